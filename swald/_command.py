@@ -1,0 +1,32 @@
+"""The behaviour every command shares: tidy errors, and warnings on standard error."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from ._errors import InputError, SwaldWarning
+from ._text import printable
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {printable(message)}", err=True)
+
+
+class CommandGroup(click.Group):
+    """A click group in which a mistake in the input exits 2 with one message."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        if hasattr(sys.stdout, "reconfigure"):  # a narrow code page must not lose the result
+            sys.stdout.reconfigure(errors="backslashreplace")
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", SwaldWarning)
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(ctx)
+            except InputError as error:
+                click.echo(f"Error: {printable(error)}", err=True)
+                ctx.exit(2)

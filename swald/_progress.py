@@ -1,0 +1,47 @@
+"""A progress bar on standard error that appears only once a run proves long."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+_PATIENCE_SECONDS = 2.0
+
+
+def _start_bar(stack: ExitStack, label: str, total: float) -> Callable[[float], None]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = stack.enter_context(
+        Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    )
+    task = bar.add_task(label, total=total)
+    return lambda done: bar.update(task, completed=done)
+
+
+@contextmanager
+def progress_bar(
+    label: str, total: float, show: bool | None = None
+) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the amount of work done so far.
+
+    With ``show=None`` the bar appears after two seconds, in a terminal or a notebook only.
+    """
+    delay = 0.0 if show else _PATIENCE_SECONDS
+    started = time.monotonic()
+    draw: Callable[[float], None] | None = None
+
+    def report(done: float) -> None:
+        nonlocal draw
+        if draw is None:
+            if show is False or time.monotonic() - started < delay:
+                return
+            if not (show or sys.stderr.isatty() or "ipywidgets" in sys.modules):
+                return
+            draw = _start_bar(stack, label, total)
+        draw(done)
+
+    with ExitStack() as stack:
+        yield report

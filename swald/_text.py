@@ -1,0 +1,36 @@
+"""Turn numbers into text, and keep users' text inert."""
+
+from __future__ import annotations
+
+import math
+import re
+
+# Control characters and the bidirectional overrides, which a terminal would act on.
+_ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: object) -> str:
+    """Spell out control characters, so that a label cannot steer a terminal."""
+    return _ACTIVE.sub(lambda match: ascii(match.group())[1:-1], str(text))
+
+
+def format_number(value: float, se: float | None = None) -> str:
+    """Write ``value`` to the decimal that shows three digits of ``se`` (or four of itself)."""
+    if math.isnan(value):
+        return ""
+    if math.isinf(value):
+        return "inf" if value > 0 else "-inf"
+    if se is None or not 1e-7 < se < 1e9:
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    return f"{value:.{max(0, 2 - math.floor(math.log10(se)))}f}"
+
+
+def format_pvalue(pvalue: float, alpha: float | None = None) -> str:
+    """Write a p-value, with as many digits as it takes to stay on its side of ``alpha``."""
+    if pvalue == 0:
+        return "<1e-300"
+    for digits in range(4, 18):
+        text = f"{pvalue:.{digits}f}" if pvalue >= 1e-3 else f"{pvalue:.{digits - 3}e}"
+        if alpha is None or (float(text) <= alpha) == (pvalue <= alpha):
+            break
+    return text

@@ -1,0 +1,70 @@
+"""What a plugin needs to behave like swald: messages, display, files, commands and kernels."""
+
+from typing import TYPE_CHECKING
+
+from ._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from ._checks import as_seed
+    from ._cli.options import testing_options
+    from ._command import CommandGroup
+    from ._compile import compiled
+    from ._display import Block, Bullets, Displayable, Heading, Table, render_html
+    from ._errors import listing, unknown, warn
+    from ._output import Exportable, check_output, csv_text, record, write_atomic
+    from ._progress import progress_bar
+    from ._text import format_number, format_pvalue, printable
+
+__all__ = [
+    "Block",
+    "Bullets",
+    "CommandGroup",
+    "Displayable",
+    "Exportable",
+    "Heading",
+    "Table",
+    "as_seed",
+    "check_output",
+    "compiled",
+    "csv_text",
+    "format_number",
+    "format_pvalue",
+    "lazy_exports",
+    "listing",
+    "printable",
+    "progress_bar",
+    "record",
+    "render_html",
+    "testing_options",
+    "unknown",
+    "warn",
+    "write_atomic",
+]
+
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "listing": "swald._errors",
+        "unknown": "swald._errors",
+        "warn": "swald._errors",
+        "format_number": "swald._text",
+        "format_pvalue": "swald._text",
+        "printable": "swald._text",
+        "Block": "swald._display",
+        "Bullets": "swald._display",
+        "Displayable": "swald._display",
+        "Heading": "swald._display",
+        "Table": "swald._display",
+        "render_html": "swald._display",
+        "Exportable": "swald._output",
+        "check_output": "swald._output",
+        "csv_text": "swald._output",
+        "record": "swald._output",
+        "write_atomic": "swald._output",
+        "progress_bar": "swald._progress",
+        "compiled": "swald._compile",
+        "CommandGroup": "swald._command",
+        "as_seed": "swald._checks",
+        "testing_options": "swald._cli.options",
+    },
+)

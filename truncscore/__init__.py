@@ -1,0 +1,1 @@
+"""Scores that exist only while no terminal event has happened."""
