@@ -8,8 +8,9 @@ if TYPE_CHECKING:
     from . import plot
     from ._bounds import confidence_bounds
     from ._chibar import chibar_weights, critical_value
-    from ._closed import closed_test, compare_tests
+    from ._closed import closed_test
     from ._closed_result import ClosedTest
+    from ._compare import Comparison, compare_tests
     from ._design import Power, SampleSize, power, sample_size
     from ._errors import InputError, SwaldWarning
     from ._estimates import Estimates
@@ -23,6 +24,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ClosedTest",
+    "Comparison",
     "Estimates",
     "Graph",
     "InputError",
@@ -54,7 +56,8 @@ __getattr__, __dir__ = lazy_exports(
         "IntersectionTest": "swald._intersection",
         "intersection_test": "swald._intersection",
         "closed_test": "swald._closed",
-        "compare_tests": "swald._closed",
+        "Comparison": "swald._compare",
+        "compare_tests": "swald._compare",
         "ClosedTest": "swald._closed_result",
         "chibar_weights": "swald._chibar",
         "critical_value": "swald._chibar",

@@ -1,0 +1,67 @@
+"""Test every intersection."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._checks import Floats
+from .._local.base import Flags, LocalTest, Outcome, evaluate_set
+from .._local.signed_wald import SignedWald
+from .._null import LEAST_EIGENVALUE
+from .._null.distributions import chi2_tails
+from .._progress import progress_bar
+from .._projection import project
+from .tables import Masks, Tested, all_masks, membership
+from .weighting import Weighting
+
+
+def enumerate_sets(
+    test: LocalTest, z: Floats, corr: Floats, weighting: Weighting, progress: bool | None
+) -> Tested:
+    masks = all_masks(len(z))
+    members = membership(masks, len(z))
+    known: dict[int, Outcome] = {}
+    if isinstance(test, SignedWald) and test.null != "simulate" and weighting.equal and len(z) > 2:
+        known = _exact_together(z, corr, masks, members, test.solver)
+    # Under a graph many intersections leave the same claims with the same weights.
+    by_weights: dict[bytes, Outcome] = {}
+    outcomes = []
+    with progress_bar("Testing intersections", len(masks), progress) as report:
+        for done, (mask, inside) in enumerate(zip(masks.tolist(), members, strict=True)):
+            outcome = known.get(mask)
+            if outcome is None:
+                weights = weighting.of(inside)
+                key = (inside if weights is None else weights).tobytes()
+                if key not in by_weights:
+                    by_weights[key] = evaluate_set(test, z, corr, inside, weights)
+                outcome = by_weights[key]
+                report(done)
+            outcomes.append(outcome)
+    return Tested.collect(members, outcomes)
+
+
+def _least_eigenvalues(corr: Floats, members: Flags) -> Floats:
+    whole = np.linalg.eigvalsh(corr)[0]
+    if whole >= LEAST_EIGENVALUE:  # no block is worse than the whole
+        return np.full(len(members), whole)
+    blocks = np.where(members[:, :, None] & members[:, None, :], corr, np.eye(len(corr)))
+    return np.linalg.eigvalsh(blocks)[:, 0]
+
+
+def _exact_together(
+    z: Floats, corr: Floats, masks: Masks, members: Flags, solver: str
+) -> dict[int, Outcome]:
+    """Exact signed Wald tests of all well-conditioned sets, from one shared recursion."""
+    from .._null.exact import subset_mixture_weights
+    from .._projection.active_set import subset_statistics
+
+    least = _least_eigenvalues(corr, members)
+    regular = least >= LEAST_EIGENVALUE
+    weights = subset_mixture_weights(corr, masks[regular], least[regular].min())
+    if solver == "qp":
+        statistics = subset_statistics(z, corr)[masks[regular]]
+    else:
+        statistics = np.array([project(z[s], corr[s][:, s], solver) for s in members[regular]])
+    pvalues = np.where(statistics > 0, (weights * chi2_tails(statistics, len(z))).sum(axis=1), 1.0)
+    outcomes = map(Outcome, statistics.tolist(), pvalues.tolist())
+    return dict(zip(masks[regular].tolist(), outcomes, strict=True))
