@@ -1,0 +1,162 @@
+"""The power of closed tests, on common draws."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import Rng, check_alpha, check_count
+from .._closure.weighting import Weighting
+from .._display import Block, Bullets, Displayable, Heading, Table
+from .._errors import InputError, listing, unknown
+from .._estimates import Estimates
+from .._family import Claims, Weights, standardize
+from .._graph import Graph
+from .._local import HOLM_CAUTION, Test, local_test, several
+from .._null import Draws
+from .._output import Exportable, record
+from .goals import Success, as_goal, describe
+from .trials import check_size, prepare, simulate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Power(Displayable, Exportable):
+    """The result of :func:`power`. A goal is a claim, ``"any"``, ``"all"`` or ``"success"``."""
+
+    alpha: float
+    replicates: int
+    _seed: int
+    _table: pd.DataFrame
+    _success: str | None
+
+    def probability(self, goal: str, *, test: str | None = None, n: float | None = None) -> float:
+        """Return one power; ``test`` and ``n`` are needed where the result holds several."""
+        return float(self._row(goal, test, n)["power"])
+
+    def se(self, goal: str, *, test: str | None = None, n: float | None = None) -> float:
+        """Return the simulation standard error of one power."""
+        return float(self._row(goal, test, n)["se"])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per test, sample size and goal, with ``power`` and its ``se``."""
+        return self._table.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {"alpha": self.alpha, "replicates": self.replicates, "rng": self._seed}
+        rows = self._table.to_dict("records")
+        return record("power", {**fields, "success": self._success, "power": rows})
+
+    def plot(self, goal: str | None = None, ax: Axes | None = None) -> Axes:
+        """Draw power against sample size; see :func:`swald.plot.power_curves`."""
+        from ..plot import power_curves
+
+        return power_curves(self, goal, ax=ax)
+
+    def blocks(self) -> list[Block]:
+        by_test = dict(list(self._table.groupby("test", sort=False)))
+        first = next(iter(by_test.values()))
+        columns = {"To show": [self._words(goal) for goal in first["goal"]]}
+        if first["n"].notna().all():
+            columns["n"] = [f"{n:.10g}" for n in first["n"]]
+        for name, part in by_test.items():
+            columns[name] = [f"{row.power:.4f} ({row.se:.4f})" for row in part.itertuples()]
+        notes = [
+            f"From {self.replicates:,} simulated trials (seed {self._seed}), the same for every "
+            "test; simulation standard errors are in parentheses.",
+            *([HOLM_CAUTION] if {"holm", "signed-wald"} <= set(by_test) else []),
+        ]
+        table = Table(list(columns), list(zip(*columns.values(), strict=True)))
+        return [Heading(f"Power at one-sided alpha = {self.alpha:g}"), table, Bullets(notes)]
+
+    def _words(self, goal: str) -> str:
+        return self._success if goal == "success" and self._success else describe(goal)
+
+    def _row(self, goal: str, test: str | None, n: float | None) -> pd.Series:
+        rows = self._table
+        for column, wanted in (("goal", goal), ("test", test), ("n", n)):
+            choices = rows[column].unique()
+            if wanted is None and len(choices) > 1:
+                raise InputError(f"Say which {column} you want: {listing(choices)}.")
+            if wanted is not None:
+                if wanted not in choices:
+                    raise unknown(column, wanted, choices)
+                rows = rows[rows[column] == wanted]
+        return rows.iloc[0]
+
+
+def power(
+    estimates: Estimates,
+    claims: Claims = None,
+    alpha: float = 0.025,
+    *,
+    n: float | Sequence[float] | None = None,
+    reference_n: float | None = None,
+    success: Success | None = None,
+    test: Test | Sequence[Test] = "signed-wald",
+    weights: Weights = None,
+    graph: Graph | None = None,
+    replicates: int = 100_000,
+    draws: int = 100_000,
+    rng: Rng = 0,
+    progress: bool | None = None,
+) -> Power:
+    """Simulate the power to show each claim, at least one, all, and a rule of your own.
+
+    Parameters
+    ----------
+    estimates : Estimates
+        The true effects assumed, with the covariance their estimators would have.
+    n : number or list of numbers, optional
+        Sample sizes to evaluate; by default the size that the covariance stands for.
+    reference_n : number, optional
+        The sample size that the covariance stands for. Needed with ``n``.
+    success : str, int or callable, optional
+        A further goal: a rule such as ``"H1 and (H2 or H3)"``, a least number of claims, or a
+        function from a boolean DataFrame (trials × claims) to one boolean per trial.
+    test : str, callable, or a list of them
+        The local tests to compare, on the same simulated trials.
+    replicates : int
+        The number of simulated trials.
+    claims, alpha, weights, graph, draws, rng, progress
+        As in :func:`closed_test`.
+
+    Examples
+    --------
+    >>> import swald
+    >>> effects = swald.Estimates([3.0, 3.0], cov=[[1, 0.5], [0.5, 1]], names=["a", "b"])
+    >>> round(swald.power(effects).probability("all"), 2)
+    0.76
+    """
+    alpha, family = check_alpha(alpha), standardize(estimates, claims)
+    weighting, stream = Weighting.checked(family, weights, graph), Draws.checked(draws, rng, True)
+    replicates = check_count("replicates", replicates, 100)
+    sizes, growth = [np.nan], [1.0]
+    if n is not None or reference_n is not None:
+        if reference_n is None:
+            raise InputError("n needs reference_n: the sample size that the covariance stands for.")
+        base = check_size("reference_n", reference_n)
+        sizes = [check_size("n", size) for size in np.ravel(base if n is None else n)]
+        growth = [size / base for size in sizes]
+    names = [*family.labels, "any", "all"]
+    goals = [as_goal(name, family.labels) for name in names]
+    if success is not None:
+        names, goals = [*names, "success"], [*goals, as_goal(success, family.labels)]
+    rows = []
+    for local in [local_test(one, stream) for one in several(test)]:
+        procedure = prepare(local, family, weighting, alpha, progress)
+        for size, factor in zip(sizes, growth, strict=True):
+            mean = family.z * np.sqrt(factor)
+            found = simulate(procedure, mean, family.corr, goals, replicates, stream.seed)
+            rows += [(local.name, size, *pair) for pair in zip(names, found, strict=True)]
+    table = pd.DataFrame(rows, columns=["test", "n", "goal", "power"])
+    table["se"] = np.sqrt(table["power"] * (1 - table["power"]) / replicates)
+    return Power(
+        alpha, replicates, stream.seed, table, None if success is None else describe(success)
+    )

@@ -1,0 +1,136 @@
+"""The least sample size that reaches a given power."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import cache
+from typing import Any
+
+from .._checks import Rng, check_alpha, check_count
+from .._closure.weighting import Weighting
+from .._display import Block, Displayable
+from .._errors import InputError
+from .._estimates import Estimates
+from .._family import Claims, Weights, standardize
+from .._graph import Graph
+from .._local import Test, local_test
+from .._null import Draws
+from .._output import Exportable, record
+from .goals import Success, as_goal, describe
+from .trials import check_size, prepare, simulate
+
+_MOST_SUBJECTS = 1e9
+
+
+@dataclass(frozen=True, repr=False)
+class SampleSize(Displayable, Exportable):
+    """The result of :func:`sample_size`.
+
+    Attributes
+    ----------
+    n, n_se : int, float
+        The sample size, and its simulation standard error.
+    power, power_se : float
+        The power reached at ``n``, and its simulation standard error.
+    """
+
+    n: int
+    n_se: float
+    power: float
+    power_se: float
+    success: str
+    test: str
+    alpha: float
+    replicates: int
+    rng: int
+
+    def to_dict(self) -> dict[str, Any]:
+        return record("sample_size", asdict(self))
+
+    def blocks(self) -> list[Block]:
+        return [
+            f"n = {self.n:,} (simulation SE {self.n_se:.1f}) gives power {self.power:.4f} "
+            f"(SE {self.power_se:.4f}) to show {self.success}, with the closed {self.test} test at "
+            f"one-sided alpha = {self.alpha:g}."
+        ]
+
+
+def _least(reaches: Callable[[int], bool], start: int, most: float) -> int | None:
+    low, high = 0, start
+    while not reaches(high):
+        low, high = high, 2 * high
+        if low > most:
+            return None
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if reaches(middle) else (middle, high)
+    return high
+
+
+def sample_size(
+    estimates: Estimates,
+    claims: Claims = None,
+    alpha: float = 0.025,
+    *,
+    reference_n: float,
+    power: float = 0.9,
+    success: Success = "all",
+    multiple_of: int = 1,
+    test: Test = "signed-wald",
+    weights: Weights = None,
+    graph: Graph | None = None,
+    replicates: int = 100_000,
+    draws: int = 100_000,
+    rng: Rng = 0,
+    progress: bool | None = None,
+) -> SampleSize:
+    """Find the least sample size at which :func:`power` reaches a target.
+
+    Parameters
+    ----------
+    reference_n : number
+        The sample size that the covariance of ``estimates`` stands for.
+    power : float
+        The power to reach.
+    success : str, int or callable
+        ``"all"``, ``"any"``, one of the claims, or a rule as in :func:`power`.
+    multiple_of : int
+        Round up to a multiple of this, such as the number of arms.
+    estimates, claims, alpha, test, weights, graph, replicates, draws, rng, progress
+        As in :func:`power`.
+
+    Examples
+    --------
+    >>> import swald
+    >>> effect = swald.Estimates({"gain": 0.5}, cov=[[4 / 100]])  # SD 1, two arms of 50
+    >>> swald.sample_size(effect, reference_n=100, multiple_of=10).n
+    170
+    """
+    alpha, family = check_alpha(alpha), standardize(estimates, claims)
+    if not alpha < power < 1:
+        raise InputError(f"power must lie between alpha and 1, such as 0.9, not {power!r}.")
+    base, unit = check_size("reference_n", reference_n), check_count("multiple_of", multiple_of, 1)
+    replicates, stream = check_count("replicates", replicates, 100), Draws.checked(draws, rng, True)
+    goals, local = [as_goal(success, family.labels)], local_test(test, stream)
+    procedure = prepare(local, family, Weighting.checked(family, weights, graph), alpha, progress)
+
+    @cache
+    def power_at(n: float) -> float:
+        mean = family.z * math.sqrt(n / base)
+        return float(simulate(procedure, mean, family.corr, goals, replicates, stream.seed)[0])
+
+    start = math.ceil(base / unit)
+    units = _least(lambda count: power_at(count * unit) >= power, start, _MOST_SUBJECTS / unit)
+    if units is None:
+        raise InputError(
+            f"No sample size gives power {power:g} to show {describe(success)}. Check that each "
+            "assumed effect lies on the claimed side of its margin, and that no weight stays 0."
+        )
+    n = units * unit
+    se = math.sqrt(power_at(n) * (1 - power_at(n)) / replicates)
+    slope = (power_at(1.1 * n) - power_at(0.9 * n)) / (0.2 * n)
+    n_se = se / slope if slope > 0 else math.nan
+    settings = (describe(success), local.name, alpha, replicates, stream.seed)
+    return SampleSize(n, n_se, power_at(n), se, *settings)

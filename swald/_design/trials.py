@@ -1,0 +1,93 @@
+"""Simulate the decisions of a closed test, with each intersection's null computed once."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Floats
+from .._closure import MOST_ENUMERATED
+from .._closure.tables import all_masks, membership
+from .._closure.weighting import Weighting
+from .._compile import thread_map
+from .._errors import InputError
+from .._family import Family
+from .._local.base import Flags, LocalTest, Rule, weighted_part
+from .._local.custom import Custom
+from .._null.draws import square_root
+from .._null.simulate import times
+from .._progress import progress_bar
+from .goals import Goal
+
+_CHUNK = 25_000
+
+
+@dataclass(frozen=True, eq=False)
+class Procedure:
+    """Per intersection: its claims, those of them with weight, and its decision rule."""
+
+    steps: Sequence[tuple[Flags, Flags, Rule | None]]
+    threaded: bool
+
+    def decide(self, z: Floats) -> Flags:
+        """Return which claims each row of ``z`` shows."""
+        shown = np.ones(z.shape[::-1], dtype=bool)
+        for members, weighted, rule in self.steps:
+            rows = np.flatnonzero(shown[members].any(axis=0))  # the others are lost already
+            if rule is not None:
+                rows = rows[~rule(z[rows][:, weighted])]
+            shown[np.ix_(members, rows)] = False
+        return shown.T
+
+
+def prepare(
+    test: LocalTest, family: Family, weighting: Weighting, alpha: float, progress: bool | None
+) -> Procedure:
+    if len(family) > MOST_ENUMERATED:
+        raise InputError(
+            f"Power is computed for at most {MOST_ENUMERATED} claims, not {len(family)}. "
+            "Plan on the claims that decide the trial."
+        )
+    steps: list[tuple[Flags, Flags, Rule | None]] = []
+    sets = membership(all_masks(len(family))[::-1], len(family))
+    with progress_bar("Computing critical values", len(sets), progress) as report:
+        for members in sets:
+            inside, relative, share = weighted_part(members, weighting.of(members))
+            corr = family.corr[inside][:, inside]
+            steps.append(
+                (members, inside, test.rule(corr, relative, alpha * share) if share else None)
+            )
+            report(len(steps))
+    return Procedure(steps, threaded=not isinstance(test, Custom))
+
+
+def simulate(
+    procedure: Procedure,
+    mean: Floats,
+    corr: Floats,
+    goals: Sequence[Goal],
+    replicates: int,
+    seed: int,
+) -> Floats:
+    """Return how often each goal is met. The same seed gives the same noise at every mean."""
+    root, _ = square_root(corr)
+
+    def trials(start: int) -> Flags:
+        # A key of two numbers keeps these draws apart from those of a simulated null.
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, start)))
+        normals = rng.standard_normal((len(mean), min(_CHUNK, replicates - start))).T
+        return procedure.decide(times(normals, root) + mean)
+
+    starts = range(0, replicates, _CHUNK)
+    chunks = thread_map(trials, starts) if procedure.threaded else map(trials, starts)
+    return np.sum([[goal(shown).sum() for goal in goals] for shown in chunks], axis=0) / replicates
+
+
+def check_size(argument: str, value: object) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{argument} must be a positive number of subjects, not {value!r}.")
+    return float(value)
