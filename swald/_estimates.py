@@ -86,9 +86,10 @@ class Estimates(Displayable, Exportable):
             gives its own covariance, with a warning that it cannot be stacked.
         terms : str, list or mapping, optional
             The coefficients to keep, or ``{new name: coefficient or linear expression}``.
-        ids : Series or array_like, optional
-            The subject of each row; a Series is matched on the data's index. Rows of one
-            subject are summed. By default the data's index, or the model's clusters.
+        ids : str, Series or array_like, optional
+            The subject of each row, or the column that holds it; a Series is matched on the
+            data's index. Rows of one subject are summed. By default the model's clusters, or
+            else the data's index.
         """
         from ._adapters import from_statsmodels
 
@@ -102,6 +103,7 @@ class Estimates(Displayable, Exportable):
         terms: str | Sequence[str] | Mapping[str, str] | None = None,
         *,
         ids: ArrayLike | None = None,
+        ties: str = "lifelines",
     ) -> Estimates:
         """Take coefficients, with influence functions, from a fitted lifelines model.
 
@@ -114,10 +116,13 @@ class Estimates(Displayable, Exportable):
             The frame it was fitted on, which lifelines does not keep.
         terms, ids
             As in :meth:`from_statsmodels`.
+        ties : {"lifelines", "efron"}
+            lifelines' robust errors break tied times by row order. ``"efron"`` allows for ties
+            as R's ``coxph`` does; a warning says when the two differ by more than 5%.
         """
         from ._adapters import from_lifelines
 
-        return from_lifelines(fitter, data, terms, ids)
+        return from_lifelines(fitter, data, terms, ids, ties)
 
     @property
     def names(self) -> list[str]:

@@ -62,8 +62,8 @@ def _subject_ids(part: Estimates) -> pd.Index:
         lacks = "influence functions" if part._influence is None else "subject ids"
         raise InputError(
             f"Cannot stack {listing(part)}: without {lacks} the covariance with the other "
-            "estimates is unknown. Give influence= a DataFrame indexed by subject id, or pass "
-            "independent=True if the estimates come from separate subjects."
+            "estimates is unknown. Give influence= a DataFrame indexed by subject id (ids= for "
+            "a fitted model), or pass independent=True if the subjects are separate."
         )
     if part._ids.nlevels == 1 and part._ids.hasnans:
         raise InputError(f"Cannot stack {listing(part)}: a subject id is missing. Fill it in.")
@@ -85,6 +85,13 @@ def _check_comparable(indexes: Sequence[pd.Index]) -> None:
             "The estimates have different numbers of subjects, all numbered 0, 1, 2, ... If "
             "these are row positions and not subject ids, the covariance is wrong: index the "
             "data by subject id."
+        )
+    named = [ids.name for ids in indexes if ids.name is not None]
+    if named and any(ids.name is None and ids.dtype.kind == "i" for ids in indexes):
+        warn(
+            f"Some estimates are indexed by {named[0]!r} and others by unnamed numbers. If those "
+            "are row positions and not the same ids, the covariance is wrong: index all data "
+            "by subject id."
         )
     for i, ids in enumerate(indexes):
         if not any(ids.isin(other).any() for j, other in enumerate(indexes) if j != i):

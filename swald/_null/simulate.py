@@ -16,7 +16,7 @@ from .draws import Draws, square_root
 
 @compiled
 def _times(coordinates: Floats, matrix: Floats) -> Floats:
-    """``coordinates.T @ matrix`` in a fixed order of sums, which a threaded BLAS does not promise."""
+    """``coordinates.T @ matrix``, summed in a fixed order, unlike a threaded BLAS."""
     product = np.zeros((matrix.shape[1], coordinates.shape[1]))
     for j in range(matrix.shape[1]):
         for i in range(matrix.shape[0]):
