@@ -150,7 +150,7 @@ def power(
         names, goals = [*names, "success"], [*goals, as_goal(success, family.labels)]
     rows = []
     for local in [local_test(one, stream) for one in several(test)]:
-        procedure = prepare(local, family, weighting, alpha, progress)
+        procedure = prepare(local, family.corr, weighting, alpha, progress)
         for size, factor in zip(sizes, growth, strict=True):
             mean = family.z * np.sqrt(factor)
             found = simulate(procedure, mean, family.corr, goals, replicates, stream.seed)

@@ -114,7 +114,9 @@ def sample_size(
     base, unit = check_size("reference_n", reference_n), check_count("multiple_of", multiple_of, 1)
     replicates, stream = check_count("replicates", replicates, 100), Draws.checked(draws, rng, True)
     goals, local = [as_goal(success, family.labels)], local_test(test, stream)
-    procedure = prepare(local, family, Weighting.checked(family, weights, graph), alpha, progress)
+    procedure = prepare(
+        local, family.corr, Weighting.checked(family, weights, graph), alpha, progress
+    )
 
     @cache
     def power_at(n: float) -> float:

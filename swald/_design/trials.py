@@ -15,7 +15,6 @@ from .._closure.tables import all_masks, membership
 from .._closure.weighting import Weighting
 from .._compile import thread_map
 from .._errors import InputError
-from .._family import Family
 from .._local.base import Flags, LocalTest, Rule, weighted_part
 from .._local.custom import Custom
 from .._null.draws import square_root
@@ -45,22 +44,20 @@ class Procedure:
 
 
 def prepare(
-    test: LocalTest, family: Family, weighting: Weighting, alpha: float, progress: bool | None
+    test: LocalTest, corr: Floats, weighting: Weighting, alpha: float, progress: bool | None
 ) -> Procedure:
-    if len(family) > MOST_ENUMERATED:
+    if len(corr) > MOST_ENUMERATED:
         raise InputError(
-            f"Power is computed for at most {MOST_ENUMERATED} claims, not {len(family)}. "
+            f"Power is computed for at most {MOST_ENUMERATED} claims, not {len(corr)}. "
             "Plan on the claims that decide the trial."
         )
     steps: list[tuple[Flags, Flags, Rule | None]] = []
-    sets = membership(all_masks(len(family))[::-1], len(family))
+    sets = membership(all_masks(len(corr))[::-1], len(corr))
     with progress_bar("Computing critical values", len(sets), progress) as report:
         for members in sets:
             inside, relative, share = weighted_part(members, weighting.of(members))
-            corr = family.corr[inside][:, inside]
-            steps.append(
-                (members, inside, test.rule(corr, relative, alpha * share) if share else None)
-            )
+            rule = test.rule(corr[inside][:, inside], relative, alpha * share) if share else None
+            steps.append((members, inside, rule))
             report(len(steps))
     return Procedure(steps, threaded=not isinstance(test, Custom))
 

@@ -1,0 +1,46 @@
+"""The forest plot of a closed test."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import special
+
+from .._closed_result import ClosedTest
+from .._text import format_number
+from .style import BLUE, GREY, ORANGE, PALE_GREY, axes, label
+
+
+def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
+    """Draw each claim's estimate and interval against its margin, with the decision.
+
+    Rows are scaled by their own standard error and turned so that right favours the claim,
+    which makes different units comparable. The numbers beside each row are in its own units.
+    """
+    family, multiple = result._family, float(-special.ndtri(result.alpha))
+    ax = axes(ax, 9.0, 1.5 + 0.55 * len(family))
+    rows, z = np.arange(len(family)), family.z
+    ends = np.sort([family.limit(multiple), family.limit(-multiple)], axis=0)
+    left, right = min(z.min() - multiple, 0) - 1, max(z.max() + multiple, 0) + 1
+    ax.axvspan(left, 0, color=PALE_GREY, linewidth=0)
+    ax.axvline(0, color=GREY, linewidth=1)
+    details = zip(family.claims, result.rejected, result._adjusted_text("= "), strict=True)
+    for row, (claim, shown, pvalue) in enumerate(details):
+        colour = BLUE if shown else ORANGE
+        ax.plot(z[row] + np.array([-multiple, multiple]), [row, row], color=colour, linewidth=2)
+        ax.plot(z[row], row, "o", color=colour, markerfacecolor=colour if shown else "white", ms=8)
+        estimate = claim.shown(family.estimate[row])
+        spread = family.se[row] * (estimate if claim.ratio else 1)
+        value, low, high = (format_number(x, spread) for x in (estimate, *ends[:, row]))
+        text = (
+            f"{value} ({low} to {high})\n{'shown' if shown else 'not shown'}, adjusted p {pvalue}"
+        )
+        ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=9)
+    ax.set_yticks(rows, [label(text, 30) for text in family.labels])
+    ax.set(xlim=(left, right), ylim=(len(family) - 0.4, -0.6))
+    ax.set_xlabel("Standard errors beyond the margin (right favours the claim)")
+    level = f"{100 * (1 - 2 * result.alpha):g}%"
+    ax.set_title(f"Estimates with unadjusted {level} intervals; the null is shaded", fontsize=10)
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    return ax

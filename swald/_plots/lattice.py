@@ -1,0 +1,56 @@
+"""The lattice of intersections of a closed test."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from .._closed_result import ClosedTest
+from .._errors import InputError
+from .._text import format_pvalue
+from .style import BLUE, ORANGE, PALE_BLUE, axes, label
+
+_MOST_CLAIMS = 6
+
+
+def lattice(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
+    """Draw every intersection with its p-value, for up to six claims.
+
+    A claim is shown when its own box and every box above it that contains it is rejected.
+    """
+    labels = result._family.labels
+    if len(labels) > _MOST_CLAIMS:
+        raise InputError(
+            f"The lattice is readable for at most {_MOST_CLAIMS} claims, not {len(labels)}. "
+            "Use the forest plot, or the table of intersections."
+        )
+    members, table = result._listed.members, result.intersections
+    sizes = members.sum(axis=1)
+    widest = np.bincount(sizes).max()
+    ax = axes(ax, max(6.0, 0.9 * widest + 1), 1.3 + 0.95 * len(labels))
+    x = np.zeros(len(sizes))
+    for size in np.unique(sizes):
+        count = (sizes == size).sum()
+        x[sizes == size] = (np.arange(count) + 0.5) / count
+    child = (members[:, None] <= members).all(axis=2) & (sizes[:, None] + 1 == sizes)
+    edges = [[(x[i], sizes[i]), (x[j], sizes[j])] for i, j in np.argwhere(child)]
+    ax.add_collection(LineCollection(edges, colors="#BBBBBB", linewidths=0.7))
+    for row, (pvalue, rejected) in enumerate(zip(table["pvalue"], table["rejected"], strict=True)):
+        name = ",".join(str(i + 1) for i in np.flatnonzero(members[row]))
+        box = {
+            "boxstyle": "round,pad=0.3",
+            "facecolor": PALE_BLUE if rejected else "white",
+            "edgecolor": BLUE if rejected else ORANGE,
+            "linestyle": "-" if rejected else "--",
+        }
+        text = f"H{name}\n{format_pvalue(pvalue, result.alpha)}"
+        ax.text(x[row], sizes[row], text, ha="center", va="center", fontsize=9, bbox=box)
+    ax.set(xlim=(0, 1), ylim=(0.5, len(labels) + 0.5), xticks=[], yticks=[], frame_on=False)
+    ax.set_title(
+        f"Intersection p-values; filled boxes are rejected at {result.alpha:g}", fontsize=10
+    )
+    ax.set_xlabel(
+        label(";  ".join(f"H{i + 1}: {text}" for i, text in enumerate(labels)), 75), size=9
+    )
+    return ax

@@ -1,0 +1,45 @@
+"""Power against sample size."""
+
+from __future__ import annotations
+
+import itertools
+
+from matplotlib.axes import Axes
+
+from .._design import Power
+from .._errors import InputError, unknown
+from .style import BLUE, GREEN, GREY, ORANGE, PALE_GREY, PURPLE, axes, label
+
+
+def power_curves(result: Power, goal: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw a curve per test and goal, with bands of two simulation standard errors.
+
+    ``goal`` is a claim, ``"any"``, ``"all"`` or ``"success"``. By default one test shows every
+    goal, and several tests show ``"any"``, ``"all"`` and ``"success"``.
+    """
+    table = result.to_frame()
+    if table["n"].nunique() < 2:
+        raise InputError("A power curve needs several sample sizes. Call power with n=[...].")
+    tests, goals = list(table["test"].unique()), list(table["goal"].unique())
+    if goal is not None:
+        if goal not in goals:
+            raise unknown("goal", goal, goals)
+        goals = [goal]
+    elif len(tests) > 1:
+        goals = goals[goals.index("any") :]
+    ax = axes(ax, 7.0, 4.4)
+    colours, dashes = [BLUE, ORANGE, GREEN, PURPLE, GREY], ["-", "--", ":", "-."]
+    curves, texts = [], []
+    for (i, test), (j, name) in itertools.product(enumerate(tests), enumerate(goals)):
+        part = table[(table["test"] == test) & (table["goal"] == name)].sort_values("n")
+        colour, n, power = colours[(i if len(tests) > 1 else j) % 5], part["n"], part["power"]
+        curves += ax.plot(n, power, color=colour, linestyle=dashes[j % 4])
+        ax.fill_between(
+            n, power - 2 * part["se"], power + 2 * part["se"], color=colour, alpha=0.2, lw=0
+        )
+        texts.append(label(f"{test}: {result._words(name)}", 45))
+    ax.set(xlabel="Sample size", ylabel="Power", ylim=(0, 1))
+    ax.grid(color=PALE_GREY)
+    ax.legend(curves, texts, fontsize=8, frameon=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax

@@ -1,0 +1,25 @@
+"""What the plots share: colours that survive colour blindness and print, and safe labels."""
+
+from __future__ import annotations
+
+import textwrap
+
+from matplotlib.axes import Axes
+
+from .._text import printable
+
+BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
+PALE_BLUE, PALE_GREY = "#DCECF6", "#EEEEEE"
+
+
+def axes(ax: Axes | None, width: float, height: float) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def label(text: object, width: int = 200) -> str:
+    """Wrap a user's label, and keep matplotlib from typesetting it as mathematics."""
+    return textwrap.fill(printable(text), width).replace("$", r"\$")
