@@ -1,0 +1,5 @@
+"""Read a table from a file as its user saved it: a module per format, then shared cleaning."""
+
+from .table import read_table
+
+__all__ = ["read_table"]

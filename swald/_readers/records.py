@@ -1,0 +1,45 @@
+"""What a format's reader is given, and what it hands on to the cleaning."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked arguments of :func:`read_table`. ``wanted`` holds every name asked for."""
+
+    wanted: tuple[str, ...]
+    numeric: tuple[str, ...]
+    text: tuple[str, ...]
+    sheet: str | int | None
+    encoding: str | None
+    delimiter: str | None
+    decimal: str | None
+    header_row: int | None
+    missing: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class RawColumn:
+    """A column as stored: an object array of strings, or numbers, booleans or dates."""
+
+    name: str
+    values: np.ndarray
+    # The file's own type for it is text, as in SAS. In a CSV file every cell merely looks so.
+    declared_text: bool = False
+    value_labels: Mapping[float, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """The columns of a file, and the number that its user sees beside each row."""
+
+    columns: list[RawColumn]
+    rows: np.ndarray
+    notes: list[str]
+    delimiter: str | None = None
+    guessed_encoding: bool = False

@@ -1,0 +1,43 @@
+"""One spelling for names, labels and numbers that a reader would call the same."""
+
+from __future__ import annotations
+
+import datetime
+import unicodedata
+
+# Fixed-width exports pad with NUL, and pasted text brings zero-width characters.
+_INVISIBLE = dict.fromkeys(map(ord, "\x00\ufeff\u200b"))
+
+
+def tidy(text: str) -> str:
+    """Drop what nobody can see: outer spaces, padding and the way accents are composed."""
+    if text.isascii() and "\x00" not in text:
+        return text.strip()
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
+
+
+def fold(text: str) -> str:
+    """Give the key under which spellings that differ in case, width or spacing meet."""
+    return " ".join(unicodedata.normalize("NFKC", tidy(text)).casefold().split())
+
+
+def as_text(value: object) -> str:
+    """Write a stored value as a user would type it: ``12``, not ``12.0``; nothing if missing."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(float(value))
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "backslashreplace")
+    return str(value)
+
+
+def quoted(text: str) -> str:
+    """Quote a cell for a message, inert and short."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
