@@ -1,0 +1,149 @@
+"""What the sources share: taking a file or a frame, and checking its columns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+import swald
+from swald.plugin import listing, unknown
+
+Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+
+
+def as_names(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def key(label: object) -> str:
+    """Give the key under which labels that differ in case or spacing meet."""
+    return " ".join(str(label).casefold().split())
+
+
+def load(
+    source: Source,
+    what: str,
+    options: Mapping[str, Any] | None,
+    columns: Sequence[str] = (),
+    numeric: Sequence[str] = (),
+    text: Sequence[str] = (),
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return a frame that has the named columns and is ours to change, and the notes on it."""
+    if not isinstance(source, pd.DataFrame):
+        source = swald.read_table(
+            source, columns=columns, numeric=numeric, text=text, **(options or {})
+        )
+    if source.empty:
+        raise swald.InputError(f"{what} has no rows.")
+    if not source.columns.is_unique:
+        repeated = source.columns[source.columns.duplicated()]
+        raise swald.InputError(f"{what} has several columns called {listing(repeated)}. Keep one.")
+    renamed: dict[Any, str] = {}
+    for name in dict.fromkeys([*columns, *numeric, *text]):
+        found = find_column(source, name, what)
+        if found is None or found in renamed:
+            raise unknown(f"column of {what}", name, source.columns)
+        renamed[found] = name
+    frame = source.rename(columns=renamed)
+    # pandas copies attrs at every step, and would carry stale notes into the result.
+    frame.attrs = {}
+    return frame, list(source.attrs.get("notes", []))
+
+
+def find_column(frame: pd.DataFrame, name: str, what: str) -> Any:
+    """Return the frame's own spelling of a column's name, or None."""
+    if name in frame.columns:
+        return name
+    found = [column for column in frame.columns if key(column) == key(name)]
+    if len(found) > 1:
+        raise swald.InputError(
+            f"The name {name!r} fits the columns {listing(found)} of {what}. Rename one."
+        )
+    return found[0] if found else None
+
+
+def rows_of(values: pd.Series | pd.DataFrame) -> str:
+    return f"{'row' if len(values) == 1 else 'rows'} {listing(values.index)}"
+
+
+def as_labels(values: pd.Series) -> pd.Series:
+    """Write a column as trimmed strings, empty where missing, and 12.0 as ``12``."""
+
+    def write(value: object) -> str:
+        if isinstance(value, bytes):
+            value = value.decode("utf-8", "backslashreplace")
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        return str(value).strip()
+
+    codes, distinct = pd.factorize(values)
+    labels = np.array([*map(write, distinct), ""], dtype=object)
+    return pd.Series(labels[codes], index=values.index, name=values.name, dtype=object)
+
+
+def as_numbers(values: pd.Series, what: str) -> pd.Series:
+    """Return a column as floats, or name the first value that is not a finite number."""
+    if values.dtype.kind in "biuf":
+        numbers = values.to_numpy(float, na_value=np.nan)
+    else:
+        numbers = np.array([_number(value) for value in values.astype(object)], dtype=float)
+    if np.isinf(numbers).any():
+        bad = values[np.isinf(numbers)]
+        raise swald.InputError(
+            f"Column {values.name!r} of {what} must hold finite numbers, but row {bad.index[0]} "
+            f"holds {listing([bad.iloc[0]])}. Correct the value or make it missing."
+        )
+    if values.dtype.kind == "O":
+        # The reader leaves a column as text if its 1.234 could also be a thousand and more.
+        texts = values[[isinstance(value, str) and "." in value for value in values]]
+        if len(texts):
+            raise swald.InputError(
+                f"Column {values.name!r} of {what} is stored as text, such as "
+                f"{listing([texts.iloc[0]])} in row {texts.index[0]}. Convert it to numbers or, "
+                "for a file, set the decimal option."
+            )
+    return pd.Series(numbers, index=values.index, name=values.name)
+
+
+def _number(value: Any) -> float:
+    """Convert one value, with infinity for whatever is not a number."""
+    if pd.isna(value) is True or (isinstance(value, str) and not value.strip()):
+        return np.nan
+    try:
+        return np.inf if "_" in str(value) else float(value)
+    except (TypeError, ValueError):
+        return np.inf
+
+
+def check_ids(ids: pd.Series, what: str) -> None:
+    absent = ids[(as_labels(ids) == "").to_numpy()]
+    if len(absent):
+        raise swald.InputError(
+            f"Column {ids.name!r} of {what} is empty in {rows_of(absent)}. Give every row its "
+            "subject's id."
+        )
+
+
+def finite_number(value: object, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise swald.InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def landmark_suffixes(landmarks: Iterable[object]) -> list[str]:
+    """Name each of several landmarks, as in ``egfr@2``."""
+    suffixes = [f"@{finite_number(landmark, 'A landmark'):g}" for landmark in landmarks]
+    if not suffixes or len(set(suffixes)) < len(suffixes):
+        raise swald.InputError(
+            "Give at least one landmark, and no two that agree in their first six digits."
+        )
+    return suffixes
