@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ._checks import Floats, as_floats, check_count
 from ._display import Block, Displayable, Table
-from ._errors import InputError, listing
+from ._errors import InputError, listing, unknown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,6 +76,27 @@ class Graph(Displayable):
         edges = 1.0 * (np.minimum(rank + 1, rank[-1])[:, None] == rank)
         np.fill_diagonal(edges, 0.0)
         return cls((rank == 0) / counts[0], edges / np.maximum(edges.sum(axis=1, keepdims=True), 1))
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> Graph:
+        """Build a graph from ``weights`` and ``transitions``, or from one helper's argument.
+
+        The helpers' keys are ``fixed_sequence`` and ``parallel_gatekeeping``.
+        """
+        keys = ("weights", "transitions", "fixed_sequence", "parallel_gatekeeping")
+        for key in fields:
+            if key not in keys:
+                raise unknown("key of a graph", key, keys)
+        if set(fields) == {"weights", "transitions"}:
+            return cls(**fields)
+        if set(fields) == {"fixed_sequence"}:
+            return cls.fixed_sequence(fields["fixed_sequence"])
+        if set(fields) == {"parallel_gatekeeping"}:
+            return cls.parallel_gatekeeping(fields["parallel_gatekeeping"])
+        raise InputError(
+            "A graph needs weights and transitions, or else one of fixed_sequence and "
+            "parallel_gatekeeping."
+        )
 
     @property
     def weights(self) -> Floats:

@@ -6,8 +6,8 @@ from ._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from ._checks import as_seed
-    from ._cli.options import testing_options
-    from ._command import CommandGroup
+    from ._cli.group import CommandGroup
+    from ._cli.options import reading_options, testing_options
     from ._compile import compiled
     from ._display import Block, Bullets, Displayable, Heading, Table, render_html
     from ._errors import listing, unknown, warn
@@ -33,6 +33,7 @@ __all__ = [
     "listing",
     "printable",
     "progress_bar",
+    "reading_options",
     "record",
     "render_html",
     "testing_options",
@@ -63,8 +64,9 @@ __getattr__, __dir__ = lazy_exports(
         "write_atomic": "swald._output",
         "progress_bar": "swald._progress",
         "compiled": "swald._compile",
-        "CommandGroup": "swald._command",
+        "CommandGroup": "swald._cli.group",
         "as_seed": "swald._checks",
+        "reading_options": "swald._cli.options",
         "testing_options": "swald._cli.options",
     },
 )

@@ -1,0 +1,88 @@
+"""Options that every command which tests claims or reads a table has in common."""
+
+from __future__ import annotations
+
+import functools
+import tomllib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .._errors import InputError
+
+if TYPE_CHECKING:
+    from .._graph import Graph
+
+Command = Callable[..., Any]
+TEST_CHOICE = click.Choice(["signed-wald", "holm", "hommel", "max-z"])
+
+
+def _bundle(command: Command, name: str, options: Sequence[click.Option]) -> Command:
+    """Add ``options`` to a command, which receives those that were given as one dict."""
+
+    @functools.wraps(command)
+    def gather(**arguments: Any) -> Any:
+        given = {option.name: arguments.pop(str(option.name)) for option in options}
+        arguments[name] = {key: value for key, value in given.items() if value not in (None, ())}
+        return command(**arguments)
+
+    vars(gather)["__click_params__"] = [*vars(command).get("__click_params__", []), *options[::-1]]
+    return gather
+
+
+def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter("give numbers separated by commas, such as 0.75,0.25") from None
+
+
+def _graph(_: click.Context, __: click.Parameter, path: Path | None) -> Graph | None:
+    if path is None:
+        return None
+    from .._graph import Graph
+
+    try:
+        stored = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read the graph {str(path)!r} as UTF-8 TOML: {error}") from error
+    if stored.pop("format_version", None) != 1:
+        raise InputError(f"The graph {str(path)!r} must start with the line format_version = 1.")
+    return Graph.from_dict(stored)
+
+
+def testing_options(command: Command) -> Command:
+    """Add the options of a closed test; the command receives them as the dict ``testing``."""
+    file = click.Path(exists=True, dir_okay=False, path_type=Path)
+    options = [
+        click.Option(
+            ["--claim", "claims"],
+            multiple=True,
+            help='What is to be shown, such as "y > 0" or "exp(death) < 1.3". Repeatable.',
+        ),
+        click.Option(["--alpha"], type=float, help="One-sided family-wise error. [default: 0.025]"),
+        click.Option(["--weights"], callback=_numbers, help="A weight per claim, as in 0.75,0.25."),
+        click.Option(
+            ["--graph"], type=file, callback=_graph, help="A TOML file with a Bretz graph."
+        ),
+        click.Option(["--draws"], type=int, help="Size of a simulated null. [default: 100000]"),
+        click.Option(["--seed", "rng"], type=int, help="Seed of all randomness. [default: 0]"),
+    ]
+    return _bundle(command, "testing", options)
+
+
+def reading_options(command: Command) -> Command:
+    """Add the options of ``read_table``; the command receives them as the dict ``reading``."""
+    options = [
+        click.Option(["--sheet"], help="The sheet of an Excel file."),
+        click.Option(["--encoding"], help="The text encoding, such as cp1252."),
+        click.Option(["--delimiter"], help="The character between columns."),
+        click.Option(["--decimal"], help="The decimal mark."),
+        click.Option(["--header-row"], type=int, help="The row that holds the column names."),
+        click.Option(
+            ["--missing"], multiple=True, help="A further missing-value code. Repeatable."
+        ),
+    ]
+    return _bundle(command, "reading", options)

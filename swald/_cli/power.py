@@ -1,0 +1,66 @@
+"""``swald power``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import swald
+
+from .options import TEST_CHOICE, reading_options, testing_options
+
+
+@click.command()
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@testing_options
+@click.option(
+    "--test",
+    "tests",
+    type=TEST_CHOICE,
+    multiple=True,
+    default=["signed-wald"],
+    show_default=True,
+    help="The local test; repeat it to compare several.",
+)
+@click.option("--reference-n", type=float, help="The sample size the covariance stands for.")
+@click.option("--n", "sizes", type=float, multiple=True, help="A sample size. Repeatable.")
+@click.option("--power", "target", type=float, help="Find the sample size with this power.")
+@click.option("--multiple-of", default=1, help="Round that sample size up to a multiple of this.")
+@click.option("--success", help='all, any, a number of claims, or a rule like "H1 and (H2 or H3)".')
+@click.option("--replicates", default=100_000, show_default=True, help="Trials to simulate.")
+@click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+@reading_options
+def power(
+    file: Path,
+    testing: dict[str, Any],
+    tests: tuple[str, ...],
+    sizes: tuple[float, ...],
+    target: float | None,
+    multiple_of: int,
+    success: str | None,
+    as_json: bool,
+    reading: dict[str, Any],
+    **design: Any,
+) -> None:
+    """Simulate power, or find a sample size.
+
+    FILE is laid out as for `swald test`, and holds the true effects assumed and the covariance
+    their estimators would have.
+    """
+    from .estimates_file import read_estimates
+
+    estimates, options = read_estimates(file, reading), {**testing, **design}
+    if success is not None:
+        options["success"] = int(success) if success.isdecimal() else success
+    result: swald.Power | swald.SampleSize
+    if target is None:
+        result = swald.power(estimates, n=sizes or None, test=tests, **options)
+    elif sizes or len(tests) > 1 or design["reference_n"] is None:
+        raise swald.InputError("--power needs --reference-n and one --test, and takes no --n.")
+    else:
+        result = swald.sample_size(
+            estimates, power=target, multiple_of=multiple_of, test=tests[0], **options
+        )
+    click.echo(result.to_json() if as_json else result)

@@ -1,0 +1,50 @@
+"""``swald test``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import swald
+
+from .options import TEST_CHOICE, reading_options, testing_options
+
+
+@click.command()
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@testing_options
+@click.option(
+    "--test",
+    "tests",
+    type=TEST_CHOICE,
+    multiple=True,
+    help="The local test; repeat it to compare several. [default: signed-wald]",
+)
+@click.option("--null", type=click.Choice(["auto", "exact", "simulate"]), default="auto")
+@click.option("--solver", type=click.Choice(["qp", "dykstra", "cvxpy"]), default="qp")
+@click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+@reading_options
+def test(
+    file: Path,
+    testing: dict[str, Any],
+    tests: tuple[str, ...],
+    as_json: bool,
+    reading: dict[str, Any],
+    **numerics: Any,
+) -> None:
+    """Run a closed test on estimates and their covariance.
+
+    FILE has the columns name, estimate and one covariance column per name. Without --claim,
+    each estimate is claimed to be above 0.
+    """
+    from .estimates_file import read_estimates
+
+    estimates, options = read_estimates(file, reading), {**testing, **numerics}
+    result = (
+        swald.compare_tests(estimates, test=tests, **options)
+        if len(tests) > 1
+        else swald.closed_test(estimates, test=tests[0] if tests else "signed-wald", **options)
+    )
+    click.echo(result.to_json() if as_json else result)
