@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -118,6 +118,16 @@ class ClosedTest(Displayable, Exportable):
                 self._family.claims, self._adjusted, self._adjusted_text("= "), strict=True
             )
         ]
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Claims × estimates; positive where a larger estimate favours the claim."""
+        rows = [claim.sign * claim.coefficients + 0.0 for claim in self._family.claims]
+        return pd.DataFrame(rows, index=self._family.index, columns=list(self._family.names))
+
+    def with_notes(self, *notes: str) -> ClosedTest:
+        """Return the same result with further notes for its reader."""
+        return replace(self, notes=(*self.notes, *notes))
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per claim. For a ratio, ``se`` is that of its logarithm."""

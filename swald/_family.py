@@ -23,6 +23,7 @@ Weights = ArrayLike | Mapping[str, float] | None
 class Family:
     """Claims with their estimates; ``z`` is signed so that large values favour the claim."""
 
+    names: tuple[str, ...]
     claims: tuple[Claim, ...]
     estimate: Floats
     se: Floats
@@ -82,7 +83,8 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
     estimate = sign * (rows @ estimates._values) + offset
     if estimates._log_ratios:
         _check_ratio_margins(parsed, estimates)
-    return Family(tuple(parsed), estimate, se, sign * (estimate - margin) / se, to_correlation(cov))
+    z = sign * (estimate - margin) / se
+    return Family(estimates._names, tuple(parsed), estimate, se, z, to_correlation(cov))
 
 
 def _read_claims(claims: Claims, names: tuple[str, ...]) -> list[Claim]:

@@ -12,10 +12,12 @@ if TYPE_CHECKING:
     from ._display import Block, Bullets, Displayable, Heading, Table, render_html
     from ._errors import listing, unknown, warn
     from ._output import Exportable, check_output, csv_text, record, write_atomic
+    from ._plots.style import PALETTE, plot_axes, plot_label
     from ._progress import progress_bar
     from ._text import format_number, format_pvalue, printable
 
 __all__ = [
+    "PALETTE",
     "Block",
     "Bullets",
     "CommandGroup",
@@ -31,6 +33,8 @@ __all__ = [
     "format_pvalue",
     "lazy_exports",
     "listing",
+    "plot_axes",
+    "plot_label",
     "printable",
     "progress_bar",
     "reading_options",
@@ -68,5 +72,8 @@ __getattr__, __dir__ = lazy_exports(
         "as_seed": "swald._checks",
         "reading_options": "swald._cli.options",
         "testing_options": "swald._cli.options",
+        "PALETTE": "swald._plots.style",
+        "plot_axes": "swald._plots.style",
+        "plot_label": "swald._plots.style",
     },
 )

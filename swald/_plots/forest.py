@@ -8,7 +8,7 @@ from scipy import special
 
 from .._closed_result import ClosedTest
 from .._text import format_number
-from .style import BLUE, GREY, ORANGE, PALE_GREY, axes, label
+from .style import BLUE, GREY, ORANGE, PALE_GREY, plot_axes, plot_label
 
 
 def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
@@ -18,7 +18,7 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     which makes different units comparable. The numbers beside each row are in its own units.
     """
     family, multiple = result._family, float(-special.ndtri(result.alpha))
-    ax = axes(ax, 9.0, 1.5 + 0.55 * len(family))
+    ax = plot_axes(ax, 9.0, 1.5 + 0.55 * len(family))
     rows, z = np.arange(len(family)), family.z
     ends = np.sort([family.limit(multiple), family.limit(-multiple)], axis=0)
     left, right = min(z.min() - multiple, 0) - 1, max(z.max() + multiple, 0) + 1
@@ -36,9 +36,9 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
             f"{value} ({low} to {high})\n{'shown' if shown else 'not shown'}, adjusted p {pvalue}"
         )
         ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=9)
-    ax.set_yticks(rows, [label(text, 30) for text in family.labels])
+    ax.set_yticks(rows, [plot_label(text, 30) for text in family.labels])
     ax.set(xlim=(left, right), ylim=(len(family) - 0.4, -0.6))
-    ax.set_xlabel("Standard errors beyond the margin (right favours the claim)")
+    ax.set_xplot_label("Standard errors beyond the margin (right favours the claim)")
     level = f"{100 * (1 - 2 * result.alpha):g}%"
     ax.set_title(f"Estimates with unadjusted {level} intervals; the null is shaded", fontsize=10)
     ax.tick_params(axis="y", length=0)

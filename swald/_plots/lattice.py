@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from .._closed_result import ClosedTest
 from .._errors import InputError
 from .._text import format_pvalue
-from .style import BLUE, ORANGE, PALE_BLUE, axes, label
+from .style import BLUE, ORANGE, PALE_BLUE, plot_axes, plot_label
 
 _MOST_CLAIMS = 6
 
@@ -28,7 +28,7 @@ def lattice(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     members, table = result._listed.members, result.intersections
     sizes = members.sum(axis=1)
     widest = np.bincount(sizes).max()
-    ax = axes(ax, max(6.0, 0.9 * widest + 1), 1.3 + 0.95 * len(labels))
+    ax = plot_axes(ax, max(6.0, 0.9 * widest + 1), 1.3 + 0.95 * len(labels))
     x = np.zeros(len(sizes))
     for size in np.unique(sizes):
         count = (sizes == size).sum()
@@ -50,7 +50,6 @@ def lattice(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     ax.set_title(
         f"Intersection p-values; filled boxes are rejected at {result.alpha:g}", fontsize=10
     )
-    ax.set_xlabel(
-        label(";  ".join(f"H{i + 1}: {text}" for i, text in enumerate(labels)), 75), size=9
-    )
+    keys = [plot_label(f"H{i + 1}: {text}", 70) for i, text in enumerate(labels)]
+    ax.set_xplot_label("\n".join(keys), size=9, loc="left", multialignment="left")
     return ax

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from .._design import Power
 from .._errors import InputError, unknown
-from .style import BLUE, GREEN, GREY, ORANGE, PALE_GREY, PURPLE, axes, label
+from .style import PALE_GREY, PALETTE, plot_axes, plot_label
 
 
 def power_curves(result: Power, goal: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -27,17 +27,17 @@ def power_curves(result: Power, goal: str | None = None, *, ax: Axes | None = No
         goals = [goal]
     elif len(tests) > 1:
         goals = goals[goals.index("any") :]
-    ax = axes(ax, 7.0, 4.4)
-    colours, dashes = [BLUE, ORANGE, GREEN, PURPLE, GREY], ["-", "--", ":", "-."]
+    ax = plot_axes(ax, 7.0, 4.4)
+    dashes = ["-", "--", ":", "-."]
     curves, texts = [], []
     for (i, test), (j, name) in itertools.product(enumerate(tests), enumerate(goals)):
         part = table[(table["test"] == test) & (table["goal"] == name)].sort_values("n")
-        colour, n, power = colours[(i if len(tests) > 1 else j) % 5], part["n"], part["power"]
+        colour, n, power = PALETTE[(i if len(tests) > 1 else j) % 5], part["n"], part["power"]
         curves += ax.plot(n, power, color=colour, linestyle=dashes[j % 4])
         ax.fill_between(
             n, power - 2 * part["se"], power + 2 * part["se"], color=colour, alpha=0.2, lw=0
         )
-        texts.append(label(f"{test}: {result._words(name)}", 45))
+        texts.append(plot_label(f"{test}: {result._words(name)}", 45))
     ax.set(xlabel="Sample size", ylabel="Power", ylim=(0, 1))
     ax.grid(color=PALE_GREY)
     ax.legend(curves, texts, fontsize=8, frameon=False)

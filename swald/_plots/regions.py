@@ -15,7 +15,7 @@ from .._design.trials import prepare
 from .._errors import InputError
 from .._local import local_test
 from .._null import Draws
-from .style import ORANGE, PALE_BLUE, axes
+from .style import ORANGE, PALE_BLUE, plot_axes
 
 _BOTH = "#8FC1E3"
 
@@ -29,7 +29,7 @@ def rejection_regions(corr: float, alpha: float = 0.025, *, ax: Axes | None = No
     alpha, matrix = check_alpha(alpha), check_correlation(corr)
     if len(matrix) != 2:
         raise InputError("Rejection regions are drawn for two claims. Give one correlation.")
-    ax = axes(ax, 5.2, 5.2)
+    ax = plot_axes(ax, 5.2, 5.2)
     single, halved = -special.ndtri([alpha, alpha / 2])
     low, high = -1.0, halved + 1.25
     grid = np.linspace(low, high, 600)

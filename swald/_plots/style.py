@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from .._text import printable
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
+PALETTE = (BLUE, ORANGE, GREEN, PURPLE, GREY)
 PALE_BLUE, PALE_GREY = "#DCECF6", "#EEEEEE"
 
 
-def axes(ax: Axes | None, width: float, height: float) -> Axes:
+def plot_axes(ax: Axes | None, width: float, height: float) -> Axes:
+    """Return ``ax``, or new axes of this size in inches."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -20,6 +22,6 @@ def axes(ax: Axes | None, width: float, height: float) -> Axes:
     return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
 
 
-def label(text: object, width: int = 200) -> str:
+def plot_label(text: object, width: int = 200) -> str:
     """Wrap a user's label, and keep matplotlib from typesetting it as mathematics."""
     return textwrap.fill(printable(text), width).replace("$", r"\$")
