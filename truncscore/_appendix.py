@@ -1,0 +1,19 @@
+"""The example trial that ships with the package."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandas as pd
+
+APPENDIX_FILE = Path(__file__).parent / "data" / "appendix_trial.csv"
+
+
+def appendix_trial() -> pd.DataFrame:
+    """Return the 4,000 simulated subjects of the paper's appendix.
+
+    The columns are ``id``; the arm ``a``; baseline eGFR ``x1`` and SGLT2 use ``x2``; eGFR at
+    year 2 ``y``, observed if ``r``; ``time`` in years; and ``status`` (0 censored, 1 kidney
+    event, 2 other death).
+    """
+    return pd.read_csv(APPENDIX_FILE, float_precision="round_trip")

@@ -1,0 +1,151 @@
+"""From baseline covariates to design matrices."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swald import InputError
+from swald.plugin import listing
+
+from .._trial.columns import column, numbers, rows_text
+from .._types import Floats, Notes, as_list
+from .formula import Formula, parse_formula, refusal
+
+_MOST_COLUMNS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Subjects × columns, with no intercept."""
+
+    matrix: Floats
+    names: tuple[str, ...]
+
+
+def as_formula(covariates: Any, known: Collection[Any] = ()) -> Formula:
+    """Read a formula, one column's name or a list of columns."""
+    if isinstance(covariates, str) and covariates not in known:
+        return parse_formula(covariates)
+    columns = as_list(covariates)
+    if not all(isinstance(name, str | int) for name in columns):
+        raise InputError(f"Covariates must be a formula or a list of columns, not {covariates!r}.")
+    return Formula(" + ".join(map(str, columns)), tuple(dict.fromkeys(columns)))
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """Builds each design once, on all arms together, so that its columns mean the same in each."""
+
+    data: pd.DataFrame
+    outcomes: Collection[Any]
+    impute: bool
+    notes: Notes
+    _built: dict[Formula, Design] = field(default_factory=dict)
+
+    def check(self, formula: Formula) -> None:
+        for name in formula.columns:
+            column(self.data, name)
+            if name in self.outcomes:
+                raise InputError(
+                    f"{name!r} is the treatment or an outcome, so it cannot be a covariate. Use "
+                    "baseline columns only; every working model is fitted per arm already."
+                )
+
+    def design(self, formula: Formula) -> Design:
+        if formula not in self._built:
+            self.check(formula)
+            self._built[formula] = self._build(formula)
+        return self._built[formula]
+
+    def _build(self, formula: Formula) -> Design:
+        raw = {name: self.data[name] for name in formula.columns}
+        gaps = {name: values.isna().to_numpy() for name, values in raw.items() if values.hasnans}
+        if gaps:
+            counts = ", ".join(f"{name!r} in {rows_text(self.data, g)}" for name, g in gaps.items())
+            if not self.impute:
+                raise InputError(
+                    f"Baseline covariates are missing: {counts}. Set missing_covariates to "
+                    "'impute' for the pooled mean with an indicator, or leave these columns out."
+                )
+            self.notes.add(
+                f"Missing covariates were imputed: {counts}. A number got the mean of all arms "
+                "and an indicator; a category got a level of its own."
+            )
+        filled = [_filled(v, formula.is_categorical(i)) for i, v in enumerate(raw.values())]
+        columns = _sum(formula, filled) if formula.source is None else _evaluate(formula, filled)
+        for name, values in zip(raw, filled, strict=True):
+            if name in gaps and not isinstance(values, pd.Categorical):
+                columns[f"{name} is missing"] = gaps[name].astype(float)
+        for name, values in columns.items():
+            if (bad := ~np.isfinite(values)).any():
+                raise InputError(
+                    f"The term {name!r} is not finite in {rows_text(self.data, bad)}. "
+                    "Use a transform that is defined for every subject."
+                )
+        matrix = np.array(list(columns.values())).reshape(len(columns), len(self.data)).T
+        return Design(matrix, tuple(columns))
+
+
+def _filled(values: pd.Series, categorical: bool) -> Floats | pd.Categorical:
+    if values.isna().all():
+        raise InputError(f"The covariate {values.name!r} is missing for everyone. Leave it out.")
+    categorical = categorical or isinstance(values.dtype, pd.CategoricalDtype)
+    if values.dtype == object:
+        values = values.infer_objects()
+    if not categorical and values.dtype.kind != "O":
+        array = numbers(values)
+        gaps = np.isnan(array)
+        return np.where(gaps, array[~gaps].mean(), array) if gaps.any() else array
+    text = pd.Categorical(values.astype(str).where(values.notna(), "(missing)").to_numpy(object))
+    levels = pd.Series(text.categories)
+    words = levels[pd.to_numeric(levels, errors="coerce").isna()]
+    if not categorical and len(levels) > 10 and len(words) < len(levels) / 2:
+        raise InputError(
+            f"The covariate {values.name!r} holds numbers as text"
+            + (f", beside {listing(words, 3)}" if len(words) else "")
+            + f". Convert it to numbers, or write C({values.name}) if it is a category."
+        )
+    if len(levels) > min(_MOST_COLUMNS, max(10, len(values) // 2)):
+        raise InputError(f"The covariate {values.name!r} has {len(levels)} levels. Group them.")
+    return text
+
+
+def _sum(formula: Formula, filled: list[Floats | pd.Categorical]) -> dict[str, Floats]:
+    columns = {}
+    for name, values in zip(formula.columns, filled, strict=True):
+        if isinstance(values, pd.Categorical):
+            for code, level in enumerate(values.categories[1:], 1):
+                columns[f"{name}[{level}]"] = (values.codes == code).astype(float)
+        else:
+            columns[str(name)] = values
+    return columns
+
+
+def _evaluate(formula: Formula, filled: list[Floats | pd.Categorical]) -> dict[str, Floats]:
+    import formulaic
+
+    frame = pd.DataFrame({f"v{i}": values for i, values in enumerate(filled)})
+    context = {"sqrt": np.sqrt, "abs": np.abs}
+
+    def restored(text: object) -> str:
+        def name(alias: re.Match[str]) -> str:
+            return formula.columns[int(alias[1])] if alias[0] in frame else alias[0]
+
+        return re.sub(r"(?<![\w.])v(\d+)\b", name, str(text))
+
+    if not filled:
+        raise refusal(formula.text, "it names no column")
+    try:
+        with np.errstate(all="ignore"):
+            matrix = formulaic.Formula(formula.source).get_model_matrix(
+                frame, context=context, na_action="ignore"
+            )
+    except (formulaic.errors.FormulaicError, ValueError, TypeError, LookupError) as error:
+        raise refusal(formula.text, restored(error).splitlines()[0].rstrip(".")) from error
+    return {restored(name): matrix[name].to_numpy(float) for name in matrix if name != "Intercept"}

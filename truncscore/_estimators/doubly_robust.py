@@ -1,0 +1,55 @@
+"""The paper's general score estimator, for censoring and missingness that depend on covariates."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swald import InputError
+
+from .._models import ArmModels
+from .._trial.scores import Score
+from .._types import Floats
+from .quantity import Augmented, Quantity
+
+# A chance of being followed and measured below this is reported as near a positivity violation.
+_THIN = 0.05
+
+Positivity = tuple[float, float, float]
+
+
+def check_positivity(
+    models: ArmModels, name: str, weights: Floats, chance: Floats, seen: np.ndarray
+) -> Positivity:
+    """Return the least chances of being uncensored and observed, and the largest weight used."""
+    inside = models.inside
+    both = chance / weights
+    if (least_used := both[seen & inside].min()) < 1e-6:
+        raise InputError(
+            f"The working models give a subject in arm {models.name!r} no chance of being observed "
+            f"for {name!r}, although they were. Use smoother censoring and missingness models."
+        )
+    if (least := both[inside].min()) < _THIN:
+        models.notes.add(
+            f"Positivity is nearly violated for {name!r} in arm {models.name!r}: the chance of "
+            f"being followed and observed is as low as {least:.2g}, and the largest weight is "
+            f"{1 / least_used:.3g}. Estimates and standard errors may be unstable; consider an "
+            "earlier landmark or simpler censoring and missingness models.",
+            warning=True,
+        )
+    return float(1 / weights[inside].max()), float(chance[inside].min()), float(1 / least_used)
+
+
+def doubly_robust_score(
+    models: ArmModels, score: Score, event_free: Augmented, weights: Floats
+) -> tuple[Quantity, Positivity]:
+    """The ratio of doubly robust means of score × event-free and of event-free."""
+    inside, followed = models.inside, models.trial.time >= score.landmark
+    means = models.score_means(score, score.used)
+    chance = models.observation_probabilities(score, followed)
+    positivity = check_positivity(models, score.name, weights, chance, score.used)
+    seen, correction = score.used & inside, np.zeros(len(inside))
+    correction[seen] = weights[seen] / chance[seen] * (score.values - means)[seen]
+    total = Augmented(
+        means * event_free.prediction, means * event_free.residual + correction, inside
+    )
+    return total.mean() / event_free.mean(), positivity

@@ -1,0 +1,53 @@
+"""Estimators without covariates: the mean of observed scores, Kaplan–Meier, Aalen–Johansen."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._trial import Trial
+from .._trial.scores import Score
+from .._types import Flags
+from .quantity import Augmented, Quantity
+
+
+def mean_score(score: Score, inside: Flags) -> Quantity:
+    used = score.used & inside
+    mean = float(score.values[used].mean())
+    return Quantity(mean, used * (score.values - mean) / used.mean())
+
+
+def product_limit(trial: Trial, inside: Flags, landmark: float) -> list[Augmented]:
+    """P(T* ≥ landmark), then the risk of each named cause, with exact influence functions.
+
+    A subject's influence is the derivative of the estimate with respect to their weight, which
+    for the Kaplan–Meier estimator gives Greenwood's variance.
+    """
+    time, cause = trial.time[inside], trial.cause[inside]
+    failed = trial.event[inside] & (time < landmark)
+    times = np.unique(time[failed])
+    at_risk = len(time) - np.searchsorted(np.sort(time), times)
+    passed = np.searchsorted(times, time, "right")  # event times at which each was at risk
+    slot = passed[failed] - 1
+    hazard = np.bincount(slot, minlength=len(times)) / at_risk
+    survival = np.append(1.0, np.cumprod(1 - hazard))
+
+    def accumulated(rate: np.ndarray, which: Flags) -> np.ndarray:
+        """Each subject's influence on Σ rate · (hazard of the events ``which``)."""
+        jumps = np.bincount(passed[which] - 1, minlength=len(times)) / at_risk
+        influence = -np.append(0.0, np.cumsum(rate * jumps / at_risk))[passed]
+        influence[which] += (rate / at_risk)[passed[which] - 1]
+        return influence * len(time)
+
+    found = [(survival[-1], accumulated(-survival[-1] / (1 - hazard), failed))]
+    for position in range(len(trial.causes)):
+        own = failed & (cause == position)
+        rises = survival[:-1] * np.bincount(passed[own] - 1, minlength=len(times)) / at_risk
+        later = rises.sum() - rises.cumsum()
+        influence = accumulated(survival[:-1], own) - accumulated(later / (1 - hazard), failed)
+        found.append((rises.sum(), influence))
+    states = []
+    for value, influence in found:
+        residual = np.zeros(len(trial))
+        residual[inside] = influence
+        states.append(Augmented(np.full(len(trial), value), residual, inside))
+    return states

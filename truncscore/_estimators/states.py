@@ -1,0 +1,132 @@
+"""One-step estimators of being event-free at the landmark, and of each cause's risk by then."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._models import ArmModels
+from .._models.hazards import Hazard, before
+from .._trial import Trial
+from .._types import Floats, Rows
+from .censoring import Bins, censoring_bins, integrate
+from .quantity import Augmented
+
+# Subjects × times is never held whole: this many cells at once stay in the processor's cache.
+_CELLS = 1 << 17
+_EVENT_QUANTILES = np.linspace(0, 1, 17)
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """Event-free, then each named cause; and 1/P(uncensored at the landmark) for the arm."""
+
+    estimates: list[Augmented]
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Outlook:
+    """The working model's chance of each state at the landmark, for someone event-free so far."""
+
+    event: Hazard
+    causes: dict[int, Hazard]  # those seen in the arm before the landmark
+    named: int
+    steps: Floats  # times at which the split between causes is updated; the last is landmark−
+
+    def after(self, rows: Rows, times: Floats) -> list[Floats]:
+        hazard = self.event.matrix(rows, np.append(times, self.steps[-1]))
+        free = np.exp(np.minimum(hazard[:, :-1] - hazard[:, -1:], 0.0))
+        shares = self._shares(rows, times) if self.named else {}
+        return [free, *((1 - free) * shares.get(cause, 0.0) for cause in range(self.named))]
+
+    def _shares(self, rows: Rows, times: Floats) -> dict[int, Floats | float]:
+        """Split the risk after ``times`` as the cause-specific hazards do.
+
+        Leaving the total to the all-cause model makes the states sum to 1 exactly, and keeps
+        the event-free estimate the same whether or not causes are asked for.
+        """
+        if len(self.causes) < 2:
+            return dict.fromkeys(self.causes, 1.0)
+        grid = np.union1d(times, self.steps)
+        hazards = np.broadcast_arrays(*(h.matrix(rows, grid) for h in self.causes.values()))
+        rises = np.maximum(np.diff(hazards, axis=2), 0.0)
+        falls = np.maximum(-np.diff(np.exp(-np.sum(hazards, axis=0)), axis=1), 0.0)
+        risks = rises * (falls / np.maximum(rises.sum(axis=0), 1e-300))
+        later = np.zeros((*risks.shape[:2], len(grid)))
+        later[:, :, :-1] = risks[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
+        later = later[:, :, np.searchsorted(grid, times)] + 1e-300
+        return dict(zip(self.causes, later / later.sum(axis=0), strict=True))
+
+
+def _chunks(rows: Rows, width: int) -> Iterator[Rows]:
+    size = max(256, _CELLS // width)
+    return (rows[start : start + size] for start in range(0, len(rows), size))
+
+
+def _outcomes(
+    trial: Trial, rows: Rows, landmark: float, bins: Bins, outlook: _Outlook, censoring: Hazard
+) -> tuple[Floats, Floats]:
+    """Return each state's weighted indicator plus its integral, and 1/G(landmark−)."""
+    time, cause = trial.time[rows], trial.cause[rows]
+    early = time < landmark
+    failed = early & (cause >= 0)
+    inverse = np.exp(np.minimum(censoring.matrix(rows, bins.edges), 300.0))
+    at_landmark = np.broadcast_to(inverse[:, -1], len(rows))
+    weight = at_landmark.copy()
+    if failed.any():
+        weight[failed] = np.exp(
+            np.minimum(censoring.each(rows[failed], before(time[failed])), 300.0)
+        )
+    seen = np.array([~early, *(failed & (cause == k) for k in range(outlook.named))])
+    last, inverse = np.searchsorted(bins.edges, time), np.ascontiguousarray(inverse)
+    integrals = [
+        integrate(np.ascontiguousarray(h), inverse, last, early & ~failed, weight)
+        for h in outlook.after(rows, bins.points)
+    ]
+    return seen * weight + integrals, at_landmark
+
+
+def one_step_states(models: ArmModels) -> dict[float, States]:
+    """Estimate the states at every landmark; event models use all follow-up and serve them all."""
+    trial, inside = models.trial, models.inside
+    named, shape = len(trial.causes), (len(trial.landmarks), 1 + len(trial.causes), len(trial))
+    predictions, outcomes, weights = np.zeros(shape), np.zeros(shape), np.ones((shape[0], shape[2]))
+    for fitted, new in models.splits():
+        event, causes = _event_models(models, fitted)
+        for at, landmark in enumerate(trial.landmarks):
+            early = inside & (trial.time < landmark)
+            failed = early & trial.event
+            steps = np.quantile(trial.time[failed], _EVENT_QUANTILES) if failed.any() else []
+            seen = {k: hazard for k, hazard in causes.items() if (trial.cause[failed] == k).any()}
+            outlook = _Outlook(event, seen, named, np.append(steps, before(landmark)))
+            bins = censoring_bins(trial.time[early & ~failed], landmark)
+            censoring = models.censoring_hazard(fitted, landmark)
+            for rows in _chunks(new, 20 * named + 2):
+                for state, chance in enumerate(outlook.after(rows, before(np.zeros(1)))):
+                    predictions[at, state, rows] = chance[:, 0]
+            for rows in _chunks(new[inside[new]], len(bins.edges) * (1 + named)):
+                found = _outcomes(trial, rows, landmark, bins, outlook, censoring)
+                outcomes[at][:, rows], weights[at, rows] = found
+    return {
+        landmark: States(
+            [Augmented(m, y - m, inside) for m, y in zip(chances, seen, strict=True)], w
+        )
+        for landmark, chances, seen, w in zip(
+            trial.landmarks, predictions, outcomes, weights, strict=True
+        )
+    }
+
+
+def _event_models(models: ArmModels, rows: Rows) -> tuple[Hazard, dict[int, Hazard]]:
+    trial = models.trial
+    event = models.event_hazard(rows, trial.event, "event model")
+    present = np.unique(trial.cause[models.inside & trial.event]).tolist() if trial.causes else []
+    if len(present) < 2:
+        return event, dict.fromkeys(present, event)
+    titles = [*(f"cause {name!r}" for name in trial.causes), "the other causes"]
+    return event, {
+        k: models.event_hazard(rows, trial.cause == k, f"model of {titles[k]}") for k in present
+    }

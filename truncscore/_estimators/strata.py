@@ -1,0 +1,48 @@
+"""The variance under permuted blocks within strata.
+
+Blocks fix each arm's share of every stratum. That removes from an influence function its part
+E[IF | arm, stratum] − E[IF | stratum], which is the correction of Ye, Shao, Yi and Zhao that
+RobinCar applies to the covariance. Applied to the influence function itself, it also gives the
+right covariance with estimates stacked later.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from swald import InputError
+
+from .._trial import Trial
+from .._types import Notes
+from .quantity import Quantity
+
+
+def stratified(trial: Trial, notes: Notes) -> Callable[[Quantity], Quantity]:
+    """Return the correction for the trial's strata."""
+    stratum, arms = trial.stratum, len(trial.arms)
+    if stratum is None:
+        return lambda quantity: quantity
+    cell = stratum * arms + trial.arm
+    sizes = np.bincount(cell, minlength=(stratum.max() + 1) * arms).reshape(-1, arms)
+    if (sparse := sizes.min(axis=1) < 2).any():
+        example = trial.ids[sparse[stratum]][0]
+        raise InputError(
+            f"{sparse.sum()} of the {len(sizes)} strata have fewer than two subjects in an arm, "
+            f"such as the stratum of subject {example}. Merge small strata, or leave strata out, "
+            "which is conservative."
+        )
+    if sizes.mean() < 20:
+        notes.add(
+            f"The strata hold only {sizes.mean():.1f} subjects per arm on average, so standard "
+            "errors may be too small. Merge strata, or leave strata out, which is conservative.",
+            warning=True,
+        )
+
+    def correct(quantity: Quantity) -> Quantity:
+        sums = np.bincount(cell, quantity.influence).reshape(sizes.shape)
+        imbalance = sums / sizes - (sums.sum(axis=1) / sizes.sum(axis=1))[:, None]
+        return Quantity(quantity.value, quantity.influence - imbalance.ravel()[cell])
+
+    return correct

@@ -1,0 +1,110 @@
+"""Read the user's choice of working models."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from swald import InputError
+
+from .._covariates import as_formula
+from .._covariates.formula import Formula
+from .._trial.scores import per_score
+from .lifelines_fitter import is_lifelines
+
+_DEFAULTS = {"score": "linear", "missingness": "logistic", "event": "Cox", "censoring": "Cox"}
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A working model: our parametric one for its ``role``, unless there is a ``learner``."""
+
+    role: str
+    formula: Formula
+    learner: Any = None
+
+    @property
+    def description(self) -> str:
+        if not self.formula.columns:
+            return "Kaplan-Meier" if _DEFAULTS[self.role] == "Cox" else "a constant"
+        kind = _DEFAULTS[self.role] if self.learner is None else type(self.learner).__name__
+        return f"{kind} on {self.formula.text}"
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    score: Mapping[str, Choice]
+    missingness: Mapping[str, Choice]
+    event: Choice
+    censoring: Choice
+
+    def by_title(self) -> dict[str, Choice]:
+        return {
+            **{f"score {name}": choice for name, choice in self.score.items()},
+            **{f"missingness of {name}": choice for name, choice in self.missingness.items()},
+            "event": self.event,
+            "censoring": self.censoring,
+        }
+
+
+def _choice(role: str, given: Any, default: Formula, columns: Collection[Any]) -> Choice:
+    argument = f"{role}_model"
+    if given is None:
+        return Choice(role, default)
+    if isinstance(given, type):
+        raise InputError(f"{argument} must be an instance: write {given.__name__}().")
+    learner, formula = given, default
+    if isinstance(given, tuple) and len(given) == 2 and hasattr(given[0], "fit"):
+        learner, formula = given[0], as_formula(given[1], columns)
+    elif not hasattr(given, "fit"):
+        return Choice(role, as_formula(given, columns))
+    hazard = _DEFAULTS[role] == "Cox"
+    needs = ["predict_cumulative_hazard"] if hazard else ["predict", "predict_proba"]
+    if not any(hasattr(learner, method) for method in needs) or (
+        is_lifelines(learner) and not hazard
+    ):
+        example = "a lifelines regression fitter" if hazard else "a scikit-learn estimator"
+        raise InputError(f"{argument} needs the methods fit and {needs[0]}, as {example} has.")
+    if not formula.columns:
+        raise InputError(f"{argument} has no covariates to learn from. Give covariates.")
+    classifier = hasattr(learner, "get_params") and _is_classifier(learner)
+    if classifier and (role == "score" or not hasattr(learner, "predict_proba")):
+        remedy = "a regressor" if role == "score" else "a classifier with predict_proba"
+        raise InputError(f"{argument} would predict classes, not means. Use {remedy}.")
+    return Choice(role, formula, learner)
+
+
+def _is_classifier(learner: Any) -> bool:
+    from sklearn.base import BaseEstimator, is_classifier
+
+    return isinstance(learner, BaseEstimator) and bool(is_classifier(learner))
+
+
+def read_choices(
+    covariates: Any,
+    given: Mapping[str, Any],
+    method: str,
+    scores: Sequence[str],
+    columns: Collection[Any],
+) -> Choices:
+    default = as_formula(covariates, columns)
+    if method == "naive" and (named := [role for role in given if given[role] is not None]):
+        raise InputError(
+            f"method='naive' fits no models. Remove {named[0]}_model, or use 'adjusted'."
+        )
+
+    def by_score(role: str) -> dict[str, Choice]:
+        spread = per_score(given[role], scores, f"{role}_model")
+        return {name: _choice(role, one, default, columns) for name, one in spread.items()}
+
+    censoring = _choice("censoring", given["censoring"], default, columns)
+    if method != "doubly-robust" and given["censoring"] is None:
+        censoring = Choice("censoring", as_formula(None))
+    elif method != "doubly-robust" and censoring.formula.columns:
+        raise InputError(
+            "method='adjusted' assumes that censoring does not depend on covariates. "
+            "Use method='doubly-robust' for a censoring_model."
+        )
+    event = _choice("event", given["event"], default, columns)
+    return Choices(by_score("score"), by_score("missingness"), event, censoring)

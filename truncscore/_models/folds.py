@@ -1,0 +1,42 @@
+"""Seeded folds for cross-fitting, stratified by arm and blind to the order of the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from swald import InputError
+
+from .._trial import Trial
+from .._types import Floats, Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Folds:
+    """``order`` lists the subjects in a seeded order; ``fold`` is each subject's fold."""
+
+    count: int
+    order: Rows
+    fold: Rows
+
+
+def make_folds(
+    trial: Trial, designs: Iterable[Floats], count: int, seed: int, shuffle: bool
+) -> Folds:
+    order, fold = np.arange(len(trial)), np.zeros(len(trial), dtype=np.int64)
+    if count > max(1, np.bincount(trial.arm).min() // 2):
+        raise InputError(f"folds={count} leaves under two subjects of an arm in a fold. Use fewer.")
+    if shuffle:
+        # Sorting by content first means that shuffling the data changes neither folds nor fits.
+        keys = [column for matrix in designs for column in matrix.T]
+        keys += [array for score in trial.scores for array in (score.values, score.used)]
+        order = np.lexsort([*keys, trial.event, trial.time])
+        for arm in range(len(trial.arms)):
+            inside = trial.arm[order] == arm
+            # Every arm gets the same seed, so that swapping or renaming arms moves no one.
+            rng = np.random.default_rng(seed)
+            order[inside] = rng.permutation(order[inside])
+            fold[order[inside]] = np.arange(inside.sum()) % count
+    return Folds(count, order, fold)

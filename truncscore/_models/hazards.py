@@ -1,0 +1,76 @@
+"""Fitted cumulative hazards, as the estimators use them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .._types import Flags, Floats, Rows
+
+
+class Hazard(Protocol):
+    """Right-continuous cumulative hazards of the subjects ``rows``."""
+
+    def matrix(self, rows: Rows, times: Floats) -> Floats:
+        """Rows × times; a single row if it is the same for all."""
+
+    def each(self, rows: Rows, times: Floats) -> Floats:
+        """Each subject's value at a time of their own."""
+
+
+@dataclass(frozen=True, eq=False)
+class Proportional:
+    """A step baseline times each subject's relative ``risk``, if there is one."""
+
+    times: Floats
+    jumps: Floats
+    risk: Floats | None = None
+
+    def baseline(self, times: Floats) -> Floats:
+        return np.append(0.0, self.jumps.cumsum())[np.searchsorted(self.times, times, "right")]
+
+    def matrix(self, rows: Rows, times: Floats) -> Floats:
+        baseline = self.baseline(times)[None, :]
+        return baseline if self.risk is None else self.risk[rows, None] * baseline
+
+    def each(self, rows: Rows, times: Floats) -> Floats:
+        return self.baseline(times) * (1.0 if self.risk is None else self.risk[rows])
+
+
+NO_HAZARD = Proportional(np.empty(0), np.empty(0))
+
+
+def baseline_hazard(
+    time: Floats, event: Flags, risk: Floats, product_limit: bool
+) -> tuple[Floats, Floats]:
+    """Return the event times and the baseline's jumps, for subjects sorted by time.
+
+    Breslow's jumps are d / Σ risk. The product-limit ones make exp(−Λ) the Kaplan–Meier curve
+    when risks are equal, and the Kalbfleisch–Prentice curve when no times are tied.
+    """
+    times, first, deaths = np.unique(time[event], return_index=True, return_counts=True)
+    at_risk = risk[::-1].cumsum()[::-1][np.searchsorted(time, times)]
+    if not product_limit:
+        return times, deaths / at_risk
+    dying = np.add.reduceat(risk[event], first)
+    return times, -np.log1p(-np.minimum(dying / at_risk, 1 - 1e-15)) * deaths / dying
+
+
+def kaplan_meier(time: Floats, event: Flags) -> Proportional:
+    if not event.any():
+        return NO_HAZARD
+    order = np.argsort(time)
+    return Proportional(*baseline_hazard(time[order], event[order], np.ones(len(time)), True))
+
+
+def before(time: Floats | float) -> Floats:
+    """The instant before ``time``."""
+    return np.nextafter(time, -np.inf)
+
+
+def censoring_outcome(time: Floats, event: Flags, landmark: float) -> tuple[Floats, Flags]:
+    """Censoring before the landmark as the outcome. At a tied time, events come first."""
+    early = time < landmark
+    return np.where(early, np.where(event, before(time), time), landmark), early & ~event

@@ -1,0 +1,37 @@
+"""The default model of missingness: logistic regression."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+from scipy import special
+
+from .._covariates import Design
+from .._types import Floats, Rows
+from .fallback import Report, linear_predictor
+
+# Newton's method needs under ten steps if the maximum exists, and drifts for ever if not.
+_STEPS = 25
+
+
+def fit_logistic(design: Design, rows: Rows, y: Floats, report: Report) -> Floats:
+    """Fit the 0/1 outcome ``y`` on ``rows``, and return the probability of every subject."""
+
+    def solve(x: Floats) -> tuple[float, Floats, bool]:
+        from statsmodels.discrete.discrete_model import Logit
+
+        model = Logit(y, np.column_stack([np.ones(len(x)), x]), hasconst=True, check_rank=False)
+        start = np.append(special.logit(y.mean()), np.zeros(x.shape[1]))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # separation is reported by the caller
+            try:
+                fit = model.fit(start, maxiter=_STEPS, disp=False, skip_hessian=True)
+            except np.linalg.LinAlgError:
+                return 0.0, x.T @ (y - y.mean()) / x.std(axis=0), False
+        converged = fit.mle_retvals["converged"] and np.isfinite(fit.params).all()
+        return fit.params[0], fit.params[1:], converged
+
+    rarer = int(min(y.sum(), len(y) - y.sum()))
+    logits = linear_predictor(design, rows, rarer, solve, report)
+    return np.full(len(design.matrix), y.mean()) if logits is None else special.expit(logits)

@@ -1,0 +1,1 @@
+"""What an analysis returns: named estimates, tables, wording and sensitivity analyses."""

@@ -1,0 +1,223 @@
+"""The result of :func:`truncscore.estimate`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+import swald
+from swald.plugin import Block, Bullets, Displayable, Exportable, Heading, listing, record, unknown
+
+from .._estimators.quantity import ArmQuantities
+from .._trial import Trial
+from .._trial.columns import find_label
+from .._trial.scores import Score
+from .._types import as_list
+from . import tables, wording
+from .claims import default_claims, event_free_notes, utility_warnings
+from .quantities import Row, Settings, arm_estimates, contrast_estimates, finite, name_rows
+from .sweep import Sweep, sweep
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Claims = str | Iterable[str] | None
+_SHIFTS_IN_SDS = (0.25, 0.5, 1, 2, 4, 8, 16)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Displayable, Exportable):
+    """Jointly distributed estimates from one trial.
+
+    Attributes
+    ----------
+    notes : tuple of str
+        Every warning, every score set aside, and every working model that was simplified.
+    """
+
+    notes: tuple[str, ...]
+    _trial: Trial
+    _arms: tuple[ArmQuantities, ...]
+    _settings: Settings
+
+    @property
+    def method(self) -> str:
+        """The estimator that was used."""
+        return self._settings.method
+
+    @cached_property
+    def contrasts(self) -> swald.Estimates:
+        """Active minus control: ``y``, ``event_free``, ``risk_1``, ``utility_y``.
+
+        With several landmarks, ``event_free@2``; with several active arms, ``y[high vs placebo]``.
+        """
+        return contrast_estimates(self._trial, self._rows)
+
+    @cached_property
+    def arms(self) -> swald.Estimates:
+        """The same quantities in each arm: ``y[0]``, ``y[1]``, ``event_free[0]``, ..."""
+        return arm_estimates(self._trial, self._rows)
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """Per arm: randomised; events and censored before the landmark; what became of scores."""
+        return tables.count_table(self._trial)
+
+    @property
+    def positivity(self) -> pd.DataFrame:
+        """The least chances of being uncensored and observed, and the largest weights.
+
+        Empty unless the method is doubly robust.
+        """
+        return tables.positivity_table(self._trial, self._arms)
+
+    def test(self, claims: Claims = None, alpha: float = 0.025, **options: Any) -> swald.ClosedTest:
+        """Run :func:`swald.closed_test` on the contrasts, with any of its options.
+
+        Without ``claims``, every score, utility and event-free probability is claimed to be
+        higher on active treatment, and every risk lower.
+        """
+        notes = []
+        if claims is None:
+            claims = default_claims(self._trial, self._rows)
+            notes.append("No claims were given, so higher scores are taken to be better.")
+        result = swald.closed_test(self.contrasts, claims, alpha, **options)
+        coefficients = result.coefficients
+        notes += event_free_notes(self._trial, self._rows, self.contrasts, coefficients)
+        notes += utility_warnings(self._trial, self._rows, self._settings, coefficients)
+        return result.with_notes(*notes)
+
+    def shift_missing(self, deltas: Mapping[Any, float], *, score: str | None = None) -> Fit:
+        """Return the fit in which unobserved scores are ``deltas[arm]`` above what was assumed.
+
+        The shift applies to everyone event-free whose score was not seen, censored or not. It
+        replaces any earlier shift of that score, and carries through to its utility.
+        """
+        if not isinstance(deltas, Mapping):
+            raise swald.InputError("deltas maps an arm to a shift, such as {1: -2.0}.")
+        shifts = [0.0] * len(self._arms)
+        for label, delta in deltas.items():
+            shifts[self._arm(label)] = finite(delta, f"The shift in arm {label!r}")
+        return self._with(shifts={**self._settings.shifts, self._score(score).name: tuple(shifts)})
+
+    def tipping_points(
+        self,
+        claims: Claims = None,
+        alpha: float = 0.025,
+        *,
+        score: str | None = None,
+        arm: Any = None,
+        values: Sequence[float] | None = None,
+        **options: Any,
+    ) -> Sweep:
+        """Find the shift of unobserved scores at which each claim's decision changes.
+
+        Parameters
+        ----------
+        claims, alpha, **options
+            As in :meth:`test`.
+        score : str, optional
+            Needed if the fit has several.
+        arm : label or list of labels, optional
+            Where to shift; by default in every active arm. Other arms keep the shift they have.
+        values : list of numbers, optional
+            The shifts to scan; by default up to 16 standard deviations of the score either way.
+        """
+        chosen, trial = self._score(score), self._trial
+        moved = [self._arm(label) for label in as_list(arm)] or list(range(1, len(self._arms)))
+        if values is None:
+            spread = float(f"{chosen.values[chosen.used].std():.2g}")
+            values = [0.0, *(spread * np.outer([-1, 1], _SHIFTS_IN_SDS)).ravel()]
+        kept = dict(zip(trial.arms, self._settings.shifts.get(chosen.name, ()), strict=False))
+
+        def test_at(delta: float) -> swald.ClosedTest:
+            deltas = kept | {trial.arms[i]: delta for i in moved}
+            return self.shift_missing(deltas, score=chosen.name).test(claims, alpha, **options)
+
+        where = ", ".join(trial.arm_names[i] for i in moved)
+        return sweep(f"shift of unobserved {chosen.name} in arm {where}", values, test_at)
+
+    def utility_sweep(
+        self,
+        claims: Claims = None,
+        alpha: float = 0.025,
+        *,
+        values: Sequence[float],
+        score: str | None = None,
+        **options: Any,
+    ) -> Sweep:
+        """Find the utility value Γ, scanning ``values``, at which each claim's decision changes.
+
+        The other arguments are those of :meth:`tipping_points`.
+        """
+        utilities = self._settings.utility
+        name = self._score(
+            next(iter(utilities)) if score is None and len(utilities) == 1 else score
+        ).name
+
+        def test_at(gamma: float) -> swald.ClosedTest:
+            return self._with(utility={**utilities, name: gamma}).test(claims, alpha, **options)
+
+        return sweep(f"value of {name} after a terminal event", values, test_at)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each arm's Kaplan–Meier event-free curve, with the landmarks."""
+        from .plots import event_free_curves
+
+        return event_free_curves(self._trial, self._settings.treatment, ax)
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """Return a row per arm and contrast of each quantity, with two-sided limits."""
+        return tables.estimate_table(self._trial, self._rows, self.arms, self.contrasts, level)
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {
+            **asdict(self._settings),
+            "control": self._trial.arms[0],
+            "active": self._trial.arms[1:],
+            "landmarks": self._trial.landmarks,
+            "counts": self.counts.to_dict("index"),
+            "arms": self.arms.to_frame().to_dict("index"),
+            "contrasts": self.contrasts.to_frame().to_dict("index"),
+            "cov": self.contrasts.cov.to_numpy(),
+            "positivity": self.positivity.to_dict("records"),
+            "notes": self.notes,
+        }
+        return record("fit", fields)
+
+    def blocks(self) -> list[Block]:
+        settings, title = self._settings, wording.METHOD_TITLES[self.method]
+        return [
+            Heading(f"{title} estimates by {settings.treatment}, {len(self._trial):,} subjects"),
+            *wording.subject_blocks(self._trial, self.counts),
+            *wording.estimate_blocks(self._rows, settings, self.to_frame()),
+            *wording.positivity_blocks(self.positivity),
+            Bullets([*wording.method_lines(self._trial, settings), *self.notes]),
+        ]
+
+    @cached_property
+    def _rows(self) -> list[Row]:
+        return name_rows(self._trial, self._arms, self._settings)
+
+    def _with(self, **changes: Any) -> Fit:
+        return replace(self, _settings=replace(self._settings, **changes))
+
+    def _arm(self, label: Any) -> int:
+        if (found := find_label(label, self._trial.arms)) is None:
+            raise unknown("arm", label, self._trial.arms)
+        return found
+
+    def _score(self, name: str | None) -> Score:
+        scores = {score.name: score for score in self._trial.scores}
+        if name is None and len(scores) != 1:
+            raise swald.InputError(
+                f"Say which score to vary: {listing(scores) or 'the fit has none'}."
+            )
+        if name is not None and name not in scores:
+            raise unknown("score", name, scores)
+        return scores[name or next(iter(scores))]

@@ -1,0 +1,71 @@
+"""Plots of a fit and of a sweep."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import special
+
+from swald.plugin import PALETTE, plot_axes, plot_label
+
+from .._trial import Trial
+
+if TYPE_CHECKING:
+    from .sweep import Sweep
+
+_DASHES = ("-", "--", "-.", ":")
+_MOST_STEPS = 2000
+
+
+def _line_style(i: int) -> dict[str, str]:
+    return {"color": PALETTE[i % len(PALETTE)], "linestyle": _DASHES[i % len(_DASHES)]}
+
+
+def event_free_curves(trial: Trial, treatment: str, ax: Axes | None) -> Axes:
+    from lifelines import KaplanMeierFitter
+
+    ax = plot_axes(ax, 7.0, 3.8)
+    lines, names = [], []
+    for arm, name in enumerate(trial.arm_names):
+        inside = trial.arm == arm
+        curve = KaplanMeierFitter().fit(trial.time[inside], trial.event[inside]).survival_function_
+        curve = curve.iloc[
+            np.unique(np.linspace(0, len(curve) - 1, _MOST_STEPS).round().astype(int))
+        ]
+        lines += ax.step(curve.index, curve.iloc[:, 0], where="post", **_line_style(arm))
+        names.append(plot_label(f"{name}{' (control)' * (arm == 0)}, n = {inside.sum():,}", 40))
+    for landmark in trial.landmarks:
+        ax.axvline(landmark, color="#555555", linewidth=1, linestyle=":")
+        top = ax.get_xaxis_transform()
+        ax.text(landmark, 1.01, f"landmark {landmark:g}", transform=top, ha="center", fontsize=9)
+    ax.set(xlabel="Time since randomisation", ylabel="Event-free (Kaplan–Meier)")
+    ax.set(xlim=(0, None), ylim=(0, 1.02))
+    ax.legend(lines, names, title=plot_label(treatment, 40), frameon=False, loc="lower left")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def sweep_curves(sweep: Sweep, ax: Axes | None) -> Axes:
+    """The axis is linear in z, on which scale the curves are nearly straight."""
+    ax = plot_axes(ax, 7.0, 3.8)
+    lines, names = [], []
+    for i, (claim, rows) in enumerate(sweep.to_frame().groupby("claim", sort=False)):
+        tips = sweep.changes.loc[sweep.changes["claim"] == claim, "value"].to_numpy(float)
+        values = np.append(rows["value"], tips)
+        pvalues = np.append(rows["adjusted_pvalue"], np.full(len(tips), sweep.alpha))
+        order = np.argsort(values)
+        heights = special.ndtri(np.clip(pvalues, 1e-300, 0.9999))[order]
+        lines += ax.plot(values[order], heights, **_line_style(i))
+        ax.plot(
+            tips, np.full(len(tips), special.ndtri(sweep.alpha)), "o", color=lines[-1].get_color()
+        )
+        names.append(plot_label(claim, 30))
+    ax.axhline(special.ndtri(sweep.alpha), color="#555555", linewidth=1)
+    ticks = [1e-8, 1e-4, sweep.alpha, 0.5, 0.99]
+    ax.set_yticks(special.ndtri(ticks), [f"{tick:g}" for tick in ticks])
+    ax.set(xlabel=plot_label(sweep.parameter, 70), ylabel="Adjusted p-value", ylim=(-6.5, 4))
+    ax.legend(lines, names, frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax

@@ -1,0 +1,150 @@
+"""Repeat a closed test over an assumption, and locate where its decisions change."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+import swald
+from swald.plugin import (
+    Block,
+    Bullets,
+    Displayable,
+    Exportable,
+    Heading,
+    Table,
+    format_pvalue,
+    record,
+)
+
+from .._types import as_list
+from .quantities import finite
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_HALVINGS = 24
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Displayable, Exportable):
+    """A closed test repeated over the values of one assumption.
+
+    Attributes
+    ----------
+    parameter : str
+        What was varied.
+    changes : DataFrame
+        A row per tipping point: the ``claim``, the ``value`` at which its decision changes, and
+        whether it is ``shown_above`` that value. Two changes between neighbouring scanned
+        values go unseen.
+    """
+
+    parameter: str
+    alpha: float
+    changes: pd.DataFrame
+    notes: tuple[str, ...]
+    _table: pd.DataFrame
+
+    @property
+    def conclusions(self) -> list[str]:
+        """One sentence per claim."""
+        low, high = self._table["value"].min(), self._table["value"].max()
+        sentences = []
+        for claim, rows in self._table.groupby("claim", sort=False):
+            start = "shown" if rows["rejected"].iloc[0] else "not shown"
+            steps = [
+                f", then {'shown' if row.shown_above else 'not shown'} from {row.value:.4g}"
+                for row in self.changes[self.changes["claim"] == claim].itertuples()
+            ]
+            sentences.append(f"{claim}: {start} from {low:.4g}{''.join(steps)} to {high:.4g}.")
+        return sentences
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per scanned value and claim."""
+        return self._table.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {
+            "parameter": self.parameter,
+            "alpha": self.alpha,
+            "changes": self.changes.to_dict("records"),
+            "scan": self._table.to_dict("records"),
+            "conclusions": self.conclusions,
+            "notes": self.notes,
+        }
+        return record("sweep", fields)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each claim's adjusted p-value against the assumption."""
+        from .plots import sweep_curves
+
+        return sweep_curves(self, ax)
+
+    def blocks(self) -> list[Block]:
+        scans = list(self._table.groupby("value"))
+        rows = [
+            [
+                f"{value:.4g}",
+                *(
+                    format_pvalue(row.adjusted_pvalue, self.alpha)
+                    + (" *" if row.rejected else "  ")
+                    for row in scan.itertuples()
+                ),
+            ]
+            for value, scan in scans
+        ]
+        return [
+            Heading(f"Sensitivity to the {self.parameter}"),
+            Bullets(self.conclusions),
+            Table(["Value", *scans[0][1]["claim"]], rows, labels=0),
+            Bullets(
+                [f"Adjusted p-values; * shown at one-sided alpha = {self.alpha:g}.", *self.notes]
+            ),
+        ]
+
+
+def sweep(
+    parameter: str, values: Sequence[float], test_at: Callable[[float], swald.ClosedTest]
+) -> Sweep:
+    grid = sorted({finite(value, "Each of values") for value in as_list(values)})
+    if len(grid) < 2:
+        raise swald.InputError("values needs at least two different numbers to scan between.")
+    test_at, changes = cache(test_at), []
+    # A search for the boundary meets borderline decisions by design.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", swald.SwaldWarning)
+        scanned = {value: test_at(value) for value in grid}
+        for start, stop in itertools.pairwise(grid):
+            above = scanned[stop].rejected
+            for i in (scanned[start].rejected.to_numpy() != above.to_numpy()).nonzero()[0]:
+                low, high = start, stop
+                for _ in range(_HALVINGS):
+                    middle = (low + high) / 2
+                    switched = test_at(middle).rejected.iloc[i] == above.iloc[i]
+                    low, high = (low, middle) if switched else (middle, high)
+                changes.append((above.index[i], (low + high) / 2, bool(above.iloc[i])))
+    columns = ["estimate", "se", "adjusted_pvalue", "adjusted_pvalue_se", "rejected"]
+    frames = {value: result.to_frame()[columns] for value, result in scanned.items()}
+    table = pd.concat(frames, names=["value"]).reset_index()
+    found = pd.DataFrame(changes, columns=["claim", "value", "shown_above"])
+    return Sweep(parameter, scanned[grid[0]].alpha, found, _notes(scanned, table), table)
+
+
+def _notes(scanned: dict[float, swald.ClosedTest], table: pd.DataFrame) -> tuple[str, ...]:
+    notes = []
+    if se := table["adjusted_pvalue_se"].max():
+        notes.append(f"Some p-values are simulated, with standard errors up to {se:.1e}.")
+    kind = [f"{v:.4g}" for v, one in scanned.items() if any("unfavourable" in n for n in one.notes)]
+    if kind:
+        notes.append(
+            f"At {', '.join(kind)} the utility value is not unfavourable: a terminal event counts "
+            "in a utility claim's favour."
+        )
+    return tuple(notes)

@@ -1,0 +1,61 @@
+"""The tables of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from swald import Estimates
+
+from .._estimators.quantity import ArmQuantities
+from .._trial import Trial
+from .quantities import Row
+
+
+def count_table(trial: Trial) -> pd.DataFrame:
+    which = {"randomised": np.ones(len(trial), dtype=bool)}
+    for at in trial.landmarks:
+        early = trial.time < at
+        which[f"events{trial.suffix(at)}"] = early & trial.event
+        which[f"censored{trial.suffix(at)}"] = early & ~trial.event
+    for score in trial.scores:
+        suffix = f"[{score.name}]" if len(trial.scores) > 1 else ""
+        which[f"scores_used{suffix}"] = score.used
+        which[f"scores_missing{suffix}"] = (trial.time >= score.landmark) & ~score.recorded
+        which[f"scores_set_aside{suffix}"] = score.recorded & ~score.used
+    counts = {
+        k: np.bincount(trial.arm[rows], minlength=len(trial.arms)) for k, rows in which.items()
+    }
+    return pd.DataFrame(counts, index=pd.Index(trial.arms, name="arm"))
+
+
+def positivity_table(trial: Trial, arms: Sequence[ArmQuantities]) -> pd.DataFrame:
+    rows = [
+        (name, label, *found)
+        for label, arm in zip(trial.arms, arms, strict=True)
+        for name, found in arm.positivity.items()
+    ]
+    columns = ["quantity", "arm", "min_uncensored", "min_observed", "max_weight"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def estimate_table(
+    trial: Trial, rows: Sequence[Row], arms: Estimates, contrasts: Estimates, level: float
+) -> pd.DataFrame:
+    control, *active = trial.arm_names
+    labels = [control, *active, *(f"{arm} vs {control}" for arm in active)]
+    described = [
+        (name, row.name, row.kind, row.landmark, label, i > len(active))
+        for row in rows
+        for i, (name, label) in enumerate(
+            zip(row.arm_names(trial) + row.contrast_names(trial), labels, strict=True)
+        )
+    ]
+    table = pd.DataFrame(
+        described, columns=["name", "quantity", "kind", "landmark", "arm", "contrast"]
+    )
+    return table.set_index("name").join(
+        pd.concat([arms.to_frame(level), contrasts.to_frame(level)])
+    )

@@ -1,0 +1,119 @@
+"""Describe a fit so that it can be read without the manual."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pandas as pd
+from scipy import special
+
+from swald.plugin import Block, Table, format_number, format_pvalue
+
+from .._trial import Trial
+from .quantities import Row, Settings
+
+METHOD_TITLES = {
+    "naive": "Unadjusted",
+    "adjusted": "Covariate-adjusted",
+    "doubly-robust": "Doubly robust",
+}
+SCORE_CAUTION = (
+    "A score exists only among the event-free, and treatment can change who they are. "
+    "Never read a score's difference without the event-free difference beside it."
+)
+_COUNTS = {
+    "randomised": "Randomised",
+    "events": "Terminal event before the landmark",
+    "censored": "Censored before the landmark",
+    "scores_used": "Scores used",
+    "scores_missing": "Scores missing though followed to the landmark",
+    "scores_set_aside": "Scores set aside",
+}
+
+
+def title(row: Row, settings: Settings) -> str:
+    at = f"{row.landmark:.10g}"
+    if row.kind == "score":
+        return f"mean among those event-free at time {at}"
+    if row.kind == "event_free":
+        return f"probability of no terminal event before time {at}"
+    if row.kind == "risk":
+        return f"risk of cause {row.source} before time {at}"
+    return (
+        f"mean {row.source} at time {at}, counting {settings.utility[row.source]:g} after an event"
+    )
+
+
+def interval(estimate: pd.Series) -> str:
+    low, high = (format_number(estimate[end], estimate["se"]) for end in ("lower", "upper"))
+    return f"{low} to {high}"
+
+
+def subject_blocks(trial: Trial, counts: pd.DataFrame) -> list[Block]:
+    rows = []
+    for name, values in counts.items():
+        key = str(name).partition("[")[0].partition("@")[0]
+        detail = str(name).removeprefix(key).removeprefix("@")
+        rows.append([f"{_COUNTS[key]} {detail}".strip(), *map(str, values)])
+    control, *active = trial.arm_names
+    return [Table(["Subjects, by arm", f"{control} (control)", *active], rows)]
+
+
+def estimate_blocks(rows: Sequence[Row], settings: Settings, table: pd.DataFrame) -> list[Block]:
+    blocks: list[Block] = []
+    for row in rows:
+        cells = []
+        for _, one in table[table["quantity"] == row.name].iterrows():
+            value, se = one["estimate"], one["se"]
+            label = f"Difference, {one['arm']}" if one["contrast"] else f"Arm {one['arm']}"
+            pvalue = (
+                format_pvalue(2 * special.ndtr(-abs(value) / se)) if one["contrast"] and se else ""
+            )
+            cells.append(
+                [label, format_number(value, se), format_number(se, se), interval(one), pvalue]
+            )
+        header = ["", "Estimate", "SE", "95% CI", "Two-sided p"]
+        blocks += [f"{row.name}: {title(row, settings)}", Table(header, cells)]
+    return blocks
+
+
+def positivity_blocks(table: pd.DataFrame) -> list[Block]:
+    header = ["Positivity", "Arm", "Least P(uncensored)", "Least P(observed)", "Largest weight"]
+    rows = [
+        [name, str(arm), *(f"{value:.3g}" for value in values)]
+        for name, arm, *values in table.itertuples(index=False)
+    ]
+    return [Table(header, rows, labels=2)] if rows else []
+
+
+def method_lines(trial: Trial, settings: Settings) -> list[str]:
+    lines = [
+        "Differences are active minus control. Intervals and p-values above are unadjusted for multiplicity."
+    ]
+    if settings.method == "naive":
+        lines.append(
+            "Method: means of observed scores, and Kaplan-Meier (Aalen-Johansen for causes)."
+        )
+    else:
+        models = "; ".join(f"{role}: {model}" for role, model in settings.models.items())
+        lines.append(f"Working models, fitted per arm: {models}.")
+    if settings.folds > 1:
+        lines.append(
+            f"The models were cross-fitted in {settings.folds} folds, seed {settings.rng}."
+        )
+    given = " and the covariates" if settings.method == "doubly-robust" else ""
+    lines.append(
+        f"Censoring and missing scores are assumed unrelated to outcomes, given the arm{given}."
+    )
+    if settings.strata:
+        lines.append(
+            f"Standard errors allow for permuted blocks within {', '.join(map(str, settings.strata))}."
+        )
+    for score, deltas in settings.shifts.items():
+        moves = ", ".join(
+            f"{d:+g} in arm {a}" for a, d in zip(trial.arm_names, deltas, strict=True)
+        )
+        lines.append(
+            f"Sensitivity analysis: unobserved scores in {score!r} are shifted by {moves}."
+        )
+    return lines + [SCORE_CAUTION] * bool(trial.scores)

@@ -1,0 +1,77 @@
+"""Decide which subjects are compared, and in which arms."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swald import InputError
+from swald.plugin import listing, unknown
+
+from .._types import Notes, Rows, as_list
+from .columns import column, complete, distinct, find_label, label_text
+
+_MOST_ARMS = 20
+ID_NAMES = ("id", "usubjid", "subjid", "subject", "subject_id", "patient", "patient_id", "pidnum")
+
+
+def read_arms(
+    data: pd.DataFrame, treatment: str, control: Any, active: Any, notes: Notes
+) -> tuple[Rows, tuple[Any, ...]]:
+    """Return each row's arm (0 is control, −1 is not compared) and the arms' labels."""
+    codes, labels = distinct(complete(data, treatment))
+    shown = listing(sorted(labels, key=label_text))
+    if len(labels) < 2:
+        raise InputError(
+            f"Column {treatment!r} has only one arm ({shown}). Give data on two or more."
+        )
+    if control is None:
+        if {str(label) for label in labels} not in ({"0", "1"}, {"0.0", "1.0"}, {"False", "True"}):
+            raise InputError(
+                f"It is unclear which arm in column {treatment!r} is the control. "
+                f"Set control to one of {shown}."
+            )
+        control = 0
+    chosen = []
+    for label in [control, *as_list(active)]:
+        if (found := find_label(label, labels)) is None:
+            raise unknown(f"arm in column {treatment!r}:", label, labels)
+        chosen.append(found)
+    if len(set(chosen)) < len(chosen):
+        raise InputError("control and active name the same arm twice. Name each arm once.")
+    if len(chosen) == 1:
+        others = set(range(len(labels))) - set(chosen)
+        chosen += sorted(others, key=lambda i: (len(label_text(labels[i])), label_text(labels[i])))
+    if len(chosen) > _MOST_ARMS:
+        raise InputError(
+            f"Column {treatment!r} has {len(chosen)} arms; at most {_MOST_ARMS} can be compared. "
+            "Check that it is the treatment, or name the arms with active."
+        )
+    position = np.full(len(labels), -1)
+    position[chosen] = np.arange(len(chosen))
+    if len(chosen) < len(labels):
+        left = sorted((labels[i] for i in np.flatnonzero(position < 0)), key=label_text)
+        count = (position[codes] < 0).sum()
+        notes.add(f"{count} subjects in arms not named ({listing(left)}) are not in this analysis.")
+    return position[codes], tuple(labels[i] for i in chosen)
+
+
+def read_ids(data: pd.DataFrame, id: str | None, notes: Notes) -> pd.Index:
+    ids = data.index if id is None else pd.Index(complete(data, id))
+    if not ids.is_unique:
+        where = "The data's index" if id is None else f"Column {id!r}"
+        raise InputError(
+            f"{where} has duplicate subjects: {listing(ids[ids.duplicated()].unique())}. Give one "
+            "row per subject (from_visits does so for long data)"
+            + (", or reset the index if the rows are different subjects." if id is None else ".")
+        )
+    for name in data.columns if id is None else ():
+        if str(name).casefold() in ID_NAMES and not column(data, name).is_unique:
+            notes.add(
+                f"Column {name!r} has duplicate values, yet every row is taken as its own subject. "
+                "If the rows are visits, the result is wrong: use from_visits first.",
+                warning=True,
+            )
+    return ids

@@ -1,0 +1,94 @@
+"""Read follow-up times, who was censored, and the causes of events."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swald import InputError
+from swald.plugin import listing, unknown
+
+from .._types import Floats, Notes, Rows, as_list
+from .columns import complete, distinct, find_label, label_text, numbers, rows_text
+
+CENSORED = -1
+
+
+def read_times(data: pd.DataFrame, name: str) -> Floats:
+    time = numbers(complete(data, name))
+    if (time < 0).any():
+        raise InputError(
+            f"Column {name!r} is negative in {rows_text(data, time < 0)}. "
+            "Give the time since randomisation."
+        )
+    return time
+
+
+def read_status(
+    data: pd.DataFrame, name: str, censored: Any, causes: Any, notes: Notes
+) -> tuple[Rows, tuple[str, ...]]:
+    """Return each row's cause and the causes' names.
+
+    A cause is ``CENSORED``, the position of a named cause, or the next number for all others.
+    """
+    codes, labels = distinct(complete(data, name))
+    censoring = _censoring_labels(name, labels, as_list(censored), notes)
+    groups = _cause_groups(causes, labels)
+    cause = np.full(len(labels), len(groups))
+    cause[censoring] = CENSORED
+    for position, values in enumerate(groups.values()):
+        for value in values:
+            if (found := find_label(value, labels)) is None:
+                raise unknown(f"cause in column {name!r}:", value, labels)
+            if cause[found] != len(groups):
+                raise InputError(
+                    f"{value!r} in causes means censored or is named twice. Remove it."
+                )
+            cause[found] = position
+    return cause[codes], tuple(groups)
+
+
+def _censoring_labels(name: str, labels: list[Any], censored: list[Any], notes: Notes) -> list[int]:
+    found = [i for value in censored if (i := find_label(value, labels)) is not None]
+    shown = listing(sorted(labels, key=label_text))
+    words = any(isinstance(label, str) and not label.strip().isdigit() for label in labels)
+    if censored == [0] and not found and words:
+        if (word := find_label("censored", labels)) is None:
+            raise InputError(
+                f"Column {name!r} holds words ({shown}). Set censored to those that mean no event."
+            )
+        found = [word]
+    if censored and not found:
+        notes.add(
+            f"The censoring code {listing(censored)} is not among the values of {name!r} ({shown}), "
+            "so every subject is read as having an event and none as censored. If the coding is "
+            "1 = censored and 2 = event, as in R, set censored to 1.",
+            warning=True,
+        )
+    elif censored == [0] and str(name).casefold() in ("cnsr", "censored", "censor"):
+        notes.add(
+            f"Column {name!r} is read with 0 = censored and any other value an event. Its name "
+            "suggests the reverse; if so, set censored to its positive values.",
+            warning=True,
+        )
+    elif words or len(labels) > 2:
+        events = sorted((label for i, label in enumerate(labels) if i not in found), key=label_text)
+        notes.add(f"In {name!r}, the values that count as a terminal event are {listing(events)}.")
+    return found
+
+
+def _cause_groups(causes: Any, labels: list[Any]) -> dict[str, list[Any]]:
+    """Map each cause's name to its status values."""
+    if not isinstance(causes, Mapping):
+        found = [(find_label(value, labels), value) for value in as_list(causes)]
+        return {label_text(value if i is None else labels[i]): [value] for i, value in found}
+    by_name = all(find_label(key, labels) is None for key in causes)
+    if by_name and not all(isinstance(key, int) for key in causes):
+        return {str(name): as_list(values) for name, values in causes.items()}
+    groups: dict[str, list[Any]] = {}
+    for value, name in causes.items():
+        groups.setdefault(str(name), []).append(value)
+    return groups

@@ -1,0 +1,107 @@
+"""Pair scores with landmarks, and decide which scores exist."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swald import InputError
+from swald.plugin import unknown
+
+from .._types import Flags, Floats, Notes, as_list
+from .columns import column, complete, numbers, rows_text
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """``values`` is 0 where the score is not ``used``; ``recorded`` is where the data had one."""
+
+    name: str
+    landmark: float
+    values: Floats
+    used: Flags
+    recorded: Flags
+
+
+def pair_with_landmarks(score: Any, landmark: Any) -> tuple[dict[str, float], tuple[float, ...]]:
+    """Return each score's landmark, and the distinct landmarks."""
+    given = as_list(landmark)
+    if not given or not all(isinstance(t, Real) and 0 < float(t) < math.inf for t in given):
+        raise InputError(f"landmark must be a positive time or a list of them, not {landmark!r}.")
+    times = [float(t) for t in given]
+    landmarks = tuple(dict.fromkeys(times))
+    if isinstance(score, Mapping):
+        for name, time in score.items():
+            if time not in landmarks:
+                raise unknown(f"landmark for score {name!r}:", time, landmarks)
+        return {name: float(time) for name, time in score.items()}, landmarks
+    names = as_list(score)
+    if len(times) > 1 and len(names) not in (0, len(times)):
+        raise InputError(
+            f"There are {len(times)} landmarks and {len(names)} score column(s). Give a column "
+            "for each landmark, in the same order, or a mapping from column to landmark."
+        )
+    if len(set(map(str, names))) < len(names):
+        raise InputError("A score column is named twice. Each landmark needs its own column.")
+    return {name: times[i % len(times)] for i, name in enumerate(names)}, landmarks
+
+
+def per_score(value: Any, scores: Sequence[str], argument: str) -> dict[str, Any]:
+    """Spread an argument over the scores, unless it is a mapping by score already."""
+    if not isinstance(value, Mapping):
+        return dict.fromkeys(scores, value)
+    for name in value:
+        if name not in scores:
+            raise unknown(f"score in {argument}:", name, scores)
+    return {name: value.get(name) for name in scores}
+
+
+def read_score(
+    data: pd.DataFrame,
+    name: str,
+    landmark: float,
+    observed: str | None,
+    time: Floats,
+    event: Flags,
+    notes: Notes,
+) -> Score:
+    values = numbers(column(data, name))
+    recorded, ended = ~np.isnan(values), time < landmark
+    if observed is not None:
+        used = _marked(data, name, observed, recorded, ended & event)
+        if (used & ended).any():
+            notes.add(
+                f"{(used & ended).sum()} scores in {name!r} are from subjects censored before the "
+                f"landmark; {observed!r} marks them as observed."
+            )
+    else:
+        used = recorded & ~ended
+        if (aside := recorded & ended).any():
+            notes.add(
+                f"{aside.sum()} scores in {name!r} were set aside because follow-up ended before "
+                f"the landmark ({(aside & event).sum()} after a terminal event, "
+                f"{(aside & ~event).sum()} after censoring).",
+                warning=True,
+            )
+    return Score(str(name), landmark, np.where(used, values, 0.0), used, recorded)
+
+
+def _marked(data: pd.DataFrame, name: str, observed: str, recorded: Flags, dead: Flags) -> Flags:
+    marks = numbers(complete(data, observed))
+    used = marks == 1
+    for wrong, problem in (
+        (~used & (marks != 0), "must hold 0 or 1, but does not"),
+        (used & dead, "marks a score as observed after a terminal event before the landmark"),
+        (used & ~recorded, f"marks a score as observed where {name!r} is missing"),
+    ):
+        if wrong.any():
+            raise InputError(
+                f"Column {observed!r} {problem} in {rows_text(data, wrong)}. Set it to 0 there."
+            )
+    return used
