@@ -42,6 +42,7 @@ def check_choice(argument: str, value: str, choices: Collection[str]) -> str:
 
 
 def check_count(argument: str, value: Any, least: int) -> int:
+    """Return ``value`` as an int, or raise an error that names ``argument``."""
     whole = isinstance(value, numbers.Real) and float(value).is_integer()
     if not whole or isinstance(value, bool) or value < least:
         raise InputError(f"{argument} must be a whole number of at least {least}, not {value!r}.")

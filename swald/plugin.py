@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from ._checks import as_seed
+    from ._checks import as_seed, check_count
     from ._cli.group import CommandGroup
     from ._cli.options import reading_options, testing_options
     from ._compile import compiled
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._plots.style import PALETTE, plot_axes, plot_label
     from ._progress import progress_bar
     from ._text import format_number, format_pvalue, printable
+    from ._toml import read_toml
 
 __all__ = [
     "PALETTE",
@@ -26,6 +27,7 @@ __all__ = [
     "Heading",
     "Table",
     "as_seed",
+    "check_count",
     "check_output",
     "compiled",
     "csv_text",
@@ -37,6 +39,7 @@ __all__ = [
     "plot_label",
     "printable",
     "progress_bar",
+    "read_toml",
     "reading_options",
     "record",
     "render_html",
@@ -70,6 +73,8 @@ __getattr__, __dir__ = lazy_exports(
         "compiled": "swald._compile",
         "CommandGroup": "swald._cli.group",
         "as_seed": "swald._checks",
+        "check_count": "swald._checks",
+        "read_toml": "swald._toml",
         "reading_options": "swald._cli.options",
         "testing_options": "swald._cli.options",
         "PALETTE": "swald._plots.style",

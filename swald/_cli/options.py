@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import functools
-import tomllib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._errors import InputError
+from .._toml import read_toml
 
 if TYPE_CHECKING:
     from .._graph import Graph
@@ -44,13 +43,7 @@ def _graph(_: click.Context, __: click.Parameter, path: Path | None) -> Graph | 
         return None
     from .._graph import Graph
 
-    try:
-        stored = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read the graph {str(path)!r} as UTF-8 TOML: {error}") from error
-    if stored.pop("format_version", None) != 1:
-        raise InputError(f"The graph {str(path)!r} must start with the line format_version = 1.")
-    return Graph.from_dict(stored)
+    return Graph.from_dict(read_toml(path, "graph"))
 
 
 def testing_options(command: Command) -> Command:
