@@ -6,22 +6,34 @@ from swald import __version__ as __version__
 from swald.plugin import lazy_exports
 
 if TYPE_CHECKING:
+    from . import scenarios
     from ._appendix import appendix_trial
     from ._estimate import estimate
     from ._models.protocols import HazardModel, MeanModel
+    from ._plan.analysis import Analysis
+    from ._plan.draft import draft_plan
+    from ._plan.run import run_plan
     from ._results.fit import Fit
     from ._results.sweep import Sweep
+    from ._simulation.result import Study
+    from ._simulation.study import simulate
     from ._sources import from_adam, from_visits
 
 __all__ = [
+    "Analysis",
     "Fit",
     "HazardModel",
     "MeanModel",
+    "Study",
     "Sweep",
     "appendix_trial",
+    "draft_plan",
     "estimate",
     "from_adam",
     "from_visits",
+    "run_plan",
+    "scenarios",
+    "simulate",
 ]
 
 __getattr__, __dir__ = lazy_exports(
@@ -35,5 +47,11 @@ __getattr__, __dir__ = lazy_exports(
         "MeanModel": "truncscore._models.protocols",
         "from_adam": "truncscore._sources",
         "from_visits": "truncscore._sources",
+        "simulate": "truncscore._simulation.study",
+        "Study": "truncscore._simulation.result",
+        "scenarios": "truncscore.scenarios",
+        "run_plan": "truncscore._plan.run",
+        "Analysis": "truncscore._plan.analysis",
+        "draft_plan": "truncscore._plan.draft",
     },
 )

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swald import InputError
-from swald.plugin import as_seed, unknown
+from swald.plugin import as_seed, check_count, unknown
 
 from ._covariates import Covariates
 from ._estimators import METHODS, estimate_arm
@@ -112,8 +111,7 @@ def estimate(
         raise unknown("method", method, METHODS)
     if missing_covariates not in ("refuse", "impute"):
         raise unknown("missing_covariates", missing_covariates, ("refuse", "impute"))
-    if folds is not None and not (isinstance(folds, int | np.integer) and folds >= 1):
-        raise InputError(f"folds must be a whole number of at least 1, not {folds!r}.")
+    folds = None if folds is None else check_count("folds", folds, 1)
     notes, seed = Notes(), as_seed(rng)
     for note in getattr(data, "attrs", {}).get("notes", ()):
         notes.add(str(note))
@@ -149,7 +147,7 @@ def estimate(
     if method == "doubly-robust":
         trial = _followed_scores_only(trial, notes)
     learners = any(choice.learner is not None for choice in models.values())
-    count = 1 if method == "naive" else int(folds or (_DEFAULT_FOLDS if learners else 1))
+    count = 1 if method == "naive" else folds or (_DEFAULT_FOLDS if learners else 1)
     matrices = [
         designs.design(formula).matrix
         for formula in dict.fromkeys(c.formula for c in models.values())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +14,7 @@ from swald import InputError
 from swald.plugin import listing
 
 from .._trial.columns import column, numbers, rows_text
-from .._types import Floats, Notes, as_list
+from .._types import Floats, Notes, Rows, as_list
 from .formula import Formula, parse_formula, refusal
 
 _MOST_COLUMNS = 1000
@@ -26,6 +26,13 @@ class Design:
 
     matrix: Floats
     names: tuple[str, ...]
+
+    def take(self, rows: Rows) -> Floats:
+        """Stored column by column, which makes sums over subjects several times faster."""
+        return self.matrix.T.take(rows, axis=1).T
+
+    def select(self, columns: Sequence[int]) -> Design:
+        return Design(self.matrix.T[list(columns)].T, tuple(self.names[j] for j in columns))
 
 
 def as_formula(covariates: Any, known: Collection[Any] = ()) -> Formula:

@@ -99,8 +99,8 @@ def one_step_states(models: ArmModels) -> dict[float, States]:
         for at, landmark in enumerate(trial.landmarks):
             early = inside & (trial.time < landmark)
             failed = early & trial.event
-            steps = np.quantile(trial.time[failed], _EVENT_QUANTILES) if failed.any() else []
             seen = {k: hazard for k, hazard in causes.items() if (trial.cause[failed] == k).any()}
+            steps = np.quantile(trial.time[failed], _EVENT_QUANTILES) if len(seen) > 1 else []
             outlook = _Outlook(event, seen, named, np.append(steps, before(landmark)))
             bins = censoring_bins(trial.time[early & ~failed], landmark)
             censoring = models.censoring_hazard(fitted, landmark)

@@ -125,8 +125,7 @@ class ArmModels:
         if not event.any():
             return NO_HAZARD
         if is_lifelines(learner):
-            kept = usable_columns(design, rows, self._reporter(model))
-            design = Design(design.matrix[:, kept], tuple(design.names[j] for j in kept))
+            design = design.select(usable_columns(design, rows, self._reporter(model)))
             learner = Lifelines(learner)
         if not design.names:
             return kaplan_meier(time, event)

@@ -18,7 +18,7 @@ Solver = Callable[[Floats], tuple[float, Floats, bool]]
 
 def usable_columns(design: Design, rows: Rows, report: Report) -> list[int]:
     """Keep each column that varies in ``rows`` and is no combination of those before it."""
-    x = design.matrix[rows]
+    x = design.take(rows)
     varies = np.ptp(x, axis=0) > 1e-12 * np.abs(x).max(axis=0)
     centred = x - x.mean(axis=0)
     gram = centred.T @ centred
@@ -47,12 +47,12 @@ def linear_predictor(
         report("uses no covariates: it has fewer than two outcomes for each")
         return None
     while columns:
-        x = design.matrix[:, columns]
-        fitted = x[rows]
+        kept = design.select(columns)
+        fitted = kept.take(rows)
         centre, spread = fitted.mean(axis=0), np.ptp(fitted, axis=0)
         intercept, slopes, converged = solve((fitted - centre) / spread)
         if converged:
-            return intercept + (x - centre) @ (slopes / spread)
+            return intercept + (kept.matrix - centre) @ (slopes / spread)
         worst = columns.pop(int(np.abs(np.nan_to_num(slopes)).argmax()))
         report(f"leaves out {design.names[worst]!r}: its coefficient is infinite (separation)")
     return None

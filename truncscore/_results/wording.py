@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import pandas as pd
 from scipy import special
 
-from swald.plugin import Block, Table, format_number, format_pvalue
+from swald.plugin import Block, Table, format_number, format_pvalue, listing
 
 from .._trial import Trial
 from .quantities import Row, Settings
@@ -88,7 +88,8 @@ def positivity_blocks(table: pd.DataFrame) -> list[Block]:
 
 def method_lines(trial: Trial, settings: Settings) -> list[str]:
     lines = [
-        "Differences are active minus control. Intervals and p-values above are unadjusted for multiplicity."
+        "Differences are active minus control. Their intervals and two-sided p-values are not "
+        "adjusted for multiplicity."
     ]
     if settings.method == "naive":
         lines.append(
@@ -107,7 +108,7 @@ def method_lines(trial: Trial, settings: Settings) -> list[str]:
     )
     if settings.strata:
         lines.append(
-            f"Standard errors allow for permuted blocks within {', '.join(map(str, settings.strata))}."
+            f"Standard errors allow for permuted blocks within {listing(settings.strata)}."
         )
     for score, deltas in settings.shifts.items():
         moves = ", ".join(

@@ -63,9 +63,9 @@ def _censoring_labels(name: str, labels: list[Any], censored: list[Any], notes: 
         found = [word]
     if censored and not found:
         notes.add(
-            f"The censoring code {listing(censored)} is not among the values of {name!r} ({shown}), "
-            "so every subject is read as having an event and none as censored. If the coding is "
-            "1 = censored and 2 = event, as in R, set censored to 1.",
+            f"The censoring code {listing(censored)} is not among the values of {name!r} "
+            f"({shown}), so every subject is read as having an event and none as censored. If the "
+            "coding is 1 = censored and 2 = event, as in R, set censored to 1.",
             warning=True,
         )
     elif censored == [0] and str(name).casefold() in ("cnsr", "censored", "censor"):

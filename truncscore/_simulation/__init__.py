@@ -1,0 +1,1 @@
+"""Simulation studies: scenarios, replicates, engines, checkpoints and summaries."""

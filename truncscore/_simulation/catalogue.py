@@ -1,0 +1,133 @@
+"""The built-in scenarios, and scenario files."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, fields, replace
+from math import log
+from pathlib import Path
+from typing import Any
+
+from swald import InputError
+from swald.plugin import listing, read_toml, unknown
+
+from .scenario import Arm, Linear, Marker, Scenario, Uniform, Weibull
+
+# The paper's calibration to the FLOW trial: eGFR at year 2, kidney events, other deaths.
+_BASE = Scenario(
+    "base",
+    control=Arm(
+        (Marker("y", Linear(40.141, 0.895, 1.993), 11.85, Linear(2.243)),),
+        (
+            Weibull(Linear(log(0.0285), -0.0243, -0.5832), 1.822),
+            Weibull(Linear(log(0.0154), -0.0205, -0.4549), 1.143),
+        ),
+        Weibull(Linear(log(0.00014)), 6.691),
+    ),
+    active=Arm(
+        (Marker("y", Linear(43.121, 0.863, 2.620), 12.16, Linear(2.309)),),
+        (
+            Weibull(Linear(log(0.01817), -0.0289, -0.1261), 1.901),
+            Weibull(Linear(log(0.0160), 0.00687, -0.598), 1.071),
+        ),
+        Weibull(Linear(log(9.35e-5)), 6.946),
+    ),
+)
+
+
+def _variant(name: str, change: Callable[[Arm, int], Arm], **others: Any) -> Scenario:
+    """Change both arms of the base case; ``change`` gets −1 for control and 1 for active."""
+    arms = {"control": change(_BASE.control, -1), "active": change(_BASE.active, 1)}
+    return replace(_BASE, name=name, **arms, **others)
+
+
+def _strong_covariate(arm: Arm, _: int) -> Arm:
+    kidney, other = arm.events
+    return replace(
+        arm, events=(replace(kidney, log_rate=replace(kidney.log_rate, x1=-0.15)), other)
+    )
+
+
+def _second_marker(arm: Arm, side: int) -> Arm:
+    """A log albumin-to-creatinine ratio, lower on treatment. These values are our own."""
+    return replace(
+        arm,
+        markers=(*arm.markers, Marker("y2", Linear(6.2 - 0.07 * side, -0.02), 1.0, Linear(1.7))),
+    )
+
+
+def _informative(arm: Arm, side: int) -> Arm:
+    """The sicker drop out and go unmeasured on treatment, the healthier on control."""
+    return Arm(
+        (replace(arm.markers[0], measured=Linear(1.3, 0.03 * side)),),
+        tuple(Weibull(Linear(log(rate) - 0.15 * side, -0.05, -0.4), 1.5) for rate in (0.06, 0.03)),
+        Weibull(Linear(log(0.17), -0.025 * side)),
+    )
+
+
+_BUILT_IN = {
+    one.name: one
+    for one in (
+        _BASE,
+        _variant("null", lambda *_: _BASE.control),
+        _variant("strong-covariate", _strong_covariate),
+        _variant(
+            "heavy-censoring",
+            lambda arm, _: replace(arm, censoring=Uniform(4.0)),
+            score_model="x1",
+            missingness_model="1",
+            event_model="1",
+        ),
+        _variant("two-markers", _second_marker, marker_correlation=-0.3),
+        _variant("covariate-dependent", _informative),
+    )
+}
+_PARTS: dict[str, type] = {
+    "control": Arm,
+    "active": Arm,
+    "markers": Marker,
+    "events": Weibull,
+    "censoring": Weibull,
+    "mean": Linear,
+    "measured": Linear,
+    "log_rate": Linear,
+}
+
+
+def _build(kind: type, stored: Any, where: str) -> Any:
+    if not isinstance(stored, Mapping):
+        raise InputError(f"{where} must be a table. `truncscore scenario base` prints an example.")
+    kind = Uniform if where.endswith("censoring") and "upper" in stored else kind
+    defaults, values = {field.name: field.default for field in fields(kind)}, {}
+    for key, value in stored.items():
+        if key not in defaults:
+            raise unknown(f"key in {where}:", key, defaults)
+        if key in ("markers", "events"):
+            parts = value if isinstance(value, list | tuple) else [value]
+            value = tuple(_build(_PARTS[key], part, f"{where}.{key}") for part in parts)
+        elif key in _PARTS:
+            value = _build(_PARTS[key], value, f"{where}.{key}")
+        values[key] = value
+    if lacking := [key for key in defaults if defaults[key] is MISSING and key not in values]:
+        raise InputError(f"{where} lacks {listing(lacking)}. Add it.")
+    return kind(**values)
+
+
+def scenario(source: str | os.PathLike[str] = "base", **changes: Any) -> Scenario:
+    """Return a built-in scenario, or open a scenario file, with ``changes`` to its fields.
+
+    The built-in ones are ``"base"``, ``"null"``, ``"strong-covariate"`` and
+    ``"heavy-censoring"`` from the paper, and ``"two-markers"`` and ``"covariate-dependent"``.
+    """
+    if source in _BUILT_IN:
+        found = _BUILT_IN[str(source)]
+    elif Path(source).is_file():
+        found = _build(Scenario, read_toml(source, "scenario"), "scenario")
+    else:
+        raise unknown("scenario or scenario file", str(source), _BUILT_IN)
+    known = [field.name for field in fields(Scenario)]
+    for key in changes:
+        if key not in known:
+            raise unknown("field of a scenario", key, known)
+    return replace(found, **changes)

@@ -1,0 +1,55 @@
+"""Draw one trial from a scenario."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from swald.plugin import as_seed, check_count
+
+from .._types import Floats
+from .scenario import Linear, Scenario, Uniform, Weibull
+
+
+def predictor(linear: Linear, scenario: Scenario, x1: Floats, x2: Floats) -> Floats:
+    centre = np.dot(scenario.x1_mean, [1 - scenario.x2_rate, scenario.x2_rate])
+    return linear.intercept + linear.x1 * (x1 - centre) + linear.x2 * x2
+
+
+def generate(scenario: Scenario, n: int, seed: int | np.random.Generator) -> pd.DataFrame:
+    n = check_count("n", n, 1)
+    rng = seed if isinstance(seed, np.random.Generator) else np.random.default_rng(as_seed(seed))
+    active, x2 = rng.random(n) < scenario.allocation, 1 * (rng.random(n) < scenario.x2_rate)
+    x1 = np.take(scenario.x1_mean, x2) + np.take(scenario.x1_sd, x2) * rng.standard_normal(n)
+    arms = (scenario.active, scenario.control)
+
+    def latent_time(law: Weibull | Uniform, exponential: Floats) -> Floats:
+        if isinstance(law, Uniform):
+            return law.upper * np.exp(-exponential)
+        return (exponential * np.exp(-predictor(law.log_rate, scenario, x1, x2))) ** (1 / law.shape)
+
+    times = []
+    for laws in zip(*((arm.censoring, *arm.events) for arm in arms), strict=True):
+        exponential = rng.standard_exponential(n)
+        times.append(np.where(active, *(latent_time(law, exponential) for law in laws)))
+    time, free = np.min(times, axis=0), np.min(times[1:], axis=0) >= scenario.landmark
+    columns = {
+        "a": 1 * active,
+        "x1": x1,
+        "x2": x2,
+        "time": time,
+        "status": np.argmin(times, axis=0),
+    }
+    count, rho = len(scenario.scores), scenario.marker_correlation
+    noise = np.linalg.cholesky(rho + (1 - rho) * np.eye(count)) @ rng.standard_normal((count, n))
+    for residual, *markers in zip(noise, *(arm.markers for arm in arms), strict=True):
+        score = np.where(
+            active, *(predictor(m.mean, scenario, x1, x2) + m.sd * residual for m in markers)
+        )
+        odds = np.where(active, *(predictor(m.measured, scenario, x1, x2) for m in markers))
+        taken, followed = rng.random(n) < special.expit(odds), time >= scenario.landmark
+        seen = taken & followed if scenario.missingness == "text" else free & (taken | followed)
+        columns[markers[0].name] = np.where(seen, score, np.nan)
+        columns[f"r_{markers[0].name}"] = 1 * seen
+    return pd.DataFrame(columns)

@@ -1,0 +1,108 @@
+"""Run replicates of a study through the estimators and tests that users call."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import ThreadpoolController
+
+import swald
+
+from .._estimate import estimate
+from .._results.fit import Fit
+from .scenario import Scenario
+
+Record = dict[str, Any]
+
+# Warning filters and BLAS limits belong to the process, and a Dask worker may have threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """Everything that decides the outcome of replicate number i."""
+
+    scenario: Scenario
+    n: int
+    methods: tuple[str, ...]
+    claims: tuple[str, ...]
+    alpha: float
+    tests: tuple[str, ...]
+    weights: tuple[float, ...] | None
+    graph: swald.Graph | None
+    options: Mapping[str, Any]
+    rng: int
+
+    def fit(self, data: pd.DataFrame, method: str) -> Fit:
+        scenario, scores = self.scenario, self.scenario.scores
+        options = {
+            "covariates": ["x1", "x2"],
+            "observed": [f"r_{name}" for name in scores],
+            "rng": self.rng,
+        }
+        if "covariates" not in self.options:
+            models = ("score_model", "missingness_model", "event_model")
+            options |= {name: getattr(scenario, name) for name in models}
+        options |= self.options
+        unused = {"naive": "_model", "adjusted": "censoring_model"}.get(method, ())
+        used: dict[str, Any] = {key: v for key, v in options.items() if not key.endswith(unused)}
+        return estimate(
+            data, "a", "time", "status", scenario.landmark, scores, method=method, **used
+        )
+
+    def outcome(self, fit: Fit) -> Record:
+        contrasts, adjusted = fit.contrasts, {}
+        for test in self.tests:
+            result = swald.closed_test(
+                contrasts,
+                self.claims,
+                self.alpha,
+                test=test,
+                weights=self.weights,
+                graph=self.graph,
+                progress=False,
+            )
+            adjusted[test] = result.adjusted_pvalues.tolist()
+        return {
+            "estimate": contrasts.values.tolist(),
+            "se": contrasts.se.tolist(),
+            "unadjusted": result.pvalues.tolist(),
+            "intersection": swald.intersection_test(contrasts, self.claims).pvalue,
+            "adjusted": adjusted,
+        }
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
+
+    return ThreadpoolController()
+
+
+def _replicate(protocol: Protocol, number: int) -> Record:
+    stream = np.random.SeedSequence(protocol.rng, spawn_key=(number,))
+    data, record = protocol.scenario.generate(protocol.n, np.random.default_rng(stream)), {}
+    for method in protocol.methods:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("always", swald.SwaldWarning)
+            try:
+                record[method] = protocol.outcome(protocol.fit(data, method)) | {
+                    "warned": bool(caught)
+                }
+            except Exception as error:  # a failure is a result of the study, and is reported
+                record[method] = {"error": f"{type(error).__name__}: {error}"}
+    return record
+
+
+def run_batch(protocol: Protocol, numbers: range) -> tuple[range, list[Record]]:
+    """One BLAS thread fixes the order of sums, so every engine gives the same bits."""
+    with _ONE_AT_A_TIME, _libraries().limit(limits=1):
+        return numbers, [_replicate(protocol, number) for number in numbers]

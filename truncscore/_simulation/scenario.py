@@ -1,0 +1,181 @@
+"""A frozen specification of a two-arm trial with a truncated score."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from swald import InputError
+from swald.plugin import unknown
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    import numpy as np
+    import pandas as pd
+
+_RESERVED = ("a", "x1", "x2", "time", "status", "event_free")
+
+
+def _check(owner: object, field: str, low: float = -math.inf, high: float = math.inf) -> None:
+    """Require numbers strictly between the limits, and store them as floats."""
+    value = getattr(owner, field)
+    several = isinstance(value, tuple | list)
+    values = value if several else [value]
+    if not all(isinstance(one, Real) and low < float(one) < high for one in values):
+        raise InputError(
+            f"{type(owner).__name__}.{field} must lie strictly between {low:g} and {high:g}, "
+            f"not {value!r}."
+        )
+    object.__setattr__(owner, field, tuple(map(float, values)) if several else float(value))
+
+
+@dataclass(frozen=True)
+class Linear:
+    """The linear predictor ``intercept + x1 · (X1 − E[X1]) + x2 · X2``."""
+
+    intercept: float
+    x1: float = 0.0
+    x2: float = 0.0
+
+    def __post_init__(self) -> None:
+        for field in ("intercept", "x1", "x2"):
+            _check(self, field)
+
+
+@dataclass(frozen=True)
+class Weibull:
+    """A time with hazard ``shape · t^(shape − 1) · exp(log_rate)``."""
+
+    log_rate: Linear
+    shape: float = 1.0
+
+    def __post_init__(self) -> None:
+        _check(self, "shape", 0)
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """A censoring time that is uniform between 0 and ``upper``."""
+
+    upper: float
+
+    def __post_init__(self) -> None:
+        _check(self, "upper", 0)
+
+
+@dataclass(frozen=True)
+class Marker:
+    """A normal score at the landmark; ``measured`` is the log odds that it is taken."""
+
+    name: str
+    mean: Linear
+    sd: float
+    measured: Linear
+
+    def __post_init__(self) -> None:
+        _check(self, "sd", 0)
+        if not isinstance(self.name, str) or self.name in _RESERVED:
+            raise InputError(f"A marker needs a name other than {', '.join(_RESERVED)}.")
+
+
+@dataclass(frozen=True)
+class Arm:
+    """One arm: its scores, a cause-specific hazard for status 1, 2, ..., and its censoring."""
+
+    markers: tuple[Marker, ...]
+    events: tuple[Weibull, ...]
+    censoring: Weibull | Uniform
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """How a trial is generated and analysed. Change one with :func:`dataclasses.replace`.
+
+    Attributes
+    ----------
+    control, active : Arm
+    allocation : float
+        The chance of the active arm.
+    x2_rate, x1_mean, x1_sd
+        X2 is Bernoulli; X1 is normal, with a mean and SD for X2 = 0 and for X2 = 1.
+    marker_correlation : float
+        Between the residuals of any two markers.
+    missingness : {"text", "code"}
+        ``"text"``: a score is seen if it is taken and follow-up reaches the landmark.
+        ``"code"``, the rule behind the paper's tables: an event-free subject's score is lost
+        only if it is not taken *and* follow-up ended before the landmark.
+    score_model, missingness_model, event_model : str
+        Formulas of the working models that a study fits.
+
+    Examples
+    --------
+    >>> from truncscore.scenarios import scenario
+    >>> scenario("base").truth().round(4).to_dict()
+    {'y': 2.7913, 'event_free': 0.0258, 'risk_1': -0.0242, 'risk_2': -0.0017}
+    """
+
+    name: str
+    control: Arm
+    active: Arm
+    landmark: float = 2.0
+    allocation: float = 0.5
+    x2_rate: float = 0.156
+    x1_mean: tuple[float, float] = (46.24, 51.15)
+    x1_sd: tuple[float, float] = (14.99, 15.33)
+    marker_correlation: float = 0.0
+    missingness: str = "text"
+    score_model: str = "x1 + x2"
+    missingness_model: str = "x1 + x2"
+    event_model: str = "x1 + x2"
+
+    def __post_init__(self) -> None:
+        names = self.scores
+        if (
+            not names
+            or len(set(names)) < len(names)
+            or names != [m.name for m in self.active.markers]
+        ):
+            raise InputError("Both arms need the same markers, in the same order, each named once.")
+        if not 0 < len(self.control.events) == len(self.active.events):
+            raise InputError("Both arms need the same number of events, and at least one.")
+        if self.missingness not in ("text", "code"):
+            raise unknown("missingness", self.missingness, ("text", "code"))
+        for field in ("x1_mean", "x1_sd"):
+            if not isinstance(pair := getattr(self, field), tuple | list) or len(pair) != 2:
+                raise InputError(f"Scenario.{field} needs two numbers: for X2 = 0 and for X2 = 1.")
+        _check(self, "landmark", 0)
+        _check(self, "allocation", 0, 1)
+        _check(self, "x2_rate", 0, 1)
+        _check(self, "x1_mean")
+        _check(self, "x1_sd", 0)
+        _check(self, "marker_correlation", -1 / max(len(names) - 1, 1), 1)
+
+    @property
+    def scores(self) -> list[str]:
+        """The names of the markers."""
+        return [marker.name for marker in self.control.markers]
+
+    def generate(self, n: int, rng: int | np.random.Generator = 0) -> pd.DataFrame:
+        """Draw a trial: ``a``, ``x1``, ``x2``, ``time``, ``status``, each score and ``r_<score>``."""
+        from .generator import generate
+
+        return generate(self, n, rng)
+
+    def truth(self, utility: Mapping[str, float] | None = None) -> pd.Series:
+        """Compute the true contrasts by quadrature, named as in ``fit.contrasts``."""
+        from .truth import true_contrasts
+
+        return true_contrasts(self, utility or {})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain values, with ``format_version``."""
+        return {"format_version": 1, **asdict(self)}
+
+    def to_toml(self) -> str:
+        """Return the text of a scenario file, which :func:`scenario` opens."""
+        import tomli_w
+
+        return tomli_w.dumps(self.to_dict())

@@ -1,0 +1,170 @@
+"""Run a simulation study."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import swald
+from swald.plugin import as_seed, check_count, progress_bar, unknown, warn
+
+from .._estimators import METHODS
+from .._types import as_list
+from . import catalogue, summaries
+from .checkpoints import Checkpoint, describe
+from .engines import run_locally, run_on_dask
+from .replicates import Protocol, Record
+from .result import Study
+from .scenario import Scenario
+
+_BATCH = 50
+_OPTIONS = (
+    *("covariates", "causes", "utility", "folds"),
+    *("score_model", "missingness_model", "event_model", "censoring_model"),
+)
+
+
+def simulate(
+    scenario: Scenario | str | os.PathLike[str] = "base",
+    n: int = 2000,
+    replicates: int = 1000,
+    *,
+    method: str | Sequence[str] = ("naive", "adjusted"),
+    claims: str | Sequence[str] | None = None,
+    alpha: float = 0.025,
+    test: str | Sequence[str] = ("signed-wald", "holm"),
+    weights: Sequence[float] | None = None,
+    graph: swald.Graph | None = None,
+    rng: int | np.random.Generator = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Study:
+    """Simulate trials, analyse each with :func:`estimate`, and summarise the results.
+
+    Each replicate has its own seed, so the result is the same for any ``workers`` or
+    ``scheduler``, and after resuming.
+
+    Parameters
+    ----------
+    scenario : Scenario, name or path
+        See :func:`truncscore.scenarios.scenario`.
+    n, replicates : int
+        Subjects per trial, and trials.
+    method, test : str or list of str
+        The estimators and the local tests to run on every trial.
+    claims : list of str, optional
+        By default, that the first score and ``event_free`` are higher on active treatment.
+    alpha, weights, graph, rng, progress
+        As in :func:`swald.closed_test`.
+    workers : int, optional
+        Local processes; by default one per core.
+    scheduler : str or distributed.Client, optional
+        Run on this Dask cluster instead.
+    checkpoint : path, optional
+        A folder that keeps finished batches. The same call resumes from it, and can extend it
+        to more replicates.
+    **options
+        ``covariates``, ``causes`` (a list), ``utility``, ``folds`` and the working models, as in
+        :func:`estimate`. Each method takes the models it has a use for.
+
+    Examples
+    --------
+    >>> import truncscore
+    >>> study = truncscore.simulate("base", n=500, replicates=20)
+    >>> study.failures.empty
+    True
+    """
+    scenario = scenario if isinstance(scenario, Scenario) else catalogue.scenario(scenario)
+    for name in options:
+        if name not in _OPTIONS:
+            raise unknown("option", name, _OPTIONS)
+    methods, tests = tuple(dict.fromkeys(as_list(method))), tuple(dict.fromkeys(as_list(test)))
+    for name in methods or [None]:
+        if name not in METHODS:
+            raise unknown("method", name, METHODS)
+    if not tests or not all(isinstance(name, str) for name in tests):
+        raise swald.InputError("test must name one or more of swald's local tests.")
+    if workers is not None and scheduler is not None:
+        raise swald.InputError(
+            "Give workers or scheduler, not both: a cluster has its own workers."
+        )
+    protocol = Protocol(
+        scenario=scenario,
+        n=check_count("n", n, 4),
+        methods=methods,
+        claims=tuple(as_list(claims) or [f"{scenario.scores[0]} > 0", "event_free > 0"]),
+        alpha=alpha,
+        tests=tests,
+        weights=None if weights is None else tuple(weights),
+        graph=graph,
+        options={name: value for name, value in options.items() if value is not None},
+        rng=as_seed(rng),
+    )
+    replicates = check_count("replicates", replicates, 2)
+    workers = None if workers is None else check_count("workers", workers, 1)
+    truth = _rehearse(protocol)
+    true = summaries.true_claims(protocol, truth)
+    store = None if checkpoint is None else Checkpoint.open(checkpoint, protocol)
+    records = _collect(protocol, replicates, workers, scheduler, store, progress)
+    table = summaries.replicate_table(protocol, list(truth.index), records)
+    failures = summaries.failure_table(protocol, records)
+    if len(failures):
+        warn(
+            f"{failures['replicate'].nunique()} of {replicates} replicates failed; see the failures."
+        )
+    return Study(
+        summaries.estimator_table(protocol, truth, table),
+        summaries.rejection_table(protocol, true, records),
+        failures,
+        {**describe(protocol), "replicates": replicates},
+        table,
+        {m: sum(record[m].get("warned", False) for record in records) for m in methods},
+    )
+
+
+def _rehearse(protocol: Protocol) -> pd.Series:
+    """Analyse one large trial, so that a wrong option stops the study before it starts."""
+    causes = protocol.options.get("causes", ())
+    if isinstance(causes, dict):
+        raise swald.InputError("In a study, causes is a list of status values, such as [1, 2].")
+    data = protocol.scenario.generate(max(2000, min(protocol.n, 20_000)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", swald.SwaldWarning)
+        fits = [protocol.fit(data, method) for method in protocol.methods]
+    return protocol.scenario.truth(protocol.options.get("utility"))[fits[0].contrasts.names]
+
+
+def _collect(
+    protocol: Protocol,
+    replicates: int,
+    workers: int | None,
+    scheduler: Any,
+    store: Checkpoint | None,
+    progress: bool | None,
+) -> list[Record]:
+    batches = [
+        range(start, min(start + _BATCH, replicates)) for start in range(0, replicates, _BATCH)
+    ]
+    done = {numbers: found for numbers in batches if store and (found := store.load(numbers))}
+    if pending := [numbers for numbers in batches if numbers not in done]:
+        results = (
+            run_locally(protocol, pending, workers)
+            if scheduler is None
+            else run_on_dask(protocol, pending, scheduler)
+        )
+        with closing(results), progress_bar("Simulating trials", len(batches), progress) as report:
+            for numbers, records in results:
+                if store:
+                    store.save(numbers, records)
+                done[numbers] = records
+                report(len(done))
+    return [record for numbers in batches for record in done[numbers]]
