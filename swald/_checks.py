@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._errors import InputError, listing, unknown
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 Rng = int | np.random.Generator | np.random.SeedSequence
 
 # On the correlation scale, so that units cannot matter.

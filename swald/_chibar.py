@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from ._checks import Floats, Rng, check_alpha, check_choice, check_correlation
 from ._errors import warn
-from ._null import MOST_EXACT, NULLS, Draws, check_size, null_distribution, why_not_exact
+from ._names import NULLS
+from ._null import MOST_EXACT, Draws, check_size, null_distribution, why_not_exact
 from ._null.distributions import Mixture, critical
 
 

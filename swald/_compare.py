@@ -14,7 +14,8 @@ from ._closed_result import ClosedTest
 from ._display import Block, Bullets, Displayable, Heading, Table
 from ._estimates import Estimates
 from ._family import Claims
-from ._local import HOLM_CAUTION, TESTS, Test, several
+from ._local import HOLM_CAUTION, Test, several
+from ._names import TESTS
 from ._output import Exportable, record
 
 

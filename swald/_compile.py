@@ -41,7 +41,7 @@ event.register("numba:compile", _NOTICE)
 
 def compiled(function: Kernel) -> Kernel:
     """Compile ``function`` on first use. It releases the GIL, and divides as NumPy does."""
-    options = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         kernel = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package nor the user's cache folder is writable

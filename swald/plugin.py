@@ -7,10 +7,11 @@ from ._lazy import lazy_exports
 if TYPE_CHECKING:
     from ._checks import as_seed, check_count
     from ._cli.group import CommandGroup
-    from ._cli.options import reading_options, testing_options
+    from ._cli.options import option_bundle, reading_options, testing_options
     from ._compile import compiled
     from ._display import Block, Bullets, Displayable, Heading, Table, render_html
     from ._errors import listing, unknown, warn
+    from ._names import NULLS, TESTS
     from ._output import Exportable, check_output, csv_text, record, write_atomic
     from ._plots.style import PALETTE, plot_axes, plot_label
     from ._progress import progress_bar
@@ -18,7 +19,9 @@ if TYPE_CHECKING:
     from ._toml import read_toml
 
 __all__ = [
+    "NULLS",
     "PALETTE",
+    "TESTS",
     "Block",
     "Bullets",
     "CommandGroup",
@@ -35,6 +38,7 @@ __all__ = [
     "format_pvalue",
     "lazy_exports",
     "listing",
+    "option_bundle",
     "plot_axes",
     "plot_label",
     "printable",
@@ -74,7 +78,10 @@ __getattr__, __dir__ = lazy_exports(
         "CommandGroup": "swald._cli.group",
         "as_seed": "swald._checks",
         "check_count": "swald._checks",
+        "NULLS": "swald._names",
+        "TESTS": "swald._names",
         "read_toml": "swald._toml",
+        "option_bundle": "swald._cli.options",
         "reading_options": "swald._cli.options",
         "testing_options": "swald._cli.options",
         "PALETTE": "swald._plots.style",

@@ -85,7 +85,9 @@ def _shifts(fitter: Any, data: pd.DataFrame, design: Floats, ties: str) -> Float
     return scores @ fitter.variance_matrix_.to_numpy()
 
 
-def _score_residuals(x: Floats, time: Floats, event: Any, risk: Floats, weight: Floats) -> Floats:
+def _score_residuals(
+    x: Floats, time: np.ndarray, event: np.ndarray, risk: Floats, weight: Floats
+) -> Floats:
     """Efron's weighted score residuals, for rows sorted by time."""
     _, first, slot = np.unique(time, return_index=True, return_inverse=True)
 

@@ -15,10 +15,9 @@ if TYPE_CHECKING:
     from .._graph import Graph
 
 Command = Callable[..., Any]
-TEST_CHOICE = click.Choice(["signed-wald", "holm", "hommel", "max-z"])
 
 
-def _bundle(command: Command, name: str, options: Sequence[click.Option]) -> Command:
+def option_bundle(command: Command, name: str, options: Sequence[click.Option]) -> Command:
     """Add ``options`` to a command, which receives those that were given as one dict."""
 
     @functools.wraps(command)
@@ -63,7 +62,7 @@ def testing_options(command: Command) -> Command:
         click.Option(["--draws"], type=int, help="Size of a simulated null. [default: 100000]"),
         click.Option(["--seed", "rng"], type=int, help="Seed of all randomness. [default: 0]"),
     ]
-    return _bundle(command, "testing", options)
+    return option_bundle(command, "testing", options)
 
 
 def reading_options(command: Command) -> Command:
@@ -78,4 +77,4 @@ def reading_options(command: Command) -> Command:
             ["--missing"], multiple=True, help="A further missing-value code. Repeatable."
         ),
     ]
-    return _bundle(command, "reading", options)
+    return option_bundle(command, "reading", options)

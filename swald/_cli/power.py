@@ -9,7 +9,8 @@ import click
 
 import swald
 
-from .options import TEST_CHOICE, reading_options, testing_options
+from .._names import TESTS
+from .options import reading_options, testing_options
 
 
 @click.command()
@@ -18,7 +19,7 @@ from .options import TEST_CHOICE, reading_options, testing_options
 @click.option(
     "--test",
     "tests",
-    type=TEST_CHOICE,
+    type=click.Choice(TESTS),
     multiple=True,
     default=["signed-wald"],
     show_default=True,

@@ -9,7 +9,8 @@ import click
 
 import swald
 
-from .options import TEST_CHOICE, reading_options, testing_options
+from .._names import NULLS, SOLVERS, TESTS
+from .options import reading_options, testing_options
 
 
 @click.command()
@@ -18,12 +19,12 @@ from .options import TEST_CHOICE, reading_options, testing_options
 @click.option(
     "--test",
     "tests",
-    type=TEST_CHOICE,
+    type=click.Choice(TESTS),
     multiple=True,
     help="The local test; repeat it to compare several. [default: signed-wald]",
 )
-@click.option("--null", type=click.Choice(["auto", "exact", "simulate"]), default="auto")
-@click.option("--solver", type=click.Choice(["qp", "dykstra", "cvxpy"]), default="qp")
+@click.option("--null", type=click.Choice(NULLS), default="auto")
+@click.option("--solver", type=click.Choice(SOLVERS), default="qp")
 @click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 @reading_options
 def test(

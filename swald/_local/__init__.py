@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 
 from .._checks import check_choice
 from .._errors import InputError
-from .._null import NULLS, Draws
-from .._projection import SOLVERS
+from .._names import NULLS, SOLVERS, TESTS
+from .._null import Draws
 from .base import LocalTest
 from .bonferroni import Bonferroni
 from .custom import Custom
@@ -16,7 +16,6 @@ from .signed_wald import SignedWald
 from .simes import Simes
 
 Test = str | Callable[..., float]
-TESTS = ("signed-wald", "holm", "hommel", "max-z")
 
 HOLM_CAUTION = (
     "No test is best for all data: where correlations are low (below 0.5667 for two claims at "

@@ -43,8 +43,8 @@ class Thresholds(NamedTuple):
     z: Floats
     level_se: float = 0.0
 
-    def __call__(self, rows: Floats) -> Flags:
-        return (rows >= self.z).any(axis=1)
+    def reached(self, rows: Floats) -> Flags:
+        return np.asarray((rows >= self.z).any(axis=1))
 
 
 def or_equal(weights: Floats | None, size: int) -> Floats:

@@ -21,4 +21,4 @@ class Bonferroni:
         return Thresholds(-special.ndtri(level * or_equal(weights, len(corr))))
 
     def rule(self, corr: Floats, weights: Floats | None, level: float) -> Rule:
-        return self.thresholds(corr, weights, level)
+        return self.thresholds(corr, weights, level).reached

@@ -100,4 +100,4 @@ class MaxZ:
         return Thresholds(found, _any_exceeds(found, corr, self.draws)[1])
 
     def rule(self, corr: Floats, weights: Floats | None, level: float) -> Rule:
-        return self.thresholds(corr, weights, level)
+        return self.thresholds(corr, weights, level).reached

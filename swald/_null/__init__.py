@@ -10,7 +10,6 @@ from .closed_form import two_claim_mixture, weighted_pair
 from .distributions import Distribution, Mixture
 from .draws import Draws
 
-NULLS = ("auto", "exact", "simulate")
 MOST_CLAIMS = 100
 MOST_EXACT = 20
 # Where the exact recursion takes about as long as the default simulation.

@@ -216,7 +216,7 @@ def mixture_weights(corr: Floats) -> Floats:
     inverse = _orthants(corr, smallest, inside=True, every=False)
     conditional = _orthants(corr, smallest, inside=False, every=False)
     sizes = np.bitwise_count(np.arange(len(inverse)))
-    return _checked(np.bincount(sizes, inverse * conditional[::-1]))
+    return _checked(np.bincount(sizes, inverse * conditional[::-1]).astype(float))
 
 
 def subset_mixture_weights(corr: Floats, masks: np.ndarray, smallest: float) -> Floats:

@@ -38,7 +38,7 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
         ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=9)
     ax.set_yticks(rows, [plot_label(text, 30) for text in family.labels])
     ax.set(xlim=(left, right), ylim=(len(family) - 0.4, -0.6))
-    ax.set_xplot_label("Standard errors beyond the margin (right favours the claim)")
+    ax.set_xlabel("Standard errors beyond the margin (right favours the claim)")
     level = f"{100 * (1 - 2 * result.alpha):g}%"
     ax.set_title(f"Estimates with unadjusted {level} intervals; the null is shaded", fontsize=10)
     ax.tick_params(axis="y", length=0)

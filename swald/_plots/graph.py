@@ -39,8 +39,16 @@ def graph(graph: Graph, labels: Sequence[str] | None = None, *, ax: Axes | None 
     for k, ((i, j), curve) in enumerate(zip(edges, curves, strict=True)):
         share = graph.transitions[i, j]
         ax.plot(*curve[:-1].T, color=GREY, linewidth=1, linestyle=":" if share < 1e-3 else "-")
-        head = {"color": GREY, "mutation_scale": 14, "shrinkA": 0, "shrinkB": 0}
-        ax.add_patch(FancyArrowPatch(curve[-3], curve[-1], arrowstyle="-|>", **head))
+        head = FancyArrowPatch(
+            curve[-3],
+            curve[-1],
+            arrowstyle="-|>",
+            mutation_scale=14,
+            shrinkA=0,
+            shrinkB=0,
+            color=GREY,
+        )
+        ax.add_patch(head)
         # The label goes where the other arrows and the nodes leave the most room.
         others, spots = np.vstack([nodes, *curves[:k], *curves[k + 1 :]]), curve[8:-12]
         room = np.linalg.norm(spots[:, None] - others, axis=2).min(axis=1)

@@ -51,5 +51,5 @@ def lattice(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
         f"Intersection p-values; filled boxes are rejected at {result.alpha:g}", fontsize=10
     )
     keys = [plot_label(f"H{i + 1}: {text}", 70) for i, text in enumerate(labels)]
-    ax.set_xplot_label("\n".join(keys), size=9, loc="left", multialignment="left")
+    ax.set_xlabel("\n".join(keys), size=9, loc="left", multialignment="left")
     return ax

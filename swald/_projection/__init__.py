@@ -8,8 +8,6 @@ from __future__ import annotations
 
 from .._checks import Floats
 
-SOLVERS = ("qp", "dykstra", "cvxpy")
-
 
 def project(z: Floats, corr: Floats, solver: str = "qp") -> float:
     """Compute the statistic. Solvers load on demand: numba and cvxpy are slow to import."""
