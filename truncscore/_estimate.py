@@ -88,10 +88,12 @@ def estimate(
         ``"impute"`` fills in the mean of all arms and adds an indicator.
     score_model, missingness_model : optional
         A formula or list of columns, a :class:`MeanModel` such as a scikit-learn estimator, a
-        pair ``(model, covariates)``, or a mapping from score to any of these.
+        pair ``(model, covariates)``, a named learner such as ``"random-forest ~ age"``, or a
+        mapping from score to any of these.
     event_model, censoring_model : optional
-        A formula or list of columns, a lifelines regression fitter or :class:`HazardModel`, or
-        a pair ``(model, covariates)``. A censoring model needs ``"doubly-robust"``.
+        A formula or list of columns, a lifelines regression fitter or :class:`HazardModel`, a
+        pair ``(model, covariates)``, or a named learner such as ``"weibull-aft"``. A censoring
+        model needs ``"doubly-robust"``.
     folds : int, optional
         Folds for cross-fitting: by default 5 if any model is the user's own, else 1 (none).
     rng : int or numpy.random.Generator

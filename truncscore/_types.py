@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from swald.plugin import warn
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 Flags = NDArray[np.bool_]
 Rows = NDArray[np.int64]
 

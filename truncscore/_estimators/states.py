@@ -100,7 +100,9 @@ def one_step_states(models: ArmModels) -> dict[float, States]:
             early = inside & (trial.time < landmark)
             failed = early & trial.event
             seen = {k: hazard for k, hazard in causes.items() if (trial.cause[failed] == k).any()}
-            steps = np.quantile(trial.time[failed], _EVENT_QUANTILES) if len(seen) > 1 else []
+            steps = (
+                np.quantile(trial.time[failed], _EVENT_QUANTILES) if len(seen) > 1 else np.empty(0)
+            )
             outlook = _Outlook(event, seen, named, np.append(steps, before(landmark)))
             bins = censoring_bins(trial.time[early & ~failed], landmark)
             censoring = models.censoring_hazard(fitted, landmark)

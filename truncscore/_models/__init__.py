@@ -9,7 +9,7 @@ import numpy as np
 
 from swald import InputError
 
-from .._covariates import Covariates, Design
+from .._covariates import Covariates
 from .._trial import Trial
 from .._trial.scores import Score
 from .._types import Flags, Floats, Notes, Rows

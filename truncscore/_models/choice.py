@@ -12,6 +12,7 @@ from .._covariates import as_formula
 from .._covariates.formula import Formula
 from .._trial.scores import per_score
 from .lifelines_fitter import is_lifelines
+from .named import named_learner, split_named
 
 _DEFAULTS = {"score": "linear", "missingness": "logistic", "event": "Cox", "censoring": "Cox"}
 
@@ -52,6 +53,10 @@ def _choice(role: str, given: Any, default: Formula, columns: Collection[Any]) -
     argument = f"{role}_model"
     if given is None:
         return Choice(role, default)
+    if isinstance(given, str) and given not in columns:
+        name, text = split_named(given)
+        if name is not None:
+            given = named_learner(name, role) if text is None else (named_learner(name, role), text)
     if isinstance(given, type):
         raise InputError(f"{argument} must be an instance: write {given.__name__}().")
     learner, formula = given, default

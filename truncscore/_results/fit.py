@@ -50,6 +50,11 @@ class Fit(Displayable, Exportable):
         """The estimator that was used."""
         return self._settings.method
 
+    @property
+    def assumptions(self) -> list[str]:
+        """The working models and assumptions, in words."""
+        return wording.method_lines(self._trial, self._settings)
+
     @cached_property
     def contrasts(self) -> swald.Estimates:
         """Active minus control: ``y``, ``event_free``, ``risk_1``, ``utility_y``.
@@ -173,7 +178,8 @@ class Fit(Displayable, Exportable):
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Return a row per arm and contrast of each quantity, with two-sided limits."""
-        return tables.estimate_table(self._trial, self._rows, self.arms, self.contrasts, level)
+        limits = pd.concat([self.arms.to_frame(level), self.contrasts.to_frame(level)])
+        return tables.estimate_table(self._trial, self._rows, self._settings, limits)
 
     def to_dict(self) -> dict[str, Any]:
         fields = {
@@ -194,10 +200,10 @@ class Fit(Displayable, Exportable):
         settings, title = self._settings, wording.METHOD_TITLES[self.method]
         return [
             Heading(f"{title} estimates by {settings.treatment}, {len(self._trial):,} subjects"),
-            *wording.subject_blocks(self._trial, self.counts),
-            *wording.estimate_blocks(self._rows, settings, self.to_frame()),
+            wording.subject_table(self.counts),
+            *wording.estimate_blocks(self.to_frame()),
             *wording.positivity_blocks(self.positivity),
-            Bullets([*wording.method_lines(self._trial, settings), *self.notes]),
+            Bullets([*self.assumptions, *self.notes]),
         ]
 
     @cached_property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ _DASHES = ("-", "--", "-.", ":")
 _MOST_STEPS = 2000
 
 
-def _line_style(i: int) -> dict[str, str]:
+def _line_style(i: int) -> dict[str, Any]:
     return {"color": PALETTE[i % len(PALETTE)], "linestyle": _DASHES[i % len(_DASHES)]}
 
 
@@ -42,7 +42,7 @@ def event_free_curves(trial: Trial, treatment: str, ax: Axes | None) -> Axes:
         ax.text(landmark, 1.01, f"landmark {landmark:g}", transform=top, ha="center", fontsize=9)
     ax.set(xlabel="Time since randomisation", ylabel="Event-free (Kaplan–Meier)")
     ax.set(xlim=(0, None), ylim=(0, 1.02))
-    ax.legend(lines, names, title=plot_label(treatment, 40), frameon=False, loc="lower left")
+    ax.legend(lines, names, title=plot_label(treatment, 40), frameon=False, loc="best")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

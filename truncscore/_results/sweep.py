@@ -58,12 +58,15 @@ class Sweep(Displayable, Exportable):
         low, high = self._table["value"].min(), self._table["value"].max()
         sentences = []
         for claim, rows in self._table.groupby("claim", sort=False):
-            start = "shown" if rows["rejected"].iloc[0] else "not shown"
-            steps = [
-                f", then {'shown' if row.shown_above else 'not shown'} from {row.value:.4g}"
-                for row in self.changes[self.changes["claim"] == claim].itertuples()
+            changes = self.changes[self.changes["claim"] == claim]
+            states = [rows["rejected"].iloc[0], *changes["shown_above"]]
+            spans = [
+                f"{'shown' if shown else 'not shown'} from {start:.4g} to {stop:.4g}"
+                for shown, (start, stop) in zip(
+                    states, itertools.pairwise([low, *changes["value"], high]), strict=True
+                )
             ]
-            sentences.append(f"{claim}: {start} from {low:.4g}{''.join(steps)} to {high:.4g}.")
+            sentences.append(f"{claim}: {'; '.join(spans)}.")
         return sentences
 
     def to_frame(self) -> pd.DataFrame:

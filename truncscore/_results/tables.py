@@ -7,11 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from swald import Estimates
-
 from .._estimators.quantity import ArmQuantities
 from .._trial import Trial
-from .quantities import Row
+from .quantities import Row, Settings
 
 
 def count_table(trial: Trial) -> pd.DataFrame:
@@ -41,21 +39,37 @@ def positivity_table(trial: Trial, arms: Sequence[ArmQuantities]) -> pd.DataFram
     return pd.DataFrame(rows, columns=columns)
 
 
+def _description(row: Row, settings: Settings) -> str:
+    at = f"{row.landmark:.10g}"
+    if row.kind == "score":
+        return f"mean among those event-free at time {at}"
+    if row.kind == "event_free":
+        return f"probability of no terminal event before time {at}"
+    if row.kind == "risk":
+        return f"risk of cause {row.source} before time {at}"
+    gamma = settings.utility[row.source]
+    return f"mean {row.source} at time {at}, counting {gamma:g} after a terminal event"
+
+
 def estimate_table(
-    trial: Trial, rows: Sequence[Row], arms: Estimates, contrasts: Estimates, level: float
+    trial: Trial, rows: Sequence[Row], settings: Settings, limits: pd.DataFrame
 ) -> pd.DataFrame:
     control, *active = trial.arm_names
     labels = [control, *active, *(f"{arm} vs {control}" for arm in active)]
     described = [
-        (name, row.name, row.kind, row.landmark, label, i > len(active))
+        (
+            name,
+            row.name,
+            row.kind,
+            _description(row, settings),
+            row.landmark,
+            label,
+            i > len(active),
+        )
         for row in rows
         for i, (name, label) in enumerate(
             zip(row.arm_names(trial) + row.contrast_names(trial), labels, strict=True)
         )
     ]
-    table = pd.DataFrame(
-        described, columns=["name", "quantity", "kind", "landmark", "arm", "contrast"]
-    )
-    return table.set_index("name").join(
-        pd.concat([arms.to_frame(level), contrasts.to_frame(level)])
-    )
+    columns = ["name", "quantity", "kind", "description", "landmark", "arm", "contrast"]
+    return pd.DataFrame(described, columns=columns).set_index("name").join(limits)

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import pandas as pd
 from scipy import special
 
 from swald.plugin import Block, Table, format_number, format_pvalue, listing
 
 from .._trial import Trial
-from .quantities import Row, Settings
+from .._trial.columns import label_text
+from .quantities import Settings
 
 METHOD_TITLES = {
     "naive": "Unadjusted",
@@ -21,6 +20,7 @@ SCORE_CAUTION = (
     "A score exists only among the event-free, and treatment can change who they are. "
     "Never read a score's difference without the event-free difference beside it."
 )
+ESTIMATE_HEADER = ("", "Estimate", "SE", "95% CI", "Two-sided p")
 _COUNTS = {
     "randomised": "Randomised",
     "events": "Terminal event before the landmark",
@@ -31,50 +31,39 @@ _COUNTS = {
 }
 
 
-def title(row: Row, settings: Settings) -> str:
-    at = f"{row.landmark:.10g}"
-    if row.kind == "score":
-        return f"mean among those event-free at time {at}"
-    if row.kind == "event_free":
-        return f"probability of no terminal event before time {at}"
-    if row.kind == "risk":
-        return f"risk of cause {row.source} before time {at}"
-    return (
-        f"mean {row.source} at time {at}, counting {settings.utility[row.source]:g} after an event"
-    )
-
-
 def interval(estimate: pd.Series) -> str:
     low, high = (format_number(estimate[end], estimate["se"]) for end in ("lower", "upper"))
     return f"{low} to {high}"
 
 
-def subject_blocks(trial: Trial, counts: pd.DataFrame) -> list[Block]:
+def subject_table(counts: pd.DataFrame) -> Table:
     rows = []
     for name, values in counts.items():
         key = str(name).partition("[")[0].partition("@")[0]
         detail = str(name).removeprefix(key).removeprefix("@")
         rows.append([f"{_COUNTS[key]} {detail}".strip(), *map(str, values)])
-    control, *active = trial.arm_names
-    return [Table(["Subjects, by arm", f"{control} (control)", *active], rows)]
+    control, *active = map(label_text, counts.index)
+    return Table(["Subjects, by arm", f"{control} (control)", *active], rows)
 
 
-def estimate_blocks(rows: Sequence[Row], settings: Settings, table: pd.DataFrame) -> list[Block]:
-    blocks: list[Block] = []
-    for row in rows:
-        cells = []
-        for _, one in table[table["quantity"] == row.name].iterrows():
-            value, se = one["estimate"], one["se"]
-            label = f"Difference, {one['arm']}" if one["contrast"] else f"Arm {one['arm']}"
-            pvalue = (
-                format_pvalue(2 * special.ndtr(-abs(value) / se)) if one["contrast"] and se else ""
-            )
-            cells.append(
-                [label, format_number(value, se), format_number(se, se), interval(one), pvalue]
-            )
-        header = ["", "Estimate", "SE", "95% CI", "Two-sided p"]
-        blocks += [f"{row.name}: {title(row, settings)}", Table(header, cells)]
-    return blocks
+def _estimate_cells(one: pd.Series) -> list[str]:
+    value, se = one["estimate"], one["se"]
+    label = f"Difference, {one['arm']}" if one["contrast"] else f"Arm {one['arm']}"
+    pvalue = format_pvalue(2 * special.ndtr(-abs(value) / se)) if one["contrast"] and se else ""
+    return [label, format_number(value, se), format_number(se, se), interval(one), pvalue]
+
+
+def estimate_sections(table: pd.DataFrame) -> list[tuple[str, list[list[str]]]]:
+    """A title and rows of cells for each quantity in ``Fit.to_frame``."""
+    return [
+        (f"{name}: {description}", [_estimate_cells(one) for _, one in rows.iterrows()])
+        for (name, description), rows in table.groupby(["quantity", "description"], sort=False)
+    ]
+
+
+def estimate_blocks(table: pd.DataFrame) -> list[Block]:
+    sections = estimate_sections(table)
+    return [block for title, rows in sections for block in (title, Table(ESTIMATE_HEADER, rows))]
 
 
 def positivity_blocks(table: pd.DataFrame) -> list[Block]:
@@ -96,7 +85,10 @@ def method_lines(trial: Trial, settings: Settings) -> list[str]:
             "Method: means of observed scores, and Kaplan-Meier (Aalen-Johansen for causes)."
         )
     else:
-        models = "; ".join(f"{role}: {model}" for role, model in settings.models.items())
+        roles: dict[str, list[str]] = {}
+        for role, model in settings.models.items():
+            roles.setdefault(model, []).append(role)
+        models = "; ".join(f"{', '.join(shared)}: {model}" for model, shared in roles.items())
         lines.append(f"Working models, fitted per arm: {models}.")
     if settings.folds > 1:
         lines.append(

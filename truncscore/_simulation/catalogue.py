@@ -38,8 +38,8 @@ _BASE = Scenario(
 
 def _variant(name: str, change: Callable[[Arm, int], Arm], **others: Any) -> Scenario:
     """Change both arms of the base case; ``change`` gets −1 for control and 1 for active."""
-    arms = {"control": change(_BASE.control, -1), "active": change(_BASE.active, 1)}
-    return replace(_BASE, name=name, **arms, **others)
+    control, active = change(_BASE.control, -1), change(_BASE.active, 1)
+    return replace(_BASE, name=name, control=control, active=active, **others)
 
 
 def _strong_covariate(arm: Arm, _: int) -> Arm:

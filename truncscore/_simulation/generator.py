@@ -12,7 +12,7 @@ from .._types import Floats
 from .scenario import Linear, Scenario, Uniform, Weibull
 
 
-def predictor(linear: Linear, scenario: Scenario, x1: Floats, x2: Floats) -> Floats:
+def predictor(linear: Linear, scenario: Scenario, x1: Floats, x2: np.ndarray) -> Floats:
     centre = np.dot(scenario.x1_mean, [1 - scenario.x2_rate, scenario.x2_rate])
     return linear.intercept + linear.x1 * (x1 - centre) + linear.x2 * x2
 

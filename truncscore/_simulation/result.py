@@ -30,7 +30,8 @@ _MOST_ERRORS = 5
 
 
 def _with_error(value: float, error: float) -> str:
-    return f"{format_number(value, 10 * (error or 0.001))} ({format_number(error, 10 * (error or 0.001))})"
+    scale = 10 * (error or 0.001)  # two digits of the error
+    return f"{format_number(value, scale)} ({format_number(error, scale)})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

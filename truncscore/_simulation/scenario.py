@@ -159,7 +159,7 @@ class Scenario:
         return [marker.name for marker in self.control.markers]
 
     def generate(self, n: int, rng: int | np.random.Generator = 0) -> pd.DataFrame:
-        """Draw a trial: ``a``, ``x1``, ``x2``, ``time``, ``status``, each score and ``r_<score>``."""
+        """Draw a trial: ``a``, ``x1``, ``x2``, ``time``, ``status``, scores, ``r_<score>``."""
         from .generator import generate
 
         return generate(self, n, rng)

@@ -88,7 +88,7 @@ def simulate(
         if name not in _OPTIONS:
             raise unknown("option", name, _OPTIONS)
     methods, tests = tuple(dict.fromkeys(as_list(method))), tuple(dict.fromkeys(as_list(test)))
-    for name in methods or [None]:
+    for name in methods or [""]:
         if name not in METHODS:
             raise unknown("method", name, METHODS)
     if not tests or not all(isinstance(name, str) for name in tests):
@@ -118,9 +118,7 @@ def simulate(
     table = summaries.replicate_table(protocol, list(truth.index), records)
     failures = summaries.failure_table(protocol, records)
     if len(failures):
-        warn(
-            f"{failures['replicate'].nunique()} of {replicates} replicates failed; see the failures."
-        )
+        warn(f"{failures['replicate'].nunique()} of {replicates} replicates failed.")
     return Study(
         summaries.estimator_table(protocol, truth, table),
         summaries.rejection_table(protocol, true, records),

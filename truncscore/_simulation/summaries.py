@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 import swald
@@ -99,10 +100,10 @@ def rejection_table(protocol: Protocol, true: Flags, records: Sequence[Record]) 
     """A failed replicate shows no claim, and stays in the denominator."""
     rows, never = [], [1.0] * len(true)
 
-    def add(method: str, test: str, goal: str, holds: bool, shown: Flags) -> None:
-        rate = shown.mean()
+    def add(method: str, test: str, goal: str, holds: bool | np.bool_, shown: ArrayLike) -> None:
+        rate = np.asarray(shown).mean()
         kind = "power" if holds else "type I error"
-        rows.append((method, test, goal, kind, rate, np.sqrt(rate * (1 - rate) / len(shown))))
+        rows.append((method, test, goal, kind, rate, np.sqrt(rate * (1 - rate) / len(records))))
 
     for method in protocol.methods:
         found = [record[method] for record in records]

@@ -55,7 +55,8 @@ def _censoring_labels(name: str, labels: list[Any], censored: list[Any], notes: 
     found = [i for value in censored if (i := find_label(value, labels)) is not None]
     shown = listing(sorted(labels, key=label_text))
     words = any(isinstance(label, str) and not label.strip().isdigit() for label in labels)
-    if censored == [0] and not found and words:
+    usual = len(censored) == 1 and find_label(censored[0], [0]) is not None
+    if usual and not found and words:
         if (word := find_label("censored", labels)) is None:
             raise InputError(
                 f"Column {name!r} holds words ({shown}). Set censored to those that mean no event."
@@ -68,7 +69,7 @@ def _censoring_labels(name: str, labels: list[Any], censored: list[Any], notes: 
             "coding is 1 = censored and 2 = event, as in R, set censored to 1.",
             warning=True,
         )
-    elif censored == [0] and str(name).casefold() in ("cnsr", "censored", "censor"):
+    elif usual and str(name).casefold() in ("cnsr", "censored", "censor"):
         notes.add(
             f"Column {name!r} is read with 0 = censored and any other value an event. Its name "
             "suggests the reverse; if so, set censored to its positive values.",

@@ -1,0 +1,57 @@
+"""``truncscore demo``, ``init`` and ``run``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import swald
+import truncscore
+from swald.plugin import reading_options, write_atomic
+
+from .outputs import EXISTING_FILE, deliver, output_options
+
+_DEMO = {
+    "title": "The paper's appendix trial: eGFR (y) at year 2, and kidney failure or death",
+    "columns": {
+        "treatment": "a",
+        "time": "time",
+        "status": "status",
+        "score": "y",
+        "observed": "r",
+    },
+    "analysis": {"landmark": 2, "covariates": "x1 + x2"},
+    "test": {"claims": ["y > 0", "event_free > -0.05"]},
+}
+
+
+@click.command()
+@output_options
+def demo(outputs: dict[str, Any]) -> None:
+    """Analyse the simulated trial from the paper's appendix."""
+    deliver(_DEMO, outputs, truncscore.appendix_trial())
+
+
+@click.command()
+@click.argument("plan", type=EXISTING_FILE)
+@output_options
+def run(plan: Path, outputs: dict[str, Any]) -> None:
+    """Run the analysis that a plan file specifies."""
+    deliver(plan, outputs)
+
+
+@click.command()
+@click.argument("file", type=EXISTING_FILE)
+@click.option("--output", type=click.Path(path_type=Path), help="Write the plan to this new file.")
+@reading_options
+def init(file: Path, output: Path | None, reading: dict[str, Any]) -> None:
+    """Draft a commented plan from a data file's columns, and print it."""
+    if output is None:
+        click.echo(truncscore.draft_plan(file, **reading), nl=False)
+    elif output.exists():
+        raise swald.InputError(f"{str(output)!r} exists already. Choose another name.")
+    else:
+        write_atomic(output, truncscore.draft_plan(file, folder=output.parent, **reading))
+        click.echo("Drafted. Complete the lines marked TODO, then use `truncscore run`.", err=True)

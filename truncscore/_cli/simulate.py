@@ -1,0 +1,81 @@
+"""``truncscore simulate`` and ``truncscore scenario``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import swald
+import truncscore
+from swald.plugin import TESTS, check_output, testing_options
+
+from . import pairs
+from .analyze import METHOD
+
+
+@click.command()
+@click.argument("scenario", default="base")
+@click.option("--n", default=2000, show_default=True, help="Subjects per trial.")
+@click.option("--replicates", default=1000, show_default=True, help="Trials to simulate.")
+@click.option(
+    "--method", type=METHOD, multiple=True, default=["naive", "adjusted"], show_default=True
+)
+@click.option(
+    "--test",
+    type=click.Choice(TESTS),
+    multiple=True,
+    default=["signed-wald", "holm"],
+    show_default=True,
+)
+@click.option(
+    "--missingness", type=click.Choice(["text", "code"]), help="Override the scenario's rule."
+)
+@click.option("--cause", "causes", type=int, multiple=True, help="Add the risk of this status.")
+@click.option("--utility", multiple=True, help="Add a utility: SCORE=VALUE after an event.")
+@click.option(
+    "--censoring-model", help="A formula, for doubly-robust; the others are in the scenario."
+)
+@testing_options
+@click.option("--workers", type=int, help="Local processes. [default: one per core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@click.option("--checkpoint", type=click.Path(path_type=Path), help="A folder to resume from.")
+@click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+@click.option("--output", type=click.Path(path_type=Path), help="Write the result as JSON.")
+def simulate(
+    scenario: str,
+    missingness: str | None,
+    causes: tuple[int, ...],
+    utility: tuple[str, ...],
+    testing: dict[str, Any],
+    as_json: bool,
+    output: Path | None,
+    **options: Any,
+) -> None:
+    """Run a simulation study: bias, coverage, power and type I error.
+
+    SCENARIO is base, null, strong-covariate, heavy-censoring, two-markers, covariate-dependent,
+    or a file made from one of them with `truncscore scenario`.
+    """
+    if "draws" in testing:
+        raise swald.InputError("A study uses the default number of draws. Leave --draws out.")
+    if output is not None:
+        check_output(output, [scenario])
+    changes = {} if missingness is None else {"missingness": missingness}
+    study = truncscore.simulate(
+        truncscore.scenarios.scenario(scenario, **changes),
+        causes=list(causes) or None,
+        utility=pairs.utilities(utility) or None,
+        **testing,
+        **options,
+    )
+    text = study.to_json(output)
+    click.echo(text if as_json else study)
+
+
+@click.command()
+@click.argument("name", default="base")
+def scenario(name: str) -> None:
+    """Print a scenario as a file to edit for your own trial."""
+    click.echo(truncscore.scenarios.scenario(name).to_toml(), nl=False)

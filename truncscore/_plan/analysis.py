@@ -1,0 +1,121 @@
+"""The result of :func:`truncscore.run_plan`, and the files it goes out as."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import swald
+from swald.plugin import (
+    Block,
+    Bullets,
+    Displayable,
+    Exportable,
+    Heading,
+    check_output,
+    csv_text,
+    record,
+    write_atomic,
+)
+
+from .._results.fit import Fit
+from .._results.sweep import Sweep
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Displayable, Exportable):
+    """A plan's results. None of its files is ever written over one of the plan's inputs.
+
+    Attributes
+    ----------
+    fit, naive : Fit
+        The estimates as planned, and the unadjusted ones.
+    test : swald.ClosedTest
+    sweeps : tuple of Sweep
+        The sensitivity analyses that the plan asked for.
+    warnings : tuple of str
+        Every warning that was issued.
+    provenance : mapping
+        The ``plan`` as text, the ``seed``, library ``versions`` and each input's ``sha256``.
+    """
+
+    title: str
+    fit: Fit
+    naive: Fit
+    test: swald.ClosedTest
+    sweeps: tuple[Sweep, ...]
+    warnings: tuple[str, ...]
+    provenance: Mapping[str, Any]
+    _inputs: tuple[Path, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {
+            "title": self.title,
+            **self.fit.to_dict(),
+            "kind": "analysis",
+            "test": self.test.to_dict(),
+            "naive_contrasts": self.naive.contrasts.to_frame().to_dict("index"),
+            "sweeps": [sweep.to_dict() for sweep in self.sweeps],
+            "warnings": self.warnings,
+            "provenance": self.provenance,
+        }
+        return record("analysis", fields)
+
+    def to_json(self, path: PathLike | None = None) -> str:
+        if path is not None:
+            check_output(path, self._inputs)
+        return super().to_json(path)
+
+    def to_html(self, path: PathLike | None = None) -> str:
+        """Return the self-contained report, and write it to ``path`` if one is given."""
+        from .._report import render
+
+        page = render(self)
+        if path is not None:
+            write_atomic(path, page, self._inputs)
+        return page
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return every table by name, each without an index."""
+        tables = {
+            "subjects": self.fit.counts.reset_index(),
+            "estimates": self.fit.to_frame().reset_index(),
+            "naive_estimates": self.naive.to_frame().reset_index(),
+            "claims": self.test.to_frame().reset_index(),
+            "intersections": self.test.intersections.drop(columns="claims").reset_index(),
+            "positivity": self.fit.positivity,
+        }
+        for number, sweep in enumerate(self.sweeps, 1):
+            tables[f"sweep_{number}"] = sweep.to_frame().assign(parameter=sweep.parameter)
+            tables[f"sweep_{number}_changes"] = sweep.changes
+        return {name: table for name, table in tables.items() if len(table)}
+
+    def to_csv(self, folder: PathLike) -> None:
+        """Write each of :meth:`tables` as ``<folder>/<name>.csv``."""
+        try:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise swald.InputError(f"Cannot create {str(folder)!r}: {error.strerror}.") from error
+        files = {Path(folder, f"{name}.csv"): table for name, table in self.tables().items()}
+        for path in files:
+            check_output(path, self._inputs)
+        for path, table in files.items():
+            # The byte-order mark makes spreadsheets read accents right.
+            write_atomic(path, csv_text(table).encode("utf-8-sig"))
+
+    def blocks(self) -> list[Block]:
+        unseen = [text for text in self.warnings if text not in (*self.fit.notes, *self.test.notes)]
+        return [
+            *([Heading(self.title)] if self.title else []),
+            *self.fit.blocks(),
+            *([Bullets(unseen)] if unseen else []),
+            *self.test.blocks(),
+            *(block for sweep in self.sweeps for block in sweep.blocks()),
+        ]

@@ -1,0 +1,170 @@
+"""Read the files that a plan names into a row per subject."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import swald
+from swald import InputError
+
+from .._covariates import as_formula
+from .._models.named import split_named
+from .._sources import from_adam, from_visits
+from .._trial.arms import ID_NAMES
+from .._trial.columns import find_label
+from .._types import as_list
+from .schema import READING
+
+Plan = Mapping[str, Any]
+
+
+def input_names(plan: Plan) -> list[str]:
+    adam = plan["data"].get("adam", {})
+    return [
+        *as_list(plan["data"].get("file")),
+        *as_list(adam.get("adtte")),
+        *as_list(adam.get("bds")),
+    ]
+
+
+def _values(setting: Any) -> list[Any]:
+    return list(setting.values()) if isinstance(setting, Mapping) else as_list(setting)
+
+
+def _covariate_columns(plan: Plan) -> list[str]:
+    formulas = [plan["analysis"].get("covariates")]
+    for model in plan["models"].values():
+        for one in model.values() if isinstance(model, Mapping) else [model]:
+            formulas.append(split_named(one)[1] if isinstance(one, str) else one)
+    return list(dict.fromkeys(name for one in formulas for name in as_formula(one).columns))
+
+
+def load(
+    plan: Plan, folder: Path, frame: pd.DataFrame | None
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Return the subjects, and the plan's column and analysis arguments as they apply to them."""
+    data, columns = plan["data"], plan["columns"]
+    if (frame is None) == ("file" not in data):
+        raise InputError("Give the data once: as data.file in the plan, or as a DataFrame.")
+    source = folder / data["file"] if frame is None else frame
+    arguments = {**columns, **plan["analysis"], "id": columns.get("id") or None}
+    score, landmarks = columns.get("score"), as_list(arguments["landmark"])
+    scores = list(score) if isinstance(score, Mapping) else as_list(score)
+    reading = {key: data[key] for key in READING if key in data}
+    if "missing" in reading:
+        reading["missing"] = [str(code) for code in as_list(reading["missing"])]
+    kinds = {"text": as_list(data.get("text")), "numeric": as_list(data.get("numeric"))}
+    labels = [
+        columns["treatment"],
+        *as_list(columns.get("status")),
+        *as_list(columns.get("strata")),
+    ]
+    others = [*_covariate_columns(plan), *_values(columns.get("observed"))]
+
+    if "adam" in data or "visits" in data:
+        if isinstance(score, Mapping):
+            raise InputError(
+                "With visits or ADaM, list the scores: each is taken at every landmark."
+            )
+        picking = {"score": scores, "read_options": reading, **kinds}
+        others = [name for name in others if name.removesuffix("_base") not in scores]
+        if "adam" in data:
+            subjects = _adam(source, data["adam"], folder, landmarks, labels + others, picking)
+            arguments |= {"time": "time", "status": "status", "id": "USUBJID"}
+        else:
+            subjects = _visits(source, plan, labels, others, picking)
+        if len(landmarks) > 1:
+            arguments["score"] = {f"{name}@{at:g}": at for at in landmarks for name in scores}
+        return subjects, arguments
+
+    if isinstance(source, Path):
+        source = swald.read_table(
+            source,
+            columns=list(dict.fromkeys(labels + others)),
+            numeric=list(dict.fromkeys([columns["time"], *scores, *kinds["numeric"]])),
+            text=list(dict.fromkeys([*as_list(arguments["id"]), *kinds["text"]])),
+            **reading,
+        )
+    if "id" not in columns:
+        _refuse_repeated_subjects(source)
+    return source, arguments | _labels_for_codes(source, arguments)
+
+
+def _adam(
+    adsl: Any, adam: Plan, folder: Path, landmarks: list[float], used: list[str], picking: Plan
+) -> pd.DataFrame:
+    visits = as_list(adam["visit"])
+    if len(visits) != len(landmarks):
+        raise InputError("Give one ADaM visit for each landmark, in the same order.")
+    # An empty flag stands for "none", which TOML cannot write.
+    flags: dict[str, Any] = {
+        key: v or None for key, v in adam.items() if key not in ("adtte", "bds", "visit")
+    }
+    return from_adam(
+        adsl,
+        folder / adam["adtte"],
+        [folder / name for name in as_list(adam["bds"])],
+        visit=dict(zip(landmarks, visits, strict=True)) if len(visits) > 1 else visits[0],
+        columns=list(dict.fromkeys(used)),
+        **flags,
+        **picking,
+    )
+
+
+def _visits(
+    source: Any, plan: Plan, labels: list[str], others: list[str], picking: Plan
+) -> pd.DataFrame:
+    columns, landmarks = plan["columns"], as_list(plan["analysis"]["landmark"])
+    if any(name.endswith("_base") for name in others):
+        # Such a column is made from the one without the suffix, unless the file has it already.
+        header = source
+        if isinstance(source, Path):
+            header = swald.read_table(source, text=[columns["id"]], **picking["read_options"])
+        present = {str(name).casefold() for name in header.columns}
+        others = [n if n.casefold() in present else n.removesuffix("_base") for n in others]
+    return from_visits(
+        source,
+        id=columns["id"],
+        time=columns["time"],
+        landmark=landmarks if len(landmarks) > 1 else landmarks[0],
+        constant=labels,
+        columns=list(dict.fromkeys(others)),
+        **plan["data"]["visits"],
+        **picking,
+    )
+
+
+def _refuse_repeated_subjects(frame: pd.DataFrame) -> None:
+    for name in frame.columns:
+        if (
+            str(name).casefold() in ID_NAMES
+            and (repeats := frame[name].dropna().duplicated()).any()
+        ):
+            raise InputError(
+                f"Column {name!r} has duplicate subjects, first in row {repeats.idxmax()}. For a "
+                "row per visit, set visit_time and window; if every row is its own subject, set "
+                'id to the right column, or to "".'
+            )
+
+
+def _labels_for_codes(frame: pd.DataFrame, arguments: Plan) -> dict[str, Any]:
+    """Let a plan use the codes of a Stata or SPSS column that was read as its value labels."""
+    translated = {}
+    for key, role in (("control", "treatment"), ("active", "treatment"), ("censored", "status")):
+        codes = frame.attrs.get("value_labels", {}).get(arguments[role])
+        given = arguments.get(key, 0 if key == "censored" else None)
+        if codes and given is not None and frame[arguments[role]].dtype.kind == "O":
+            labels = list(codes.values())
+            found = [
+                labels[i]
+                if find_label(one, labels) is None
+                and (i := find_label(one, list(codes))) is not None
+                else one
+                for one in as_list(given)
+            ]
+            translated[key] = found[0] if key == "control" else found
+    return translated

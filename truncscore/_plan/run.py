@@ -1,0 +1,98 @@
+"""Run a plan."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+import swald
+from swald.plugin import read_toml
+
+from .._estimate import estimate
+from .analysis import Analysis
+from .loading import input_names, load
+from .provenance import hashes, versions
+from .schema import FORMAT_VERSION, checked_plan
+
+
+@contextmanager
+def _recorded_warnings() -> Iterator[list[str]]:
+    """Collect the text of warnings for the report, and still issue each of them once."""
+    texts: list[str] = []
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", swald.SwaldWarning)
+            yield texts
+    finally:
+        for text, one in {str(one.message): one for one in caught}.items():
+            if not issubclass(one.category, DeprecationWarning | FutureWarning):
+                texts.append(text)
+            warnings.warn(one.message, stacklevel=4)
+
+
+def run_plan(
+    plan: str | os.PathLike[str] | Mapping[str, Any], data: pd.DataFrame | None = None
+) -> Analysis:
+    """Run a pre-specified analysis.
+
+    Parameters
+    ----------
+    plan : path or mapping
+        A plan file, whose data paths are relative to it, or the same content as a mapping.
+    data : DataFrame, optional
+        In place of the plan's ``data.file``.
+
+    Examples
+    --------
+    >>> import truncscore
+    >>> plan = {
+    ...     "columns": {"treatment": "a", "time": "time", "status": "status", "score": "y",
+    ...                 "observed": "r"},
+    ...     "analysis": {"landmark": 2, "covariates": "x1 + x2"},
+    ...     "test": {"claims": ["y > 0", "event_free > -0.05"]},
+    ... }
+    >>> truncscore.run_plan(plan, truncscore.appendix_trial()).test.rejected.tolist()
+    [True, True]
+    """
+    folder, files = Path(), {}
+    if not isinstance(plan, Mapping):
+        folder, files = Path(plan).parent, {Path(plan).name: Path(plan)}
+        plan = read_toml(plan, "plan", FORMAT_VERSION)
+    plan = checked_plan(plan)
+    files |= {name: folder / name for name in input_names(plan)}
+    seed = plan["analysis"].get("seed", 0)
+    testing = {**plan["test"], "rng": seed}
+    if "graph" in testing:
+        testing["graph"] = swald.Graph.from_dict(testing["graph"])
+    with _recorded_warnings() as warned:
+        subjects, arguments = load(plan, folder, data)
+        arguments["rng"] = arguments.pop("seed", seed)
+        models = {f"{role}_model": model for role, model in plan["models"].items()}
+        fit = naive = estimate(subjects, **arguments, **models)
+        test = fit.test(**testing)
+        sweeps = (
+            *(fit.tipping_points(**testing, **one) for one in plan.get("tipping_points", ())),
+            *(fit.utility_sweep(**testing, **one) for one in plan.get("utility_sweep", ())),
+        )
+        if fit.method != "naive":
+            arguments["method"] = "naive"
+            naive = estimate(subjects, **arguments)
+    sections = {key: value for key, value in plan.items() if value}
+    provenance = {
+        "plan": tomli_w.dumps({"format_version": FORMAT_VERSION, **sections}),
+        "seed": seed,
+        "versions": versions(),
+        "sha256": hashes(files, data),
+    }
+    inputs = tuple(path.resolve() for path in files.values())
+    return Analysis(
+        plan.get("title", ""), fit, naive, test, sweeps, tuple(warned), provenance, inputs
+    )
