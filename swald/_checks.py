@@ -16,13 +16,16 @@ Rng = int | np.random.Generator | np.random.SeedSequence
 
 # On the correlation scale, so that units cannot matter.
 _ROUNDING = 1e-8
+_RIDGE = 1e-9
 
 
 def as_floats(values: ArrayLike, argument: str) -> Floats:
     """Copy ``values`` into a float array."""
     try:
+        if isinstance(values, np.ma.MaskedArray):
+            return np.ma.filled(values.astype(float), np.nan)
         return np.array(values, dtype=float)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{argument} must hold only numbers, in a regular shape.") from error
 
 
@@ -43,8 +46,8 @@ def check_choice(argument: str, value: str, choices: Collection[str]) -> str:
 
 def check_count(argument: str, value: Any, least: int) -> int:
     """Return ``value`` as an int, or raise an error that names ``argument``."""
-    whole = isinstance(value, numbers.Real) and float(value).is_integer()
-    if not whole or isinstance(value, bool) or value < least:
+    number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not number or not least <= value < 1e15 or value % 1:
         raise InputError(f"{argument} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
@@ -110,7 +113,18 @@ def check_correlation(corr: ArrayLike) -> Floats:
 
 
 def to_correlation(cov: Floats) -> Floats:
+    """Standardise, and add a ridge to a matrix that is almost, but not exactly, singular.
+
+    With an eigenvalue between rounding error and ``_RIDGE``, no solver in double precision can
+    tell dependence from independence. A regular statistic moves by about a part in 1e9.
+    """
     scale = np.sqrt(cov.diagonal())
     corr = np.clip(cov / scale / scale[:, None], -1.0, 1.0)
     np.fill_diagonal(corr, 1.0)
-    return (corr + corr.T) / 2
+    corr = (corr + corr.T) / 2
+    if len(corr) > 2:
+        values = np.linalg.eigvalsh(corr)
+        if ((np.abs(values) > 1e-14) & (values < _RIDGE)).any():
+            corr /= 1 + _RIDGE - min(values[0], 0.0)
+            np.fill_diagonal(corr, 1.0)
+    return corr

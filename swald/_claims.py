@@ -10,7 +10,7 @@ import numpy as np
 
 from ._checks import Floats
 from ._errors import InputError
-from ._expressions import Token, linear_form, tokenize
+from ._expressions import Token, linear_form, refuse_numbers_that_are_names, tokenize
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,9 @@ class Claim:
 
     def shown(self, value: float) -> float:
         """Move a value of the expression to the scale the claim was stated on."""
-        return float(np.exp(min(value, 700.0))) if self.ratio else value
+        if not self.ratio:
+            return value
+        return math.exp(value) if value < 709 else math.inf
 
     @property
     def direction(self) -> str:
@@ -78,12 +80,13 @@ def _sides(text: str, names: tuple[str, ...]) -> tuple[list[Token], int, list[To
         )
     left, right = tokens[: cuts[0]], tokens[cuts[0] + 1 :]
     sign = 1 if tokens[cuts[0]].kind == ">" else -1
+    if len(left) == 1 and left[0].text in names and not _has_name(right):
+        left = [Token("name", left[0].text, names.index(left[0].text))]  # perhaps like a number
+    refuse_numbers_that_are_names(left + right * ([t.text for t in right] != ["0"]), names, text)
     if _has_name(left):
         return left, sign, right
     if _has_name(right):
         return right, -sign, left
-    if len(left) == 1 and left[0].text in names:  # an estimate that is named like a number
-        return [Token("name", left[0].text, names.index(left[0].text))], sign, right
     raise InputError(f"The claim {text!r} names no estimate. Quote a name in `backticks`.")
 
 

@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._checks import Floats, check_covariance
+from ._checks import Floats, as_floats, check_covariance
 from ._delta import jacobian
 from ._display import Block, Displayable, Table
 from ._errors import InputError, listing, unknown
-from ._expressions import linear_form, tokenize
+from ._expressions import linear_form, refuse_numbers_that_are_names, tokenize
 from ._labels import aligned_cov, aligned_influence, check_names, named_values
 from ._output import Exportable, record
 from ._text import format_number
@@ -170,6 +170,8 @@ class Estimates(Displayable, Exportable):
 
     def rename(self, names: Mapping[str, str]) -> Estimates:
         """Return the same estimates with ``{old: new}`` names."""
+        if not isinstance(names, Mapping):
+            raise InputError("rename takes a mapping, such as {'trt': 'death'}.")
         self._columns(names)
         renamed = [names.get(name, name) for name in self._names]
         return self._mapped(self._values, np.eye(len(self)), renamed)
@@ -188,13 +190,14 @@ class Estimates(Displayable, Exportable):
         rows, offsets = np.zeros((len(contrasts), len(self))), np.zeros(len(contrasts))
         for i, terms in enumerate(contrasts.values()):
             if isinstance(terms, Mapping):
-                rows[i, self._columns(terms)] = list(terms.values())
+                rows[i, self._columns(terms)] = as_floats(list(terms.values()), "A contrast")
             elif not isinstance(terms, str):
                 raise InputError(f"A contrast is an expression or a mapping, not {terms!r}.")
             elif terms in self._names:
                 rows[i, self._names.index(terms)] = 1.0
             else:
                 tokens = list(tokenize(terms, self._names))
+                refuse_numbers_that_are_names(tokens, self._names, terms)
                 rows[i], offsets[i] = linear_form(tokens, len(self), terms)
         return self._mapped(rows @ self._values + offsets, rows, contrasts)
 
@@ -217,6 +220,7 @@ class Estimates(Displayable, Exportable):
         >>> est.transform(lambda e: {"ratio": e["a"] / e["b"]}).se.round(6).to_dict()
         {'ratio': 0.1}
         """
+        names = None if names is None else check_names(names)
 
         def evaluate(point: Floats) -> tuple[Floats, tuple[str, ...], tuple[str, ...]]:
             return named_values(func(pd.Series(point, index=self.names, copy=True)), None, names)

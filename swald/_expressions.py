@@ -70,6 +70,15 @@ def _unreadable(text: str, at: int, names: Sequence[str]) -> InputError:
     return unknown("estimate", word, names)
 
 
+def refuse_numbers_that_are_names(tokens: Sequence[Token], names: Sequence[str], text: str) -> None:
+    for token in tokens:
+        if token.kind == "number" and token.text in names:
+            raise InputError(
+                f"In {text!r}, {token.text} could be a number or the estimate of that name. Write "
+                f"`{token.text}` for the estimate, or 0{token.text} for the number."
+            )
+
+
 def linear_form(tokens: Sequence[Token], size: int, text: str) -> tuple[Floats, float]:
     """Return the coefficients of the ``size`` estimates and the constant term."""
     coefficients = np.zeros(size)

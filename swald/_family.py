@@ -91,7 +91,7 @@ def _read_claims(claims: Claims, names: tuple[str, ...]) -> list[Claim]:
     if claims is None:
         return positive_claims(names)
     texts: list[Any] = [claims]
-    if isinstance(claims, Iterable) and not isinstance(claims, str | set | frozenset):
+    if isinstance(claims, Iterable) and not isinstance(claims, str | set | frozenset | Mapping):
         texts = list(claims)
     if not texts or not all(isinstance(text, str) for text in texts):
         raise InputError(f"claims must be a list of strings, such as ['{names[0]} > 0'].")
@@ -126,4 +126,4 @@ def claim_weights(weights: Weights, family: Family) -> Floats | None:
         raise InputError(f"weights needs one number for each of the {len(family)} claims.")
     if not np.isfinite(array).all() or (array < 0).any():
         raise InputError(f"weights must be finite and at least 0, not {array.tolist()}.")
-    return array
+    return array if array.max() < 1e150 else array / array.max()

@@ -18,6 +18,8 @@ def _labels(index: pd.Index) -> list[str] | None:
 
 
 def check_names(names: Iterable[object]) -> tuple[str, ...]:
+    if not isinstance(names, Iterable) or isinstance(names, set | frozenset):
+        raise InputError(f"names must be a list, in the order of the values, not {names!r}.")
     result = (names,) if isinstance(names, str) else tuple(map(str, names))
     if not all(name.strip() for name in result):
         raise InputError("An estimate has an empty name. Give each one a name.")
@@ -68,9 +70,9 @@ def named_values(
 
 def _positions(index: pd.Index, labels: Sequence[str], argument: str) -> list[int] | slice:
     found = _labels(index)
-    if found is None:
+    if found is None or found == list(labels):
         return slice(None)
-    if sorted(found) != sorted(labels):
+    if sorted(found) != sorted(labels) or len(set(found)) < len(found):
         raise InputError(
             f"{argument} is labelled {listing(found)}, but the estimates are {listing(labels)}. "
             "Use the same names."

@@ -70,6 +70,14 @@ def _subject_ids(part: Estimates) -> pd.Index:
     return part._ids
 
 
+def _may_be_positions(indexes: Sequence[pd.Index]) -> bool:
+    """Whether the ids look as they do after rows were dropped and the index was reset."""
+    counting = [ids.name is None and ids.equals(pd.RangeIndex(len(ids))) for ids in indexes]
+    lengths = {len(ids) for ids, counts in zip(indexes, counting, strict=True) if counts}
+    gapped = [ids for ids in indexes if ids.dtype.kind == "i" and np.ptp(ids) >= len(ids)]
+    return len(lengths) > 1 or any(len(ids) in lengths for ids in gapped)
+
+
 def _check_comparable(indexes: Sequence[pd.Index]) -> None:
     """Catch ids that were probably meant to match and do not."""
     first = indexes[0]
@@ -80,18 +88,20 @@ def _check_comparable(indexes: Sequence[pd.Index]) -> None:
             f"The subject ids are of different kinds ({listing(ids[0] for ids in indexes)}), "
             "so they cannot be matched. Convert them to one type."
         )
-    if all(isinstance(ids, pd.RangeIndex) and ids.start == 0 and ids.step == 1 for ids in indexes):
+    sets_differ = not all(len(ids) == len(first) and ids.isin(first).all() for ids in indexes)
+    if sets_differ and _may_be_positions(indexes):
         warn(
-            "The estimates have different numbers of subjects, all numbered 0, 1, 2, ... If "
-            "these are row positions and not subject ids, the covariance is wrong: index the "
-            "data by subject id."
+            "The estimates cover different subjects, and some are numbered 0, 1, 2, ... If those "
+            "are row positions and not subject ids, the covariance is wrong: index the data by "
+            "subject id."
         )
-    named = [ids.name for ids in indexes if ids.name is not None]
-    if named and any(ids.name is None and ids.dtype.kind == "i" for ids in indexes):
+    elif (
+        sets_differ and len({ids.name for ids in indexes if ids.name or ids.dtype.kind == "i"}) > 1
+    ):
+        names = listing(ids.name or "unnamed numbers" for ids in indexes)
         warn(
-            f"Some estimates are indexed by {named[0]!r} and others by unnamed numbers. If those "
-            "are row positions and not the same ids, the covariance is wrong: index all data "
-            "by subject id."
+            f"The estimates are indexed by different things ({names}). If these are not the same "
+            "ids, such as sites and subjects, the covariance is wrong: give all the same ids."
         )
     for i, ids in enumerate(indexes):
         if not any(ids.isin(other).any() for j, other in enumerate(indexes) if j != i):

@@ -32,6 +32,8 @@ def subject_ids(ids: Any, rows: pd.Index | None, frame: Any, size: int) -> pd.In
         if not ids.index.is_unique or not rows.isin(ids.index).all():
             raise InputError("ids must have the same index as the model's data, without repeats.")
         ids = ids.loc[rows]
+    if np.ndim(ids) != 1:
+        raise InputError("ids must be a column's name, or one id for each row.")
     if len(ids) != size:
         raise InputError(
             f"ids has {len(ids)} values, but the model used {size} rows. Pass a Series with the "
@@ -40,7 +42,17 @@ def subject_ids(ids: Any, rows: pd.Index | None, frame: Any, size: int) -> pd.In
     found = pd.Index(ids)
     if found.hasnans:
         raise InputError("ids has missing values. Give every row its subject.")
-    return found.rename(found.name or "id")
+    return found
+
+
+def check_clusters(subjects: pd.Index | None, clusters: Any) -> None:
+    if (
+        clusters is not None
+        and pd.Series(subjects).groupby(np.asarray(clusters)).nunique().max() > 1
+    ):
+        raise InputError(
+            "ids splits the model's clusters. Give one id per cluster, or leave it out."
+        )
 
 
 def with_influence(

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic.errors import FormulaicError
 
 from .._checks import Floats, check_choice
 from .._errors import InputError, warn
 from .._estimates import Estimates
-from .assemble import Terms, covariance_only, subject_ids, with_influence
+from .assemble import Terms, check_clusters, covariance_only, subject_ids, with_influence
 
 
 def from_lifelines(fitter: Any, data: Any, terms: Terms, ids: Any, ties: str) -> Estimates:
@@ -27,7 +28,7 @@ def from_lifelines(fitter: Any, data: Any, terms: Terms, ids: Any, ties: str) ->
         why = f"this {kind} (only for a plain, unpenalised Cox model without delayed entry)"
         if getattr(fitter, "robust", False) or getattr(fitter, "cluster_col", None):
             why += ", and lifelines keeps only its model-based covariance, not the robust one"
-        return covariance_only(fitter.params_, fitter.variance_matrix_, terms, why, cox)
+        return covariance_only(fitter.params_, fitter.variance_matrix_, terms, why, "Cox" in kind)
     design = _design(fitter, data)
     efron, shifts = (_shifts(fitter, data, design, rule) for rule in ("efron", ties))
     # The scores of the data that the model was fitted on sum to zero.
@@ -40,6 +41,7 @@ def from_lifelines(fitter: Any, data: Any, terms: Terms, ids: Any, ties: str) ->
             "here. Pass ties='efron' for errors that allow for ties, as R's coxph gives."
         )
     subjects = subject_ids(fitter.cluster_col if ids is None else ids, data.index, data, len(data))
+    check_clusters(subjects, data[fitter.cluster_col] if fitter.cluster_col else None)
     return with_influence(fitter.params_, shifts, subjects, terms, log_ratios=True)
 
 
@@ -58,10 +60,13 @@ def _strata(fitter: Any) -> list[str]:
 def _design(fitter: Any, data: Any) -> Floats:
     if not isinstance(data, pd.DataFrame) or len(data) != len(fitter.durations):
         raise _other_data()
+    needed = [fitter.duration_col, fitter.event_col, fitter.weights_col, fitter.cluster_col]
+    if not all(name in data for name in needed + _strata(fitter) if name):
+        raise _other_data()
     try:
         frame = fitter.regressors.transform_df(data.reset_index(drop=True))["beta_"]
         design = frame[fitter.params_.index].to_numpy(float)
-    except (KeyError, ValueError) as error:
+    except (KeyError, ValueError, FormulaicError) as error:
         raise _other_data() from error
     return design - design.mean(axis=0)
 

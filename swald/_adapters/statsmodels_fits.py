@@ -10,7 +10,7 @@ import pandas as pd
 from .._checks import Floats
 from .._errors import InputError
 from .._estimates import Estimates
-from .assemble import Terms, covariance_only, subject_ids, with_influence
+from .assemble import Terms, check_clusters, covariance_only, subject_ids, with_influence
 
 _LIKELIHOODS = ("GLM", "Logit", "Probit", "Poisson", "NegativeBinomial")
 
@@ -22,8 +22,10 @@ def from_statsmodels(result: Any, terms: Terms, ids: Any) -> Estimates:
             "Pass what model.fit() returned."
         )
     model, kind = result.model, type(result.model).__name__
+    if model.exog is None:
+        raise InputError(f"This {kind} result no longer has its data. Do not call remove_data.")
     converged = (getattr(result, "mle_retvals", None) or {}).get("converged", True)
-    if not (converged and getattr(result, "converged", True)):
+    if not ((converged and getattr(result, "converged", True)) or _is_restricted(result)):
         raise InputError(f"The {kind} fit has not converged. Simplify the model or iterate longer.")
     if (
         np.linalg.matrix_rank(model.exog / np.abs(model.exog).max(0).clip(1e-300))
@@ -49,13 +51,7 @@ def from_statsmodels(result: Any, terms: Terms, ids: Any) -> Estimates:
     if rows is None and ids is not None and len(ids) == len(shifts) + len(dropped):
         ids = pd.Index(ids).delete(dropped)
     subjects = subject_ids(ids, rows, getattr(model.data, "frame", None), len(shifts))
-    if (
-        clusters is not None
-        and pd.Series(subjects).groupby(clusters.to_numpy()).nunique().max() > 1
-    ):
-        raise InputError(
-            "ids splits the model's clusters. Give one id per cluster, or leave it out."
-        )
+    check_clusters(subjects, clusters)
     return with_influence(params, shifts, subjects, terms, log_ratios)
 
 
@@ -86,7 +82,13 @@ def _clusters(result: Any) -> pd.Index | None:
         groups = result.model.groups
     if groups is None or np.ndim(groups) != 1:
         return None
-    return pd.Index(np.asarray(groups), name=getattr(groups, "name", None) or "cluster")
+    name, groups = getattr(groups, "name", None), np.asarray(groups)
+    frame, rows = getattr(result.model.data, "frame", None), _row_labels(result.model)
+    if name is None and isinstance(frame, pd.DataFrame) and frame.index.is_unique:
+        # The model forgets which column it was given, and stack compares these names.
+        used = frame.reindex(rows)
+        name = next((c for c, values in used.items() if values.tolist() == groups.tolist()), None)
+    return pd.Index(groups, name=name or "cluster")
 
 
 def _factor(shifts: Floats, clusters: pd.Index | None, cov: Floats) -> float | None:

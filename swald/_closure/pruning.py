@@ -15,8 +15,8 @@ import numpy as np
 
 from .._checks import Floats
 from .._local.base import Outcome, canonical
-from .._local.signed_wald import SignedWald
-from .._null import null_distribution
+from .._local.signed_wald import ROUNDED_Z, SignedWald, rests_on_rounding
+from .._null import LEAST_EIGENVALUE, null_distribution
 from .._null.distributions import Mixture, pvalue
 from .._progress import progress_bar
 from .._projection.active_set import subset_statistics
@@ -46,6 +46,9 @@ class _Search:
     def __init__(self, test: SignedWald, z: Floats, corr: Floats) -> None:
         self.test, self.z, self.corr, self.size = test, z, corr, len(z)
         self.statistics = subset_statistics(z, corr)
+        if np.linalg.eigvalsh(corr)[0] < LEAST_EIGENVALUE:
+            lowered = subset_statistics(z - ROUNDED_Z, corr)
+            np.copyto(self.statistics, lowered, where=rests_on_rounding(self.statistics, lowered))
         self.masks = _without_equal_superset(self.statistics, self.size)
         kodde_palm = (np.eye(self.size + 1) + np.eye(self.size + 1, k=-1)) / 2
         self.bounds = tails_by_size(self.masks, self.statistics, kodde_palm)

@@ -143,6 +143,8 @@ def power(
             raise InputError("n needs reference_n: the sample size that the covariance stands for.")
         base = check_size("reference_n", reference_n)
         sizes = [check_size("n", size) for size in np.ravel(base if n is None else n)]
+        if not sizes:
+            raise InputError("n is empty. Give one or more sample sizes.")
         growth = [size / base for size in sizes]
     names = [*family.labels, "any", "all"]
     goals = [as_goal(name, family.labels) for name in names]

@@ -109,7 +109,7 @@ def sample_size(
     170
     """
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
-    if not alpha < power < 1:
+    if not isinstance(power, float) or not alpha < power < 1:
         raise InputError(f"power must lie between alpha and 1, such as 0.9, not {power!r}.")
     base, unit = check_size("reference_n", reference_n), check_count("multiple_of", multiple_of, 1)
     replicates, stream = check_count("replicates", replicates, 100), Draws.checked(draws, rng, True)

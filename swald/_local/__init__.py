@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from .._checks import check_choice
 from .._errors import InputError
@@ -40,10 +40,8 @@ def local_test(test: Test, draws: Draws, null: str = "auto", solver: str = "qp")
 
 
 def several(tests: Test | Sequence[Test]) -> list[Test]:
-    chosen = [tests] if isinstance(tests, str) or callable(tests) else list(tests)
-    names = [
-        test if isinstance(test, str) else getattr(test, "__name__", "custom") for test in chosen
-    ]
-    if not chosen or len({name.replace("bonferroni", "holm") for name in names}) < len(chosen):
+    chosen = list(tests) if isinstance(tests, Iterable) and not isinstance(tests, str) else [tests]
+    names = {local_test(test, Draws(0, 0)).name for test in chosen}
+    if not chosen or len(names) < len(chosen):
         raise InputError("Give one or more tests, each with its own name.")
     return chosen

@@ -9,10 +9,32 @@ import numpy as np
 
 from .._checks import Floats
 from .._errors import warn
-from .._null import Draws, null_distribution
+from .._null import LEAST_EIGENVALUE, Draws, null_distribution
 from .._null.distributions import Directions, critical, pvalue
 from .._projection import project
 from .base import Flags, Outcome, Rule, Thresholds, canonical
+
+# Estimates rounded by this many standard errors must not decide a test.
+ROUNDED_Z = 0.05
+_JUMP = 5.0
+# A simulated p-value with a larger relative error than this is redone by importance sampling.
+_ROUGH = 0.1
+
+
+def rests_on_rounding(statistics: Floats, lowered: Floats) -> Flags:
+    """Find, and warn of, statistics that collapse once every z is lowered by ``ROUNDED_Z``.
+
+    Exactly dependent estimates that were rounded break their own dependence, and would
+    otherwise seem to prove the null empty.
+    """
+    collapses = (lowered < 1000) & (np.sqrt(statistics) > np.sqrt(lowered) + _JUMP)
+    if collapses.any():
+        warn(
+            "Some estimates are linearly dependent and miss that dependence by a small amount, "
+            "as rounded estimates do. Intersections that would hinge on this are tested with "
+            f"each z lowered by {ROUNDED_Z}, which is conservative. Give unrounded estimates."
+        )
+    return collapses
 
 
 def _scale(weights: Floats | None) -> Floats | None:
@@ -31,6 +53,10 @@ class SignedWald:
         if len(z) > 2 or self.null == "simulate":
             z, corr, weights = canonical(z, corr, weights)
         scale, statistic = _scale(weights), project(z, corr, self.solver)
+        if statistic > _JUMP**2 and np.linalg.eigvalsh(corr)[0] < LEAST_EIGENVALUE:
+            lowered = project(z - ROUNDED_Z, corr, self.solver)
+            if rests_on_rounding(np.array(statistic), np.array(lowered)):
+                z, statistic = z - ROUNDED_Z, lowered
         if statistic == math.inf:  # the null is empty, whatever the weights
             return Outcome(statistic, 0.0)
         if scale is not None:
@@ -42,8 +68,13 @@ class SignedWald:
                 "The weighted signed Wald test stays valid there but has little or no power: "
                 "give those claims equal weights, or use test='holm'."
             )
-        how = "simulate" if distribution.simulated else "exact"
-        return Outcome(statistic, *pvalue(distribution, statistic), how)
+        found, se = pvalue(distribution, statistic)
+        if se > _ROUGH * found and statistic < math.inf:
+            from .._null.far_tail import aimed_directions
+
+            scale = np.ones(len(z)) if scale is None else scale
+            found, se = aimed_directions(corr, scale, statistic, self.draws).tail(statistic)
+        return Outcome(statistic, found, se, "simulate" if distribution.simulated else "exact")
 
     def _critical(self, corr: Floats, scale: Floats | None, level: float) -> tuple[float, float]:
         distribution = null_distribution(corr, scale, self.null, self.draws)
@@ -61,7 +92,7 @@ class SignedWald:
 
         scale = _scale(weights)
         value, _ = self._critical(corr, scale, level)
-        may_be_empty = scale is not None and np.linalg.eigvalsh(corr)[0] < 1e-8
+        may_be_empty = scale is not None and np.linalg.eigvalsh(corr)[0] < LEAST_EIGENVALUE
 
         def rejects(rows: Floats) -> Flags:
             values, _ = solve_rows(rows if scale is None else rows * scale, corr)

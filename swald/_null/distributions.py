@@ -67,12 +67,14 @@ class Mixture:
 class Directions:
     """A weighted null: SW = χ²_rank · SW(u) for a uniform direction u, with ``values`` = SW(u).
 
-    ``masses`` are quadrature weights; without them the directions are a random sample.
+    ``masses`` are quadrature weights; without them the directions are a random sample, uniform
+    once weighted by ``importance``.
     """
 
     values: Floats
     rank: int
     masses: Floats | None = None
+    importance: Floats | float = 1.0
 
     @property
     def simulated(self) -> bool:
@@ -84,6 +86,7 @@ class Directions:
         tails[finite] = special.chdtrc(self.rank, statistic / self.values[finite])
         if self.masses is not None:
             return float(self.masses @ tails), 0.0
+        tails *= self.importance
         scale = tails.max() or 1.0
         return float(tails.mean()), float(scale * (tails / scale).std(ddof=1) / len(tails) ** 0.5)
 

@@ -41,7 +41,7 @@ def simulate_mixture(corr: Floats, draws: Draws) -> Mixture:
     counts = np.sum(thread_map(count, draws.blocks), axis=0)
     weights = counts / draws.count
     # Even and odd weights each sum to ½, unless the cone is a subspace with one count only.
-    if counts[::2].any() and counts[1::2].any():
+    if abs(weights[::2].sum() - 0.5) < 0.25:
         for parity in (0, 1):
             weights[parity::2] /= 2 * weights[parity::2].sum()
     return Mixture(weights, counts)

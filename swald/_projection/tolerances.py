@@ -4,5 +4,5 @@
 SINGULAR = 1e-12
 
 # Such a constant empties the null only if it exceeds this: 100 times the largest standard
-# deviation it can have, so that rounding in the input never turns into p = 0.
+# deviation it can have, so that floating-point error never turns into p = 0.
 EMPTY_NULL = 1e-4
