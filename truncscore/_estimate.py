@@ -115,9 +115,9 @@ def estimate(
         raise unknown("missing_covariates", missing_covariates, ("refuse", "impute"))
     folds = None if folds is None else check_count("folds", folds, 1)
     notes, seed = Notes(), as_seed(rng)
-    for note in getattr(data, "attrs", {}).get("notes", ()):
+    for note in as_list(getattr(data, "attrs", {}).get("notes")):
         notes.add(str(note))
-    trial, rows = read_trial(
+    trial, rows, outcomes = read_trial(
         data,
         notes,
         treatment=treatment,
@@ -141,9 +141,7 @@ def estimate(
         "censoring": censoring_model,
     }
     choices = read_choices(covariates, given, method, names, rows.columns)
-    designs = Covariates(
-        rows, {treatment, time, status, *names}, missing_covariates == "impute", notes
-    )
+    designs = Covariates(rows, outcomes, missing_covariates == "impute", notes)
     designs.check(choices.event.formula)
     models = {} if method == "naive" else choices.by_title()
     if method == "doubly-robust":

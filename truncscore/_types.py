@@ -32,5 +32,7 @@ def as_list(value: Any) -> list[Any]:
     """Read an argument that takes nothing, one value or several."""
     if value is None:
         return []
+    if isinstance(value, np.ndarray):
+        return value.ravel().tolist()
     several = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
     return list(value) if several else [value]

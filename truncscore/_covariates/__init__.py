@@ -18,6 +18,7 @@ from .._types import Floats, Notes, Rows, as_list
 from .formula import Formula, parse_formula, refusal
 
 _MOST_COLUMNS = 1000
+_NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +104,9 @@ def _filled(values: pd.Series, categorical: bool) -> Floats | pd.Categorical:
     if values.isna().all():
         raise InputError(f"The covariate {values.name!r} is missing for everyone. Leave it out.")
     categorical = categorical or isinstance(values.dtype, pd.CategoricalDtype)
-    if values.dtype == object:
-        values = values.infer_objects()
-    if not categorical and values.dtype.kind != "O":
+    numeric = values.dtype.kind != "O" or pd.api.types.infer_dtype(values) in _NUMERIC
+    # Under C() a number stays one, for the formula's other terms, unless a gap needs a level.
+    if numeric and not (categorical and values.hasnans):
         array = numbers(values)
         gaps = np.isnan(array)
         return np.where(gaps, array[~gaps].mean(), array) if gaps.any() else array
@@ -153,6 +154,12 @@ def _evaluate(formula: Formula, filled: list[Floats | pd.Categorical]) -> dict[s
             matrix = formulaic.Formula(formula.source).get_model_matrix(
                 frame, context=context, na_action="ignore"
             )
-    except (formulaic.errors.FormulaicError, ValueError, TypeError, LookupError) as error:
+    except (
+        formulaic.errors.FormulaicError,
+        SyntaxError,
+        ValueError,
+        TypeError,
+        LookupError,
+    ) as error:
         raise refusal(formula.text, restored(error).splitlines()[0].rstrip(".")) from error
     return {restored(name): matrix[name].to_numpy(float) for name in matrix if name != "Intercept"}

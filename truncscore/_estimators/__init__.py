@@ -9,8 +9,8 @@ import numpy as np
 from swald import InputError
 
 from .._models import ArmModels
+from .._trial import Trial
 from .._trial.scores import Score
-from .._types import Flags
 from .adjusted import adjusted_score
 from .doubly_robust import Positivity, check_positivity, doubly_robust_score
 from .naive import mean_score, product_limit
@@ -55,7 +55,7 @@ def estimate_arm(
         ):  # leave no rounding error as an SE
             mean = Quantity(float(seen[0]), np.zeros(len(trial)))
         scores[score.name] = finish(mean)
-        unobserved[score.name] = finish(_unobserved_share(score, event_free, inside))
+        unobserved[score.name] = finish(_unobserved_share(trial, score, event_free))
     means = {at: [finish(state.mean()) for state in found] for at, found in states.items()}
     return ArmQuantities(means, scores, unobserved, positivity)
 
@@ -99,8 +99,11 @@ def _reviewed(
     return states
 
 
-def _unobserved_share(score: Score, event_free: Augmented, inside: Flags) -> Quantity:
-    """1 − P(score observed) / P(event-free), exactly 0 if no one is missing or censored."""
+def _unobserved_share(trial: Trial, score: Score, event_free: Augmented) -> Quantity:
+    """1 − P(score observed) / P(event-free), with both adjusted alike so that noise cancels."""
+    inside = event_free.inside
+    if (score.used | (trial.event & (trial.time < score.landmark)))[inside].all():
+        return Quantity(0.0, np.zeros(len(trial)))
     chance = event_free.mean()
     prediction = event_free.prediction * score.used[inside].mean() / chance.value
     observed = Augmented(prediction, score.used - prediction, inside).mean()

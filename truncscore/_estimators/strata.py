@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from scipy import special
 
 from swald import InputError
 
@@ -32,6 +33,14 @@ def stratified(trial: Trial, notes: Notes) -> Callable[[Quantity], Quantity]:
             f"{sparse.sum()} of the {len(sizes)} strata have fewer than two subjects in an arm, "
             f"such as the stratum of subject {example}. Merge small strata, or leave strata out, "
             "which is conservative."
+        )
+    expected = np.outer(sizes.sum(axis=1), sizes.sum(axis=0)) / sizes.sum()
+    freedom = (len(sizes) - 1) * (arms - 1)
+    if freedom and special.chdtrc(freedom, ((sizes - expected) ** 2 / expected).sum()) < 0.001:
+        notes.add(
+            "The allocation ratio differs between strata by more than chance. The estimators "
+            "assume one ratio, and are biased otherwise: analyse such strata apart.",
+            warning=True,
         )
     if sizes.mean() < 20:
         notes.add(

@@ -18,7 +18,7 @@ from .fallback import Report, usable_columns
 from .folds import Folds
 from .hazards import NO_HAZARD, Hazard, censoring_outcome, kaplan_meier
 from .learners import fit_hazard, predict_means
-from .lifelines_fitter import Lifelines, is_lifelines
+from .lifelines_fitter import adapt, is_lifelines
 from .linear import fit_linear
 from .logistic import fit_logistic
 
@@ -57,12 +57,7 @@ class ArmModels:
     def score_means(self, score: Score, among: Flags) -> Floats:
         """E[score | X], fitted on the subjects ``among``."""
         choice = self.choices.score[score.name]
-        terms = len(self.covariates.design(choice.formula).names)
-        if self.folds.count == 1 and terms and (among & self.inside).sum() < 10 * terms:
-            self.notes.add(
-                f"Arm {self.name!r} has under ten scores in {score.name!r} per covariate, so "
-                "standard errors may be too small. Use fewer covariates, or set folds."
-            )
+        self._note_if_thin(choice, f"scores in {score.name!r}", among)
         return self._means(choice, f"model of {score.name!r}", score.values, among)
 
     def observation_probabilities(self, score: Score, among: Flags) -> Floats:
@@ -77,6 +72,7 @@ class ArmModels:
         return self._means(choice, f"missingness model of {score.name!r}", 1.0 * score.used, among)
 
     def event_hazard(self, rows: Rows, event: Flags, title: str) -> Hazard:
+        self._note_if_thin(self.choices.event, "events", self.trial.event)
         return self._hazard(self.choices.event, title, rows, self.trial.time[rows], event[rows])
 
     def censoring_hazard(self, rows: Rows, landmark: float) -> Hazard:
@@ -86,14 +82,20 @@ class ArmModels:
         time, censored = censoring_outcome(trial.time[rows], trial.event[rows], landmark)
         return self._hazard(choice, "censoring model", rows, time, censored)
 
+    def _note_if_thin(self, choice: Choice, outcomes: str, among: Flags) -> None:
+        terms = len(self.covariates.design(choice.formula).names)
+        if self.folds.count == 1 and 0 < (among & self.inside).sum() < 10 * terms:
+            self.notes.add(
+                f"Arm {self.name!r} has under ten {outcomes} per covariate, so standard errors "
+                "may be too small. Use fewer covariates, or set folds."
+            )
+
     def _title(self, model: str) -> str:
         return f"The {model} in arm {self.name!r}"
 
     def _reporter(self, model: str) -> Report:
         where = " (in one or more folds)" if self.folds.count > 1 else ""
-        return lambda what: self.notes.add(
-            f"{self._title(model)} {what}{where}.", warning=self.relied_on
-        )
+        return Report(self._title(model), where, self.relied_on, self.notes)
 
     def _means(self, choice: Choice, model: str, y: Floats, among: Flags) -> Floats:
         design, binary = self.covariates.design(choice.formula), choice.role == "missingness"
@@ -126,7 +128,7 @@ class ArmModels:
             return NO_HAZARD
         if is_lifelines(learner):
             design = design.select(usable_columns(design, rows, self._reporter(model)))
-            learner = Lifelines(learner)
+            learner = adapt(learner, choice.role == "censoring")
         if not design.names:
             return kaplan_meier(time, event)
         if learner is not None:

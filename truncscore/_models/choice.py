@@ -66,9 +66,7 @@ def _choice(role: str, given: Any, default: Formula, columns: Collection[Any]) -
         return Choice(role, as_formula(given, columns))
     hazard = _DEFAULTS[role] == "Cox"
     needs = ["predict_cumulative_hazard"] if hazard else ["predict", "predict_proba"]
-    if not any(hasattr(learner, method) for method in needs) or (
-        is_lifelines(learner) and not hazard
-    ):
+    if not (hazard if is_lifelines(learner) else any(hasattr(learner, name) for name in needs)):
         example = "a lifelines regression fitter" if hazard else "a scikit-learn estimator"
         raise InputError(f"{argument} needs the methods fit and {needs[0]}, as {example} has.")
     if not formula.columns:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from swald.plugin import compiled
 
 from .._covariates import Design
 from .._types import Flags, Floats, Rows
-from .fallback import Report, linear_predictor
+from .fallback import Report, Solution, linear_predictor
 from .hazards import Proportional, baseline_hazard, kaplan_meier
 
 # Newton's method needs about six steps if the maximum exists, and drifts for ever if not.
@@ -55,8 +57,8 @@ def _partial_likelihood(
     return value, score, information
 
 
-def cox_coefficients(x: Floats, time: Floats, event: Flags, efron: bool) -> tuple[Floats, bool]:
-    """Maximise the partial likelihood; also return whether a maximum was found."""
+def cox_coefficients(x: Floats, time: Floats, event: Flags, efron: bool) -> Solution:
+    """Maximise the partial likelihood, for subjects sorted by time."""
     x, beta = np.ascontiguousarray(x), np.zeros(x.shape[1])
 
     def evaluate(at: Floats) -> tuple[float, Floats, Floats]:
@@ -66,20 +68,20 @@ def cox_coefficients(x: Floats, time: Floats, event: Flags, efron: bool) -> tupl
     value, score, information = evaluate(beta)
     for _ in range(_STEPS):
         curvature, directions = np.linalg.eigh(information)
-        if curvature[0] < 1e-12 * max(1.0, curvature[-1]):
-            return directions[:, 0], False  # the likelihood is flat along this direction
-        step = directions @ (directions.T @ score / curvature)
+        flat = curvature < 1e-12 * max(1.0, curvature[-1])
+        step = directions[:, ~flat] @ (directions[:, ~flat].T @ score / curvature[~flat])
         if np.abs(step).max() < 1e-6:
-            return beta + step, True
+            suspect = int(np.abs(directions[:, 0]).argmax()) if flat.any() else None
+            return Solution(0.0, beta + step, suspect)
         for _ in range(30):
             reached, score, information = evaluate(beta + step)
             if np.isfinite(information).all() and value - 1e-11 * abs(value) <= reached < np.inf:
                 break
             step /= 2
         else:
-            return beta + step, False
+            break
         beta, value = beta + step, reached
-    return beta, False
+    return Solution(0.0, beta, int(np.abs(beta).argmax()))
 
 
 def fit_cox(
@@ -93,9 +95,7 @@ def fit_cox(
     order = np.argsort(time)
     rows, time, event = rows[order], time[order], event[order]
 
-    def solve(x: Floats) -> tuple[float, Floats, bool]:
-        return 0.0, *cox_coefficients(x, time, event, efron=censoring)
-
+    solve = partial(cox_coefficients, time=time, event=event, efron=censoring)
     linear = linear_predictor(design, rows, int(event.sum()), solve, report)
     if linear is None:
         return kaplan_meier(time, event)

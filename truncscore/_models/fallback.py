@@ -3,17 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from swald.plugin import listing
 
 from .._covariates import Design
-from .._types import Floats, Rows
+from .._types import Floats, Notes, Rows
 
-Report = Callable[[str], None]
-# Takes standardised columns; returns the intercept, the slopes and whether the fit converged.
-Solver = Callable[[Floats], tuple[float, Floats, bool]]
+
+@dataclass(frozen=True)
+class Report:
+    """Tells the result what became of one model.
+
+    With ``relied_on`` the estimator's validity rests on the model, not on randomisation alone.
+    """
+
+    title: str
+    where: str
+    relied_on: bool
+    notes: Notes
+
+    def simplified(self, how: str) -> None:
+        cost = " Double robustness then rests on the other models." if self.relied_on else ""
+        self.notes.add(f"{self.title} {how}{self.where}.{cost}", warning=self.relied_on)
+
+
+class Solution(NamedTuple):
+    """The last iterate; if it has not converged, ``suspect`` is the column to blame."""
+
+    intercept: float
+    slopes: Floats
+    suspect: int | None = None
 
 
 def usable_columns(design: Design, rows: Rows, report: Report) -> list[int]:
@@ -34,25 +57,32 @@ def usable_columns(design: Design, rows: Rows, report: Report) -> list[int]:
         (collinear, "collinear with the other covariates"),
     ):
         if len(columns):
-            report(f"leaves out {listing(design.names[j] for j in columns)}: {why}")
+            report.simplified(f"leaves out {listing(design.names[j] for j in columns)}: {why}")
     return kept
 
 
 def linear_predictor(
-    design: Design, rows: Rows, outcomes: int, solve: Solver, report: Report
+    design: Design, rows: Rows, outcomes: int, solve: Callable[[Floats], Solution], report: Report
 ) -> Floats | None:
     """Fit on ``rows`` and predict for everyone; ``None`` if no covariate can be used."""
     columns = usable_columns(design, rows, report) if design.names else []
     if len(columns) > outcomes / 2:
-        report("uses no covariates: it has fewer than two outcomes for each")
+        report.simplified("uses no covariates: it has fewer than two outcomes for each")
         return None
     while columns:
         kept = design.select(columns)
         fitted = kept.take(rows)
         centre, spread = fitted.mean(axis=0), np.ptp(fitted, axis=0)
-        intercept, slopes, converged = solve((fitted - centre) / spread)
-        if converged:
+        intercept, slopes, suspect = solve((fitted - centre) / spread)
+        # Where a subgroup is never missing, say, the limit is the right model and dropping the
+        # covariate a wrong one. A limit of 0 instead shows up in the check of positivity.
+        if suspect is None or (report.relied_on and np.isfinite(slopes).all()):
+            if suspect is not None:
+                name = kept.names[suspect]
+                report.notes.add(
+                    f"{report.title}{report.where} is used at its limit: {name!r} separates it."
+                )
             return intercept + (kept.matrix - centre) @ (slopes / spread)
-        worst = columns.pop(int(np.abs(np.nan_to_num(slopes)).argmax()))
-        report(f"leaves out {design.names[worst]!r}: its coefficient is infinite (separation)")
+        worst = design.names[columns.pop(suspect)]
+        report.simplified(f"leaves out {worst!r}: its coefficient is infinite (separation)")
     return None

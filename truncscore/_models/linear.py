@@ -6,17 +6,17 @@ import numpy as np
 
 from .._covariates import Design
 from .._types import Floats, Rows
-from .fallback import Report, linear_predictor
+from .fallback import Report, Solution, linear_predictor
 
 
 def fit_linear(design: Design, rows: Rows, y: Floats, report: Report) -> Floats:
     """Fit ``y`` on ``rows``, and return the mean of every subject."""
 
-    def solve(x: Floats) -> tuple[float, Floats, bool]:
+    def solve(x: Floats) -> Solution:
         from statsmodels.regression.linear_model import OLS
 
         params = OLS(y, np.column_stack([np.ones(len(x)), x]), hasconst=True).fit().params
-        return params[0], params[1:], True
+        return Solution(params[0], params[1:])
 
     means = linear_predictor(design, rows, len(rows) - 1, solve, report)
     return np.full(len(design.matrix), y.mean()) if means is None else means

@@ -9,28 +9,32 @@ from scipy import special
 
 from .._covariates import Design
 from .._types import Floats, Rows
-from .fallback import Report, linear_predictor
+from .fallback import Report, Solution, linear_predictor
 
-# Newton's method needs under ten steps if the maximum exists, and drifts for ever if not.
-_STEPS = 25
+# Newton's method needs about eight steps if the maximum exists, and drifts for ever if not.
+_STEPS = 22
 
 
 def fit_logistic(design: Design, rows: Rows, y: Floats, report: Report) -> Floats:
     """Fit the 0/1 outcome ``y`` on ``rows``, and return the probability of every subject."""
 
-    def solve(x: Floats) -> tuple[float, Floats, bool]:
+    def solve(x: Floats) -> Solution:
         from statsmodels.discrete.discrete_model import Logit
 
         model = Logit(y, np.column_stack([np.ones(len(x)), x]), hasconst=True, check_rank=False)
-        start = np.append(special.logit(y.mean()), np.zeros(x.shape[1]))
+        start = np.zeros(x.shape[1] + 1)  # undamped Newton steps overshoot from other starts
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # separation is reported by the caller
             try:
-                fit = model.fit(start, maxiter=_STEPS, disp=False, skip_hessian=True)
+                fit = model.fit(
+                    start, maxiter=_STEPS, disp=False, skip_hessian=True, ridge_factor=0
+                )
             except np.linalg.LinAlgError:
-                return 0.0, x.T @ (y - y.mean()) / x.std(axis=0), False
+                strongest = np.abs(x.T @ (y - y.mean()) / x.std(axis=0)).argmax()
+                return Solution(np.nan, np.full(x.shape[1], np.nan), int(strongest))
         converged = fit.mle_retvals["converged"] and np.isfinite(fit.params).all()
-        return fit.params[0], fit.params[1:], converged
+        suspect = None if converged else int(np.abs(fit.params[1:]).argmax())
+        return Solution(fit.params[0], fit.params[1:], suspect)
 
     rarer = int(min(y.sum(), len(y) - y.sum()))
     logits = linear_predictor(design, rows, rarer, solve, report)

@@ -10,16 +10,14 @@ from swald.plugin import unknown
 
 _FOREST = {"n_estimators": 200, "min_samples_leaf": 20}
 _BOOSTING = {"max_depth": 3, "learning_rate": 0.05, "min_samples_leaf": 30}
-_SPLINE = {"baseline_estimation_method": "spline", "n_baseline_knots": 3}
 _MEANS: dict[str, tuple[str, dict[str, Any]]] = {
     "random-forest": ("RandomForest", _FOREST),
     "gradient-boosting": ("HistGradientBoosting", _BOOSTING),
 }
-_HAZARDS: dict[str, tuple[str, dict[str, Any]]] = {
-    "weibull-aft": ("WeibullAFTFitter", {}),
-    "lognormal-aft": ("LogNormalAFTFitter", {}),
-    "loglogistic-aft": ("LogLogisticAFTFitter", {}),
-    "spline-cox": ("CoxPHFitter", _SPLINE),
+_HAZARDS = {
+    "weibull-aft": "WeibullAFTFitter",
+    "lognormal-aft": "LogNormalAFTFitter",
+    "loglogistic-aft": "LogLogisticAFTFitter",
 }
 
 
@@ -36,8 +34,7 @@ def named_learner(name: str, role: str) -> Any:
     if name not in (known := _HAZARDS if hazard else _MEANS):
         raise unknown(f"learner for {role}_model (a formula has no left side):", name, known)
     if hazard:
-        kind, settings = _HAZARDS[name]
-        return getattr(importlib.import_module("lifelines"), kind)(**settings)
+        return getattr(importlib.import_module("lifelines"), _HAZARDS[name])()
     try:
         ensemble = importlib.import_module("sklearn.ensemble")
     except ImportError as error:

@@ -18,7 +18,7 @@ from .schema import FORMAT_VERSION
 
 _USUAL_NAMES = {
     "id": ID_NAMES,
-    "treatment": ("treatment", "trt", "treat", "arm", "arms", "trt01p", "group", "drug", "a"),
+    "treatment": ("treatment", "trt", "treat", "arm", "arms", "trt01p", "drug", "a", "group"),
     "time": ("futime", "survival", "time", "days", "follow_up"),
     "status": ("status", "event", "death", "died", "cens"),
 }

@@ -86,10 +86,6 @@ def name_rows(trial: Trial, arms: Sequence[ArmQuantities], settings: Settings) -
         for cause, risk in zip(trial.causes, risks, strict=True):
             rows.append(Row(f"risk_{cause}{suffix}", "risk", cause, at, risk))
         rows += utilities
-    names = [row.name for row in rows]
-    for score in trial.scores:
-        if names.count(score.name) > 1:
-            raise InputError(f"The score {score.name!r} has the name of another result. Rename it.")
     return rows
 
 

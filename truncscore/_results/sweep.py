@@ -141,7 +141,9 @@ def sweep(
 
 
 def _notes(scanned: dict[float, swald.ClosedTest], table: pd.DataFrame) -> tuple[str, ...]:
-    notes = []
+    # What every scanned test notes, such as the event-free contrast beside a score, holds here too.
+    first, *others = scanned.values()
+    notes = [note for note in first.notes if all(note in other.notes for other in others)]
     if se := table["adjusted_pvalue_se"].max():
         notes.append(f"Some p-values are simulated, with standard errors up to {se:.1e}.")
     kind = [f"{v:.4g}" for v, one in scanned.items() if any("unfavourable" in n for n in one.notes)]

@@ -63,24 +63,28 @@ def read_trial(
     causes: Any,
     strata: Any,
     id: str | None,
-) -> tuple[Trial, pd.DataFrame]:
-    """Return the trial, and the rows of ``data`` that are in it."""
+) -> tuple[Trial, pd.DataFrame, set[Any]]:
+    """Return the trial, the rows of ``data`` that are in it, and the outcome columns."""
     if not isinstance(data, pd.DataFrame) or data.empty:
         raise InputError("data must be a pandas DataFrame with a row per subject, and not empty.")
     ids = read_ids(data, id, notes)
     arm, arms = read_arms(data, treatment, control, active, notes)
     if (arm < 0).any():
         data, ids, arm = data[arm >= 0], ids[arm >= 0], arm[arm >= 0]
-    times, (cause, names) = (
-        read_times(data, time),
-        read_status(data, status, censored, causes, notes),
-    )
     when, landmarks = pair_with_landmarks(score, landmark)
+    times = read_times(data, time, landmarks, notes)
+    cause, names = read_status(data, status, censored, causes, notes)
+    _check_follow_up(times, arm, arms, max(landmarks), time)
     if isinstance(observed, list | tuple):
         if len(observed) != len(when):
             raise InputError("observed needs a column for each score, or a mapping by score.")
         observed = dict(zip(when, observed, strict=True))
     marks = per_score(observed, list(when), "observed")
+    roles = [treatment, time, status, *when]
+    if repeated := [name for name in roles if [*roles, *as_list(strata)].count(name) > 1]:
+        raise InputError(
+            f"Column {repeated[0]!r} is given two roles. Each role needs its own column."
+        )
     scores = tuple(
         read_score(data, name, at, marks[name], times, cause != CENSORED, notes)
         for name, at in when.items()
@@ -89,18 +93,30 @@ def read_trial(
     if columns := [complete(data, name) for name in as_list(strata)]:
         stratum = data.groupby(columns, observed=True, sort=False).ngroup().to_numpy()
     trial = Trial(ids, arms, arm, times, cause, names, landmarks, scores, stratum)
-    _check_arms(trial, time)
-    return trial, data
+    _check_scores(trial)
+    return trial, data, {*roles, *marks.values()}
 
 
-def _check_arms(trial: Trial, time: str) -> None:
+def _check_follow_up(
+    times: Floats, arm: Rows, arms: tuple[Any, ...], landmark: float, time: str
+) -> None:
+    for position, label in enumerate(arms):
+        if (last := times[arm == position].max()) < landmark:
+            raise InputError(
+                f"The landmark {landmark:g} is past the end of follow-up in arm "
+                f"{label_text(label)!r} ({last:g}). Choose an earlier one, in the units "
+                f"of {time!r}."
+            )
+
+
+def _check_scores(trial: Trial) -> None:
+    kinds = ["event_free", *(f"risk_{cause}" for cause in trial.causes)]
+    taken = {kind + trial.suffix(at) for kind in kinds for at in trial.landmarks}
+    taken |= {f"utility_{score.name}" for score in trial.scores}
+    if clashes := [score.name for score in trial.scores if score.name in taken]:
+        raise InputError(f"The score {clashes[0]!r} has the name of another result. Rename it.")
     for arm, name in enumerate(trial.arm_names):
         inside = trial.arm == arm
-        if (last := trial.time[inside].max()) < max(trial.landmarks):
-            raise InputError(
-                f"The landmark {max(trial.landmarks):g} is past the end of follow-up in arm "
-                f"{name!r} ({last:g}). Choose an earlier one, in the units of {time!r}."
-            )
         for score in trial.scores:
             count = np.count_nonzero(score.used & inside & (trial.time >= score.landmark))
             if count < 2:

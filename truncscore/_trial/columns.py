@@ -70,6 +70,8 @@ def _key(label: Any) -> str | float:
 
 def find_label(wanted: Any, labels: Sequence[Any]) -> int | None:
     """Find a label as given, or else the only one that differs in case, spaces or type alone."""
+    if not np.isscalar(wanted):
+        return None
     for matches in (
         [i for i, label in enumerate(labels) if label == wanted],
         [i for i, label in enumerate(labels) if _key(label) == _key(wanted)],
@@ -81,6 +83,8 @@ def find_label(wanted: Any, labels: Sequence[Any]) -> int | None:
 
 def distinct(values: pd.Series) -> tuple[np.ndarray, list[Any]]:
     """Code a column of labels, refusing two spellings of one label."""
+    if values.dtype == object and not all(map(np.isscalar, values)):
+        raise InputError(f"Column {values.name!r} must hold one word or number in each row.")
     codes, found = pd.factorize(values)
     labels = found.tolist()
     seen: dict[str | float, Any] = {}

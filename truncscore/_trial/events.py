@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,27 @@ from .columns import complete, distinct, find_label, label_text, numbers, rows_t
 CENSORED = -1
 
 
-def read_times(data: pd.DataFrame, name: str) -> Floats:
+def read_times(data: pd.DataFrame, name: str, landmarks: Sequence[float], notes: Notes) -> Floats:
     time = numbers(complete(data, name))
     if (time < 0).any():
         raise InputError(
             f"Column {name!r} is negative in {rows_text(data, time < 0)}. "
             "Give the time since randomisation."
         )
+    for landmark in landmarks:
+        early = time < landmark
+        if (single := early & (time == float(np.float32(landmark)))).any():
+            time = np.where(single, landmark, time)
+            notes.add(
+                f"{single.sum()} times in {name!r} are the landmark {landmark:g} stored in single "
+                "precision, and are read as the landmark."
+            )
+        elif (close := early & (time > landmark * (1 - 1e-12))).any():
+            notes.add(
+                f"In {rows_text(data, close)} {name!r} is a rounding error below the landmark "
+                f"{landmark:g}, and counts as before it. Round the times if they are equal.",
+                warning=True,
+            )
     return time
 
 
@@ -34,6 +48,8 @@ def read_status(
 
     A cause is ``CENSORED``, the position of a named cause, or the next number for all others.
     """
+    if censored is None:
+        raise InputError("censored must name the status values that mean no event; [] if none do.")
     codes, labels = distinct(complete(data, name))
     censoring = _censoring_labels(name, labels, as_list(censored), notes)
     groups = _cause_groups(causes, labels)
@@ -57,16 +73,22 @@ def _censoring_labels(name: str, labels: list[Any], censored: list[Any], notes: 
     words = any(isinstance(label, str) and not label.strip().isdigit() for label in labels)
     usual = len(censored) == 1 and find_label(censored[0], [0]) is not None
     if usual and not found and words:
-        if (word := find_label("censored", labels)) is None:
+        if (word := find_label("censored", labels)) is None or len(labels) > 2:
             raise InputError(
                 f"Column {name!r} holds words ({shown}). Set censored to those that mean no event."
             )
-        found = [word]
+        found, censored = [word], [labels[word]]
     if censored and not found:
         notes.add(
             f"The censoring code {listing(censored)} is not among the values of {name!r} "
             f"({shown}), so every subject is read as having an event and none as censored. If the "
             "coding is 1 = censored and 2 = event, as in R, set censored to 1.",
+            warning=True,
+        )
+    elif absent := [value for value in censored if find_label(value, labels) is None]:
+        notes.add(
+            f"censored names {listing(absent)}, which is not among the values of {name!r} "
+            f"({shown}). Check its spelling: every value not named is read as an event.",
             warning=True,
         )
     elif usual and str(name).casefold() in ("cnsr", "censored", "censor"):
@@ -86,8 +108,12 @@ def _cause_groups(causes: Any, labels: list[Any]) -> dict[str, list[Any]]:
     if not isinstance(causes, Mapping):
         found = [(find_label(value, labels), value) for value in as_list(causes)]
         return {label_text(value if i is None else labels[i]): [value] for i, value in found}
-    by_name = all(find_label(key, labels) is None for key in causes)
-    if by_name and not all(isinstance(key, int) for key in causes):
+    keys_are_values = all(find_label(key, labels) is not None for key in causes)
+    items = [value for values in causes.values() for value in as_list(values)]
+    several = any(
+        len(as_list(values)) != 1 or not np.isscalar(values) for values in causes.values()
+    )
+    if several or (not keys_are_values and all(find_label(v, labels) is not None for v in items)):
         return {str(name): as_list(values) for name, values in causes.items()}
     groups: dict[str, list[Any]] = {}
     for value, name in causes.items():

@@ -38,10 +38,12 @@ def pair_with_landmarks(score: Any, landmark: Any) -> tuple[dict[str, float], tu
     landmarks = tuple(dict.fromkeys(times))
     if isinstance(score, Mapping):
         for name, time in score.items():
-            if time not in landmarks:
+            if not isinstance(time, Real) or time not in landmarks:
                 raise unknown(f"landmark for score {name!r}:", time, landmarks)
         return {name: float(time) for name, time in score.items()}, landmarks
     names = as_list(score)
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"score must be the name of a column, or a list of them, not {score!r}.")
     if len(times) > 1 and len(names) not in (0, len(times)):
         raise InputError(
             f"There are {len(times)} landmarks and {len(names)} score column(s). Give a column "
