@@ -1,0 +1,23 @@
+"""Run the commands in this process."""
+
+import json
+
+from click.testing import CliRunner
+
+from swald._cli import main
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, [str(one) for one in arguments], catch_exceptions=False)
+
+
+def run_json(*arguments):
+    result = run(*arguments, "--json")
+    assert result.exit_code == 0, result.stderr
+    return json.loads(result.stdout)
+
+
+def refusal(*arguments):
+    result = run(*arguments)
+    assert (result.exit_code, result.stdout) == (2, "")
+    return result.stderr

@@ -1,0 +1,14 @@
+"""Values computed independently of this project.
+
+signed_wald.json: SciPy's NNLS with numerical integration (``exact``), and enumeration of faces
+with two million directions (``singular``, ``weighted``).
+trials.json: R targeted 0.8, survival and riskRegression.
+multcomp.json: R multcomp, by multcomp.R.
+"""
+
+import json
+from pathlib import Path
+
+
+def load(name):
+    return json.loads((Path(__file__).parent / f"{name}.json").read_text())

@@ -1,0 +1,69 @@
+from importlib.metadata import EntryPoint, EntryPoints
+
+import pytest
+
+import swald
+from tests.commands import refusal, run, run_json
+
+EST = swald.Estimates([2.1, -3.4], cov=[[1, -0.6], [-0.6, 4]], names=["egfr", "uacr"])
+CLAIMS = ["--claim", "egfr > 0", "--claim", "uacr < 0"]
+
+
+@pytest.fixture
+def file(tmp_path):
+    path = tmp_path / "estimates.csv"
+    path.write_text("name,estimate,uacr,egfr\negfr,2.1,-0.6,1\nuacr,-3.4,4,-0.6\n")
+    return path
+
+
+def test_test_equals_the_library(file):
+    expected = swald.closed_test(EST, CLAIMS[1::2], 0.05, weights=[3, 1])
+    assert (
+        run_json("test", file, *CLAIMS, "--alpha", 0.05, "--weights", "3,1") == expected.to_dict()
+    )
+    assert "Shown: egfr is greater than 0" in run("test", file, *CLAIMS).stdout
+
+
+def test_comparison_under_a_graph(file, tmp_path):
+    (tmp_path / "graph.toml").write_text("format_version = 1\nfixed_sequence = 2\n")
+    found = run_json(
+        "test",
+        file,
+        *CLAIMS,
+        "--test",
+        "holm",
+        "--test",
+        "max-z",
+        "--graph",
+        tmp_path / "graph.toml",
+    )
+    assert [claim["rejected"] for claim in found["results"]["holm"]["claims"]] == [True, False]
+
+
+def test_power_and_sample_size_equal_the_library(file):
+    options = ["--reference-n", 100, "--replicates", 2000, "--success", "1"]
+    same = {"reference_n": 100, "replicates": 2000, "success": 1}
+    assert (
+        run_json("power", file, *CLAIMS, *options, "--n", 200)
+        == swald.power(EST, CLAIMS[1::2], n=200, **same).to_dict()
+    )
+    assert (
+        run_json("power", file, *CLAIMS, *options, "--power", 0.9)
+        == swald.sample_size(EST, CLAIMS[1::2], **same).to_dict()
+    )
+
+
+def test_mistakes_exit_two_with_one_message(file):
+    assert refusal("test", file, "--claim", "egrf > 0").startswith(
+        "Error: Unknown estimate 'egrf'. Did you mean 'egfr'?"
+    )
+    assert "--reference-n" in refusal("power", file, "--power", 0.9)
+    file.write_text("name,estimate,se\negfr,2.1,1\n")
+    assert "one covariance column per name" in refusal("test", file)
+
+
+def test_a_broken_plugin_leaves_the_other_commands_working(monkeypatch):
+    broken = EntryPoints([EntryPoint("broken", "no_such_module:main", "swald.plugins")])
+    monkeypatch.setattr("swald._cli._plugins", lambda: broken)
+    result = run("--help")
+    assert ("power" in result.stdout, "'broken' does not load" in result.stderr) == (True, True)

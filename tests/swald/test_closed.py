@@ -1,0 +1,160 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.stats.multitest import multipletests
+
+import swald
+
+from .families import equicorrelation, estimates, families, from_pvalues, random_family, seeds
+
+TESTS = ["signed-wald", "holm", "hommel", "max-z"]
+pytestmark = pytest.mark.filterwarnings("ignore:The decision on:swald.SwaldWarning")
+
+
+def largest_listed(result):
+    table = result.intersections
+    return [
+        table["pvalue"][[claim in c for c in table["claims"]]].max()
+        for claim in result.rejected.index
+    ]
+
+
+@given(families, seeds, st.sampled_from(TESTS), st.booleans())
+def test_rescaling_reordering_and_flipping_change_nothing(family, seed, test, weighted):
+    (z, corr), rng = family, np.random.default_rng(seed)
+    unit = 10.0 ** rng.integers(-8, 8, len(z)) * rng.choice([-1, 1], len(z))
+    order, weights = rng.permutation(len(z)), rng.uniform(1, 1 + weighted, len(z))
+    moved = estimates((z + 3) * unit, corr * np.outer(unit, unit))
+    claims = [f"e{i} {'>' if unit[i] > 0 else '<'} {3 * unit[i]:.17g}" for i in order]
+    plain = swald.closed_test(estimates(z, corr), test=test, weights=weights, draws=2000)
+    found = swald.closed_test(moved, claims, test=test, weights=weights[order], draws=2000)
+    assert_allclose(found.adjusted_pvalues, plain.adjusted_pvalues.iloc[order], rtol=1e-8)
+
+
+@given(st.builds(random_family, seeds, st.just(4), st.sampled_from([None, 3])), st.booleans())
+def test_each_row_is_that_intersection_tested_alone(family, weighted):
+    est, weights = estimates(*family), {f"e{i} > 0": 1 + i * weighted for i in range(4)}
+    result = swald.closed_test(est, weights=weights, draws=2000)
+    assert result.adjusted_pvalues.tolist() == largest_listed(result)
+    for row in result.intersections.itertuples():
+        own = {claim: weights[claim] for claim in row.claims}
+        alone = swald.intersection_test(est, row.claims, weights=own, draws=2000)
+        assert (row.pvalue, row.null) == (pytest.approx(alone.pvalue, rel=1e-6), alone.null)
+
+
+@given(
+    st.lists(st.floats(1e-6, 0.99), min_size=1, max_size=25), st.sampled_from(["holm", "hommel"])
+)
+def test_holm_and_hommel_equal_statsmodels(pvalues, test):
+    found = swald.closed_test(from_pvalues(pvalues), test=test).adjusted_pvalues
+    assert_allclose(found, multipletests(pvalues, method=test)[1], rtol=1e-12)
+
+
+@given(families, st.sampled_from(TESTS[1:]))
+def test_shortcuts_equal_the_full_table(family, test):
+    result = swald.closed_test(estimates(*family), test=test, draws=10_000)
+    error = 4 * result.intersections["pvalue_se"].max()
+    assert_allclose(result.adjusted_pvalues, largest_listed(result), rtol=1e-12, atol=error)
+
+
+@pytest.mark.parametrize("z", [1.0, 2.5, 12.0])
+def test_max_z_of_independent_claims_is_sidak_even_far_out(z):
+    found = swald.closed_test(estimates([z, 0, 0], np.eye(3)), test="max-z").adjusted_pvalues.iloc[
+        0
+    ]
+    assert_allclose(found, -np.expm1(3 * stats.norm.logcdf(z)), rtol=1e-9)
+
+
+def test_weighted_and_singular_max_z_against_scipy():
+    corr, weights = equicorrelation(3, 0.6), np.array([0.6, 0.3, 0.1])
+    found = swald.closed_test(estimates([2.0, 2.1, 1.0], corr), test="max-z", weights=weights)
+    limits = stats.norm.isf(stats.norm.sf(2.0) / 0.6 * weights)
+    expected = 1 - stats.multivariate_normal(cov=corr, seed=0, abseps=1e-7).cdf(limits)
+    assert found.intersections["pvalue"].iloc[0] == pytest.approx(expected, abs=1e-5)
+    same = swald.closed_test(estimates([2.0, 2.0], np.ones((2, 2))), test="max-z")
+    assert_allclose(same.adjusted_pvalues, stats.norm.sf(2.0), rtol=1e-5)
+
+
+def test_a_users_function_goes_through_the_same_closure():
+    def bonferroni(z, corr, weights):
+        return min(1.0, (stats.norm.sf(z) / weights).min())
+
+    est = estimates(*random_family(1, 4))
+    both = swald.compare_tests(
+        est, test=[bonferroni, "holm"], weights=[4, 3, 2, 1]
+    ).adjusted_pvalues
+    assert_allclose(both["bonferroni"], both["holm"])
+    with pytest.raises(swald.InputError, match=r"p-value in \[0, 1\]"):
+        swald.closed_test(est, test=lambda z, corr: np.nan)
+    with pytest.raises(swald.InputError, match="takes none"):
+        swald.closed_test(est, test=lambda z, corr: 0.5, weights=[4, 3, 2, 1])
+
+
+def test_holm_can_show_what_signed_wald_does_not_and_the_comparison_says_so():
+    found = swald.compare_tests(estimates([2.3, -1.0], np.eye(2)))
+    assert found.rejected.loc["e0 > 0", ["signed-wald", "holm"]].tolist() == [False, True]
+    assert "0.5667" in repr(found)
+
+
+def test_zero_weights():
+    est = estimates([3.0, 3.0], np.eye(2))
+    found = swald.closed_test(est, weights=[1, 0]).adjusted_pvalues
+    assert_allclose(found, [stats.norm.sf(3), 1])
+    for test in TESTS:
+        assert (swald.closed_test(est, weights=[0, 0], test=test).adjusted_pvalues == 1).all()
+
+
+def test_a_simulated_decision_near_alpha_is_flagged():
+    est = estimates([2.4, 0.5, 0.2], np.eye(3))
+    alpha = swald.closed_test(est).adjusted_pvalues.iloc[0]
+    with pytest.warns(swald.SwaldWarning, match="'e0 > 0' is borderline"):
+        found = swald.closed_test(est, alpha=alpha, null="simulate")
+    assert found.borderline.tolist() == [True, False, False]
+    assert not swald.closed_test(est, alpha=alpha).borderline.any()
+
+
+def test_a_printed_pvalue_stays_on_its_side_of_alpha():
+    assert "0.0250001" in swald.closed_test(from_pvalues([0.0250001])).conclusions[0]
+
+
+def test_exports_and_wording():
+    est = swald.Estimates([3.0, 0.1], cov=np.eye(2), names=["egfr", "<b>uacr"])
+    result = swald.closed_test(est, ["egfr > 0", "<b>uacr < 0.5"])
+    assert "The null, that <b>uacr is at least 0.5, is not rejected" in result.conclusions[1]
+    assert "<b>" not in result._repr_html_()
+    stored = json.loads(result.to_json())
+    assert [claim["rejected"] for claim in stored["claims"]] == [True, False]
+    assert (stored["format_version"], len(stored["intersections"])) == (1, 3)
+
+
+@pytest.mark.parametrize("alpha", [0, 0.5, -1, np.nan, "0.025"])
+def test_alpha_must_lie_between_zero_and_a_half(alpha):
+    with pytest.raises(swald.InputError, match="alpha must lie"):
+        swald.closed_test(estimates([1.0], [[1.0]]), alpha=alpha)
+
+
+@pytest.mark.parametrize(
+    ("size", "options", "message"),
+    [
+        (21, {}, "at most 20 claims.*test='max-z' or 'holm'"),
+        (13, {"weights": range(1, 14)}, "at most 12"),
+        (15, {"null": "exact"}, "more than 14"),
+        (51, {"test": "max-z"}, "at most 50"),
+    ],
+)
+def test_limits_are_refused_with_an_alternative(size, options, message):
+    with pytest.raises(swald.InputError, match=message):
+        swald.closed_test(estimates(np.ones(size), np.eye(size)), **options)
+
+
+def test_progress_goes_to_standard_error(capsys, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    swald.closed_test(estimates([1.0, 2.0], np.eye(2)), progress=True)
+    captured = capsys.readouterr()
+    assert ("Testing intersections" in captured.err, captured.out) == (True, "")

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import swald
+from swald._closure.weighting import Weighting
+from swald._design.trials import prepare
+from swald._local import local_test
+from swald._null import Draws
+
+from .families import autoregressive, equicorrelation, estimates
+
+TESTS = ["signed-wald", "holm", "hommel", "max-z"]
+
+
+@pytest.mark.filterwarnings("ignore:The decision on:swald.SwaldWarning")
+@pytest.mark.parametrize("test", [*TESTS, lambda z, corr, weights: stats.norm.sf(z @ weights)])
+@pytest.mark.parametrize("graph", [None, swald.Graph.parallel_gatekeeping([2, 1])])
+def test_simulated_trials_are_decided_as_closed_test_would(test, graph):
+    corr = autoregressive(3, 0.4)
+    rows = np.random.default_rng(0).multivariate_normal([2.4, 2.2, 2.0], corr, 40)
+    decided = prepare(
+        local_test(test, Draws(5000, 0)), corr, Weighting(graph=graph), 0.025, False
+    ).decide(rows)
+    expected = [
+        swald.closed_test(estimates(z, corr), test=test, graph=graph, draws=5000).rejected
+        for z in rows
+    ]
+    assert (decided == np.array(expected)).all()
+    assert 0.2 < decided.mean() < 0.8
+
+
+def test_one_claim_has_the_textbook_power_and_sample_size():
+    est = swald.Estimates({"gain": 0.3}, cov=[[4 / 100]])
+    found = swald.power(est, ["gain > -0.1"], n=[100, 300], reference_n=100)
+    for n in (100, 300):
+        exact = stats.norm.cdf(0.4 / np.sqrt(4 / n) - stats.norm.isf(0.025))
+        assert abs(found.probability("all", n=n) - exact) < 4 * found.se("all", n=n)
+    size = swald.sample_size(est, ["gain > -0.1"], reference_n=100, power=0.8)
+    exact = 4 * (stats.norm.isf(0.025) + stats.norm.ppf(0.8)) ** 2 / 0.4**2
+    assert abs(size.n - exact) < 4 * size.n_se + 1
+
+
+def test_holm_with_independent_claims_has_a_closed_form():
+    found = swald.power(estimates([2.5, 3.0], np.eye(2)), test="holm")
+    full, half = (
+        stats.norm.sf(stats.norm.isf(level) - np.array([2.5, 3.0])) for level in (0.025, 0.0125)
+    )
+    for goal, exact in (
+        ("any", 1 - np.prod(1 - half)),
+        ("all", full.prod() - (full - half).prod()),
+    ):
+        assert abs(found.probability(goal) - exact) < 4 * found.se(goal)
+
+
+def test_sample_size_is_the_least_that_reaches_the_power():
+    est = estimates([2.0, 2.5], equicorrelation(2, 0.3))
+    size = swald.sample_size(est, reference_n=100, success="any", multiple_of=2, replicates=20_000)
+    curve = swald.power(est, n=[size.n - 2, size.n], reference_n=100, replicates=20_000)
+    assert (
+        curve.probability("any", n=size.n - 2)
+        < 0.9
+        <= curve.probability("any", n=size.n)
+        == size.power
+    )
+
+
+def test_success_rules_in_every_spelling():
+    est = estimates([2.0, 2.5, 3.0], np.eye(3))
+    rules = [2, "H1 and (H2 or H3) or H2 & H3", lambda shown: shown.sum(axis=1) >= 2]
+    found = [swald.power(est, success=rule, replicates=5000) for rule in rules]
+    assert len({one.probability("success") for one in found}) == 1
+    assert (
+        found[0].probability("all") < found[0].probability("success") < found[0].probability("any")
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"n": 10}, "needs reference_n"),
+        ({"success": "H1 and not H2"}, "Cannot read the success rule"),
+        ({"success": "__import__('os')"}, "Cannot read the success rule"),
+        ({"success": lambda shown: True}, "one boolean per row"),
+        ({"success": 3}, "from 1 to 2"),
+    ],
+)
+def test_bad_designs(options, message):
+    with pytest.raises(swald.InputError, match=message):
+        swald.power(estimates([1.0, 1.0], np.eye(2)), replicates=100, **options)
+
+
+def test_a_power_that_cannot_be_reached():
+    with pytest.raises(swald.InputError, match="No sample size"):
+        swald.sample_size(estimates([1.0, 0.0], np.eye(2)), reference_n=10, replicates=1000)
+
+
+@pytest.mark.parametrize("test", ["max-z", "bonferroni", "signed-wald"])
+@pytest.mark.parametrize("weights", [None, [3, 2, 1]])
+def test_bounds_cover_jointly(test, weights):
+    corr, draws = autoregressive(3, 0.6), 400_000
+    bounds = swald.confidence_bounds(estimates(np.zeros(3), corr), test=test, weights=weights)
+    errors = np.random.default_rng(0).multivariate_normal(np.zeros(3), corr, draws)
+    missed = (errors + bounds["bound"].to_numpy() > 0).any(axis=1).mean()
+    slack = 4 * np.sqrt(0.025 * 0.975 / draws)
+    assert missed <= 0.025 + slack
+    assert test != "max-z" or missed >= 0.025 - slack
+
+
+def test_bounds_follow_direction_and_ratio_scale():
+    est = swald.Estimates([1.0, -0.2], cov=np.diag([0.04, 0.01]), names=["a", "death"])
+    found = swald.confidence_bounds(est, ["a > 0.6", "exp(death) < 1.3"], test="bonferroni")
+    z = stats.norm.isf(0.0125)
+    assert_allclose(found["bound"], [1 - 0.2 * z, np.exp(-0.2 + 0.1 * z)])
+    assert found["clears_margin"].tolist() == [False, True]

@@ -1,0 +1,20 @@
+import pytest
+
+from .error_rates import worst_error
+
+KINDS = ["negative", "high", "singular"]
+
+
+@pytest.mark.parametrize("weighting", ["equal", "weighted", "graph"])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("size", [2, 3, 6])
+def test_signed_wald_controls_the_family_wise_error(size, kind, weighting):
+    rate, se = worst_error(size, kind, weighting, 40_000)
+    assert 0.005 < rate <= 0.025 + 4 * se
+
+
+@pytest.mark.parametrize("test", ["holm", "max-z"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_other_tests_control_it_under_a_graph(test, kind):
+    rate, se = worst_error(3, kind, "graph", 100_000, test)
+    assert 0.005 < rate <= 0.025 + 4 * se
