@@ -1,0 +1,52 @@
+# Every target sets up what it needs in a local virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint docs notebooks test-install validate reproduce bench
+
+demo: $(VENV)/.core
+	@$(BIN)/truncscore demo
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build -q -W --keep-going -E docs docs/_build
+
+# Runs the notebooks and stores their outputs. NOTEBOOK_FLAGS=--check runs them only.
+notebooks: $(VENV)/.dev
+	$(BIN)/python -m tests.notebooks $(NOTEBOOK_FLAGS)
+
+test-install: $(VENV)/.dev
+	$(BIN)/pytest -m install
+
+validate: $(VENV)/.test
+	$(BIN)/pytest -m slow
+
+reproduce: $(VENV)/.test
+	$(BIN)/python -m tests.reproduction
+
+bench: $(VENV)/.test
+	$(BIN)/python -m tests.benchmarks
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or newer is needed: make PYTHON=python3.12 ..." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.test: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[test]"
+	@touch $@ $(VENV)/.core
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	@touch $@ $(VENV)/.test $(VENV)/.core

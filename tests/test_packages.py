@@ -1,0 +1,88 @@
+"""The shape of the two packages: what is public, and who imports whom."""
+
+import ast
+import subprocess
+import sys
+
+import numba
+import pytest
+
+import swald
+import swald.plugin
+import truncscore
+from tests.shared import ROOT
+
+# What a release exports stays exported: names may be added here, never removed.
+PUBLIC = {
+    swald: """ClosedTest Comparison Estimates Graph InputError IntersectionTest Power SampleSize
+        SwaldWarning chibar_weights closed_test compare_tests confidence_bounds critical_value
+        intersection_test plot power read_result read_table sample_size stack""",
+    truncscore: """Analysis Fit HazardModel MeanModel Study Sweep appendix_trial draft_plan estimate
+        from_adam from_visits run_plan scenarios simulate""",
+}
+
+
+def imports(package):
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == 0:
+                yield from ((node.module, alias.name) for alias in node.names)
+            elif isinstance(node, ast.Import):
+                yield from ((alias.name, None) for alias in node.names)
+
+
+@pytest.mark.parametrize("package", PUBLIC, ids=lambda package: package.__name__)
+def test_public_names(package):
+    assert sorted(package.__all__) == sorted(PUBLIC[package].split())
+    assert all(getattr(package, name).__doc__ for name in package.__all__)
+
+
+def test_imports_flow_one_way_and_through_public_names():
+    assert not [module for module, _ in imports("swald") if module.startswith("truncscore")]
+    allowed = {"swald": [None, "__version__", *swald.__all__], "swald.plugin": swald.plugin.__all__}
+    for module, name in imports("truncscore"):
+        assert not module.startswith("swald") or name in allowed[module]
+    assert all(hasattr(swald.plugin, name) for name in swald.plugin.__all__)
+
+
+@pytest.mark.parametrize(
+    ("code", "unloaded"),
+    [
+        ("from swald._cli import main; main(['--help'], standalone_mode=False)", "numpy pandas"),
+        (
+            "import swald; swald.closed_test(swald.Estimates([1, 2], cov=[[1, 0], [0, 1]]))",
+            "numba cvxpy statsmodels lifelines matplotlib formulaic scipy.stats",
+        ),
+    ],
+)
+def test_heavy_libraries_load_only_when_used(code, unloaded):
+    script = f"{code}\nimport sys; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], check=True, capture_output=True, text=True
+    )
+    assert not set(unloaded.split()) & set(loaded.stdout.split())
+
+
+def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
+    def unwritable(self):
+        raise PermissionError
+
+    def double(x):
+        return 2 * x
+
+    for locator in numba.core.caching.CacheImpl._locator_classes:
+        monkeypatch.setattr(locator, "ensure_cache_path", unwritable)
+    with pytest.raises(RuntimeError, match="cannot cache"):
+        numba.njit(cache=True)(double)
+    assert swald.plugin.compiled(double)(2) == 4
+
+
+def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "result").write_text("old")
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(swald.InputError, match="No space left"):
+        swald.plugin.write_atomic(tmp_path / "result", "new")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"result": "old"}
