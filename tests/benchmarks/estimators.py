@@ -1,0 +1,43 @@
+"""truncscore: one analysis, very large trials, and a simulation study."""
+
+import truncscore
+from truncscore._appendix import APPENDIX_FILE
+from truncscore.scenarios import scenario
+
+from .timing import against, best, duration, isolated, once, r_seconds
+
+
+def analyse(data, **options):
+    fit = truncscore.estimate(data, "a", "time", "status", 2, "y", ["x1", "x2"], **options)
+    return fit.test(["y > 0", "event_free > -0.05"])
+
+
+def large(n, method):
+    heavy = scenario("heavy-censoring")
+    analyse(heavy.generate(2000), method=method)
+    data = heavy.generate(n)
+    return lambda: analyse(data, method=method)
+
+
+def measure():
+    data = truncscore.appendix_trial()
+    ours = best(lambda: analyse(data, observed="r"), 30)
+    peers = {
+        "`riskRegression::ate`": r_seconds("ate", ["riskRegression"], APPENDIX_FILE),
+        "`mets::binregATE`": r_seconds("binreg", ["mets"], APPENDIX_FILE),
+    }
+    yield (
+        "Adjusted analysis and test, n = 4,000",
+        duration(ours),
+        "50× and 20×",
+        against(ours, peers),
+    )
+    for method in ("adjusted", "doubly-robust"):
+        tenth, (seconds, peak) = (
+            isolated(large, 100_000, method, repeat=3)[0],
+            isolated(large, 1_000_000, method, repeat=3),
+        )
+        found = f"{duration(seconds)}, {peak:.2f} GB, {seconds / tenth:.1f}× the time of a tenth"
+        yield f"{method.capitalize()}, n = 1,000,000, 48% censored", found, "15 s, 1.5 GB, 13×", ""
+    ours = once(lambda: truncscore.simulate("base", 2000, 20_000))
+    yield "Study: 20,000 trials of 2,000, naive and adjusted", duration(ours), "180 s", ""

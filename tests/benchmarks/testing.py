@@ -1,0 +1,88 @@
+"""swald: nulls, closed tests, power and start-up."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import nnls
+
+import swald
+from tests.swald.families import autoregressive, equicorrelation, estimates, random_family
+
+from .timing import against, best, command, duration, isolated, r_seconds
+
+
+def family(size):
+    return estimates(np.linspace(1, 3, size), autoregressive(size, 0.5))
+
+
+def nnls_loop():
+    root = np.linalg.cholesky(autoregressive(10, 0.5)).T.copy()
+    for draw in np.random.default_rng(0).standard_normal((100_000, 10)):
+        nnls(root, draw)
+
+
+def twenty(kind):
+    chosen = {
+        "mixed signs": lambda: estimates(*random_family(0, 20)),
+        "every z positive": lambda: family(20),
+        "equal z and correlation, the hardest": lambda: estimates(
+            np.full(20, 3.0), equicorrelation(20, 0.5)
+        ),
+    }[kind]()
+    swald.closed_test(family(13))
+    return lambda: swald.closed_test(chosen)
+
+
+def measure():
+    ten, two, claims = family(10), family(2), ["e0 > 0", "e1 > -0.05"]
+    ours = best(lambda: swald.intersection_test(ten, null="simulate"), 15)
+    peers = {
+        "SciPy `nnls` loop": best(nnls_loop, 3),
+        "R `quadprog` loop": r_seconds("null_draws", ["quadprog", "mvtnorm"]),
+    }
+    yield (
+        "100,000 null draws, L = 10",
+        duration(ours),
+        "70 ms, 10× the fastest peer",
+        against(ours, peers),
+    )
+    ours = best(lambda: swald.chibar_weights(autoregressive(10, 0.5)))
+    peers = {"R `mvtnorm`, error 1e-3 an orthant": r_seconds("mixture_weights", ["mvtnorm"])}
+    yield "Exact weights, L = 10", duration(ours), "20 ms", against(ours, peers)
+    for size, target in ((10, "250 ms"), (12, "3 s")):
+        ours = best(lambda size=size: swald.closed_test(family(size)), 3)
+        yield f"Exact closed test, L = {size}", duration(ours), target, ""
+    for kind in ("mixed signs", "every z positive", "equal z and correlation, the hardest"):
+        seconds, peak = isolated(twenty, kind)
+        yield (
+            f"Closed test, L = 20, {kind}",
+            f"{duration(seconds)}, {peak:.2f} GB",
+            "60 s, 1 GB",
+            "",
+        )
+    yield (
+        "Closed test, L = 2",
+        duration(best(lambda: swald.closed_test(two, claims), 500)),
+        "0.3 ms",
+        "",
+    )
+    yield (
+        "Intersection test, L = 100",
+        duration(best(lambda: swald.intersection_test(family(100)), 1)),
+        "",
+        "",
+    )
+    for size, replicates, target in ((2, 1_000_000, "1 s"), (6, 100_000, "2 s")):
+        ours = best(
+            lambda size=size, count=replicates: swald.power(family(size), replicates=count), 3
+        )
+        yield f"Power, {replicates:,} replicates, L = {size}", duration(ours), target, ""
+    for code in ("import swald", "from swald import Estimates, closed_test"):
+        yield f"`{code}`", duration(command(sys.executable, "-c", code)), "1.2 s", ""
+    yield (
+        "`swald --help`",
+        duration(command(Path(sys.executable).with_name("swald"), "--help")),
+        "400 ms",
+        "",
+    )
