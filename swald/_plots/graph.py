@@ -61,7 +61,7 @@ def graph(graph: Graph, labels: Sequence[str] | None = None, *, ax: Axes | None 
         if labels is not None:
             side, edge = (1, "bottom") if y > 0.01 else (-1, "top")
             ax.text(
-                x, y + side * 1.2 * radius, plot_label(labels[i], 22), ha="center", va=edge, size=9
+                x, y + side * 1.2 * radius, plot_label(labels[i], 28), ha="center", va=edge, size=9
             )
     reach = np.abs(nodes).max(axis=0) + 0.5
     ax.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]), aspect="equal")

@@ -31,7 +31,7 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Displayable, Exportable):
-    """A plan's results. None of its files is ever written over one of the plan's inputs.
+    """The result of :func:`run_plan`. It never writes over one of the plan's inputs.
 
     Attributes
     ----------

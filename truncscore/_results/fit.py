@@ -32,7 +32,7 @@ _SHIFTS_IN_SDS = (0.25, 0.5, 1, 2, 4, 8, 16)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Displayable, Exportable):
-    """Jointly distributed estimates from one trial.
+    """The result of :func:`estimate`: jointly distributed estimates from one trial.
 
     Attributes
     ----------

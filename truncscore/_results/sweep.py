@@ -34,7 +34,7 @@ _HALVINGS = 24
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Displayable, Exportable):
-    """A closed test repeated over the values of one assumption.
+    """The result of :meth:`Fit.tipping_points` and :meth:`Fit.utility_sweep`.
 
     Attributes
     ----------

@@ -36,7 +36,7 @@ def _with_error(value: float, error: float) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Displayable, Exportable):
-    """Operating characteristics of a scenario. A column ``x_mcse`` is the Monte Carlo error of x.
+    """The result of :func:`simulate`. A column ``x_mcse`` is the Monte Carlo error of x.
 
     Attributes
     ----------
