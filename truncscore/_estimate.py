@@ -11,16 +11,17 @@ import pandas as pd
 
 from swald.plugin import as_seed, check_count, unknown
 
+from ._arguments import as_list
 from ._covariates import Covariates
 from ._estimators import METHODS, estimate_arm
 from ._estimators.strata import stratified
 from ._models import ArmModels
 from ._models.choice import read_choices
 from ._models.folds import make_folds
+from ._notes import Notes
 from ._results.fit import Fit
 from ._results.quantities import Settings, read_utility
 from ._trial import Trial, read_trial
-from ._types import Notes, as_list
 
 _DEFAULT_FOLDS = 5
 

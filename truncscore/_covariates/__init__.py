@@ -13,8 +13,10 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing
 
+from .._arguments import as_list
+from .._notes import Notes
 from .._trial.columns import column, numbers, rows_text
-from .._types import Floats, Notes, Rows, as_list
+from .._types import Floats, Rows
 from .formula import Formula, parse_formula, refusal
 
 _MOST_COLUMNS = 1000

@@ -15,8 +15,8 @@ from scipy import special
 
 from swald import InputError
 
+from .._notes import Notes
 from .._trial import Trial
-from .._types import Notes
 from .quantity import Quantity
 
 

@@ -10,9 +10,10 @@ import numpy as np
 from swald import InputError
 
 from .._covariates import Covariates
+from .._notes import Notes
 from .._trial import Trial
 from .._trial.scores import Score
-from .._types import Flags, Floats, Notes, Rows
+from .._types import Flags, Floats, Rows
 from .choice import Choice, Choices
 from .fallback import Report, usable_columns
 from .folds import Folds

@@ -11,7 +11,8 @@ import numpy as np
 from swald.plugin import listing
 
 from .._covariates import Design
-from .._types import Floats, Notes, Rows
+from .._notes import Notes
+from .._types import Floats, Rows
 
 
 @dataclass(frozen=True)

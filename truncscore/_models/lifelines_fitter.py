@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._types import Flags, Floats, Rows, as_list
+from .._arguments import as_list
+from .._types import Flags, Floats, Rows
 from .hazards import NO_HAZARD, Proportional, baseline_hazard
 
 _TIME, _EVENT = "(time)", "(event)"

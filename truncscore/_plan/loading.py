@@ -11,12 +11,12 @@ import pandas as pd
 import swald
 from swald import InputError
 
+from .._arguments import as_list, as_names, landmark_suffix
 from .._covariates import as_formula
 from .._models.named import split_named
 from .._sources import from_adam, from_visits
 from .._trial.arms import ID_NAMES
 from .._trial.columns import find_label
-from .._types import as_list
 from .schema import READING
 
 Plan = Mapping[str, Any]
@@ -78,13 +78,15 @@ def load(
         else:
             subjects = _visits(source, plan, labels, others, picking)
         if len(landmarks) > 1:
-            arguments["score"] = {f"{name}@{at:g}": at for at in landmarks for name in scores}
+            arguments["score"] = {
+                name + landmark_suffix(at): at for at in landmarks for name in scores
+            }
         return subjects, arguments
 
     if isinstance(source, Path):
         source = swald.read_table(
             source,
-            columns=list(dict.fromkeys(labels + others)),
+            columns=as_names(labels + others),
             numeric=list(dict.fromkeys([columns["time"], *scores, *kinds["numeric"]])),
             text=list(dict.fromkeys([*as_list(arguments["id"]), *kinds["text"]])),
             **reading,
@@ -109,7 +111,7 @@ def _adam(
         folder / adam["adtte"],
         [folder / name for name in as_list(adam["bds"])],
         visit=dict(zip(landmarks, visits, strict=True)) if len(visits) > 1 else visits[0],
-        columns=list(dict.fromkeys(used)),
+        columns=as_names(used),
         **flags,
         **picking,
     )
@@ -132,7 +134,7 @@ def _visits(
         time=columns["time"],
         landmark=landmarks if len(landmarks) > 1 else landmarks[0],
         constant=labels,
-        columns=list(dict.fromkeys(others)),
+        columns=as_names(others),
         **plan["data"]["visits"],
         **picking,
     )

@@ -13,14 +13,14 @@ import pandas as pd
 import swald
 from swald.plugin import Block, Bullets, Displayable, Exportable, Heading, listing, record, unknown
 
+from .._arguments import as_list, finite_number
 from .._estimators.quantity import ArmQuantities
 from .._trial import Trial
 from .._trial.columns import find_label
 from .._trial.scores import Score
-from .._types import as_list
 from . import tables, wording
 from .claims import default_claims, event_free_notes, utility_warnings
-from .quantities import Row, Settings, arm_estimates, contrast_estimates, finite, name_rows
+from .quantities import Row, Settings, arm_estimates, contrast_estimates, name_rows
 from .sweep import Sweep, sweep
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ class Fit(Displayable, Exportable):
             raise swald.InputError("deltas maps an arm to a shift, such as {1: -2.0}.")
         shifts = [0.0] * len(self._arms)
         for label, delta in deltas.items():
-            shifts[self._arm(label)] = finite(delta, f"The shift in arm {label!r}")
+            shifts[self._arm(label)] = finite_number(delta, f"The shift in arm {label!r}")
         return self._with(shifts={**self._settings.shifts, self._score(score).name: tuple(shifts)})
 
     def tipping_points(

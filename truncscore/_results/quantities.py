@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,7 @@ import pandas as pd
 
 from swald import Estimates, InputError
 
+from .._arguments import finite_number
 from .._estimators.quantity import ArmQuantities, Quantity
 from .._trial import Trial
 from .._trial.scores import per_score
@@ -52,12 +51,6 @@ class Row:
         )
 
 
-def finite(value: Any, what: str) -> float:
-    if not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{what} must be a finite number, not {value!r}.")
-    return float(value)
-
-
 def read_utility(utility: Any, scores: Sequence[str]) -> dict[str, float]:
     if utility is None:
         return {}
@@ -65,7 +58,8 @@ def read_utility(utility: Any, scores: Sequence[str]) -> dict[str, float]:
         raise InputError("utility maps a score to its value after an event, such as {'y': 0.0}.")
     per_score(utility, scores, "utility")
     return {
-        name: finite(value, f"The utility value of {name!r}") for name, value in utility.items()
+        name: finite_number(value, f"The utility value of {name!r}")
+        for name, value in utility.items()
     }
 
 

@@ -23,8 +23,7 @@ from swald.plugin import (
     record,
 )
 
-from .._types import as_list
-from .quantities import finite
+from .._arguments import as_list, finite_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,7 +115,7 @@ class Sweep(Displayable, Exportable):
 def sweep(
     parameter: str, values: Sequence[float], test_at: Callable[[float], swald.ClosedTest]
 ) -> Sweep:
-    grid = sorted({finite(value, "Each of values") for value in as_list(values)})
+    grid = sorted({finite_number(value, "Each of values") for value in as_list(values)})
     if len(grid) < 2:
         raise swald.InputError("values needs at least two different numbers to scan between.")
     test_at, changes = cache(test_at), []

@@ -11,18 +11,9 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, printable, unknown, warn
 
+from .._arguments import as_names
 from . import adam_records as records
-from .frames import (
-    Source,
-    as_labels,
-    as_names,
-    check_ids,
-    count,
-    key,
-    landmark_suffixes,
-    load,
-    rows_of,
-)
+from .frames import Source, as_labels, check_ids, count, key, landmark_suffixes, load, rows_of
 
 _ID = "USUBJID"
 

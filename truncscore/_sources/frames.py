@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,11 +12,9 @@ import pandas as pd
 import swald
 from swald.plugin import listing, unknown
 
+from .._arguments import finite_number, landmark_suffix
+
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
-
-
-def as_names(names: str | Iterable[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
 
 
 def count(number: int, noun: str) -> str:
@@ -133,17 +130,11 @@ def check_ids(ids: pd.Series, what: str) -> None:
         )
 
 
-def finite_number(value: object, name: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise swald.InputError(f"{name} must be a finite number, not {value!r}.")
-    return float(value)
-
-
 def landmark_suffixes(landmarks: Iterable[object]) -> list[str]:
     """Name each of several landmarks, as in ``egfr@2``."""
-    suffixes = [f"@{finite_number(landmark, 'A landmark'):g}" for landmark in landmarks]
+    suffixes = [landmark_suffix(finite_number(landmark, "A landmark")) for landmark in landmarks]
     if not suffixes or len(set(suffixes)) < len(suffixes):
         raise swald.InputError(
-            "Give at least one landmark, and no two that agree in their first six digits."
+            "Give at least one landmark, and no two that agree in their first ten digits."
         )
     return suffixes

@@ -10,7 +10,9 @@ import pandas as pd
 
 from swald import InputError
 
-from .._types import Flags, Floats, Notes, Rows, as_list
+from .._arguments import as_list, landmark_suffix
+from .._notes import Notes
+from .._types import Flags, Floats, Rows
 from .arms import read_arms, read_ids
 from .columns import complete, label_text
 from .events import CENSORED, read_status, read_times
@@ -43,8 +45,7 @@ class Trial:
         return [label_text(label) for label in self.arms]
 
     def suffix(self, landmark: float) -> str:
-        """What a name needs to say which landmark it belongs to."""
-        return f"@{landmark:.10g}" if len(self.landmarks) > 1 else ""
+        return landmark_suffix(landmark) if len(self.landmarks) > 1 else ""
 
 
 def read_trial(

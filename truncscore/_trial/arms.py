@@ -10,7 +10,9 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, unknown
 
-from .._types import Notes, Rows, as_list
+from .._arguments import as_list
+from .._notes import Notes
+from .._types import Rows
 from .columns import column, complete, distinct, find_label, label_text
 
 _MOST_ARMS = 20

@@ -11,7 +11,9 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, unknown
 
-from .._types import Floats, Notes, Rows, as_list
+from .._arguments import as_list
+from .._notes import Notes
+from .._types import Floats, Rows
 from .columns import complete, distinct, find_label, label_text, numbers, rows_text
 
 CENSORED = -1

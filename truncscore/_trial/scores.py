@@ -14,7 +14,9 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import unknown
 
-from .._types import Flags, Floats, Notes, as_list
+from .._arguments import as_list
+from .._notes import Notes
+from .._types import Flags, Floats
 from .columns import column, complete, numbers, rows_text
 
 

@@ -1,0 +1,100 @@
+"""What a subject's visits say about them at baseline."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from swald import InputError
+from swald.plugin import listing, warn
+
+from .frames import count, rows_of
+from .visit_rows import Visits
+
+
+def baseline_rows(data: Visits, baseline_by: float | None, notes: list[str]) -> np.ndarray:
+    """Mark the rows from which a baseline value may come."""
+    if baseline_by is not None:
+        notes.append(f"Baseline is the last value at or before time {baseline_by:g}.")
+        return data.when <= baseline_by
+    start = data.when[np.unique(data.subject, return_index=True)[1]]
+    notes.append("Baseline is the value at each subject's first visit.")
+    if len(late := np.flatnonzero(start > 0)):
+        warn(
+            f"The first visit is after time 0 (as late as {start[late].max():g}) for "
+            f"{count(len(late), 'subject')}: {listing((data.ids[n] for n in late), 5)}. Their "
+            "baseline values may be affected by treatment, and adjusting for them can bias the "
+            "estimates. Set baseline_by to the last time that counts as baseline."
+        )
+    first = start[data.subject]
+    before = np.unique(data.subject[(data.when > first) & (data.when <= 0)])
+    if len(before):
+        notes.append(
+            f"For {count(len(before), 'subject')} a later visit is also at or before time 0; "
+            "set baseline_by to 0 to use it."
+        )
+    return (data.when == first) | np.isnan(first)
+
+
+def baseline_values(
+    data: Visits, name: str, rows: np.ndarray, baseline_by: float | None
+) -> pd.Series:
+    positions = np.flatnonzero(rows & data.frame[name].notna().to_numpy())
+    return data.take(name, positions if baseline_by is None else positions[::-1])
+
+
+def carry(
+    data: Visits,
+    names: list[str],
+    required: list[str],
+    baseline: np.ndarray,
+    baseline_by: float | None,
+    columns: dict[str, pd.Series],
+    notes: list[str],
+) -> dict[str, pd.Series]:
+    """Put the constant columns in ``columns``, and return the baseline values of the others."""
+    everywhere = np.ones(len(data.frame), dtype=bool)
+    derived, varied, unclear = {}, [], []
+    for name in names:
+        varying = data.varying(name)
+        if name in required and len(varying):
+            values = data.frame[name][data.subject == varying[0]].dropna().drop_duplicates()
+            raise InputError(
+                f"Column {name!r} must be the same at all of a subject's visits, but it varies "
+                f"for {count(len(varying), 'subject')}: {listing([data.ids[varying[0]]])} has "
+                f"{listing(values)} in {rows_of(values)}. Correct the rows, or name another column."
+            )
+        value = data.first(name, everywhere)
+        base = baseline_values(data, name, baseline, baseline_by)
+        # A value that is only recorded after baseline is no characteristic of the subject.
+        gaps = np.unique(data.subject[data.frame[name].isna().to_numpy()])
+        late = (value.notna() & base.isna()).to_numpy()[gaps].any()
+        if name in required or not (len(varying) or late):
+            columns[name] = value
+            if filled := int(value.notna().to_numpy()[gaps].sum()):
+                notes.append(
+                    f"{name} is empty at some visits of {count(filled, 'subject')} and was taken "
+                    "from their other visits."
+                )
+        elif f"{name}_base" in data.frame.columns or _conflicts(data, name, baseline):
+            unclear.append(name)
+        else:
+            derived[f"{name}_base"] = base
+            varied.append(name)
+    if varied:
+        notes.append(
+            f"These columns vary within subjects and are kept at baseline, as <name>_base: "
+            f"{listing(varied, 30)}."
+        )
+    if unclear:
+        notes.append(
+            f"Left out {listing(unclear, 30)}: they vary within subjects, and either differ "
+            "between rows of a baseline visit or have a <name>_base column already."
+        )
+    return derived
+
+
+def _conflicts(data: Visits, name: str, rows: np.ndarray) -> bool:
+    values = data.frame[name][rows].reset_index(drop=True)
+    groups = values.groupby([data.subject[rows], data.when[rows]], dropna=False)
+    return bool((groups.nunique() > 1).any())

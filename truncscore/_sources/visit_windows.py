@@ -1,0 +1,87 @@
+"""Pick the score nearest a landmark."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swald import InputError
+from swald.plugin import warn
+
+from .._arguments import finite_number
+from .frames import count, landmark_suffixes
+from .visit_rows import Visits
+
+# Relative to the landmark. In floating point, 1.1 - 1 exceeds both 0.1 and 1 - 0.9.
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Window:
+    landmark: float
+    width: float
+    suffix: str
+
+
+def read_windows(landmark: Any, window: Any, start: float) -> list[Window]:
+    several = isinstance(landmark, Iterable) and not isinstance(landmark, str)
+    landmarks = list(landmark) if several else [landmark]
+    suffixes = landmark_suffixes(landmarks) if several else [""]
+    widths = list(window) if np.ndim(window) else [window] * len(landmarks)
+    if len(widths) != len(landmarks):
+        raise InputError(f"Give one window, or one for each of the {len(landmarks)} landmarks.")
+    windows = [
+        Window(finite_number(at, "The landmark"), finite_number(width, "The window"), suffix)
+        for at, width, suffix in zip(landmarks, widths, suffixes, strict=True)
+    ]
+    for each in windows:
+        if each.width < 0:
+            raise InputError(f"The window must be zero or more, not {each.width:g}.")
+        if each.landmark - each.width <= start:
+            raise InputError(
+                f"The window {each.landmark:g} ± {each.width:g} reaches back to baseline (time "
+                f"{start:g}), so a baseline value could pass as the landmark score. Choose a "
+                "narrower window or a later landmark."
+            )
+    return windows
+
+
+def nearest(
+    data: Visits, name: str, window: Window, follow_up: np.ndarray, notes: list[str]
+) -> pd.Series:
+    distance = np.abs(data.when - window.landmark)
+    slack = _TOLERANCE * window.landmark
+    inside = (distance <= window.width + slack) & data.frame[name].notna().to_numpy()
+    ended = follow_up < window.landmark
+    usable = inside & ~ended[data.subject]
+    least = np.full(len(data.ids), np.inf)
+    np.minimum.at(least, data.subject[usable], distance[usable])
+    # Backwards, so that the later of two equally near visits comes first.
+    positions = np.flatnonzero(usable & (distance <= least[data.subject] + slack))[::-1]
+    positions = positions[np.unique(data.subject[positions], return_index=True)[1]]
+
+    column, span = name + window.suffix, f"{window.landmark:g} ± {window.width:g}"
+    if not inside.any():
+        times = data.when[data.frame[name].notna().to_numpy()]
+        seen = f"from {times.min():g} to {times.max():g}" if len(times) else "nowhere"
+        raise InputError(
+            f"No visit has a value of {name!r} in the window {span}; its visit times run {seen}. "
+            "Check the unit of the landmark, or widen the window."
+        )
+    set_aside = len(np.unique(data.subject[inside & ~usable]))
+    notes.append(
+        f"{column} is the value nearest the landmark within {span}, the later of two equally "
+        f"near: found for {count(len(positions), 'subject')}; none in the window for "
+        f"{int((~ended).sum()) - len(positions):,}; left empty for {int(ended.sum()):,} whose "
+        f"follow-up ended before the landmark ({set_aside:,} of them with a value in the window)."
+    )
+    if after := int((data.when[positions] > follow_up[data.subject[positions]] + slack).sum()):
+        warn(
+            f"For {count(after, 'subject')}, {column} comes from a visit after the end of "
+            "follow-up. It was used; remove such visits if the score has no meaning by then."
+        )
+    return data.take(name, positions)
