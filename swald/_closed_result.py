@@ -227,9 +227,14 @@ class ClosedTest(Displayable, Exportable):
             "A claim is shown when every intersection containing its null is rejected. The chance "
             f"of any false claim is then at most {self.alpha:g} in large samples."
         ]
-        if self.null == "exact":
+        if self._closure.route == "pruning":
+            lines.append(
+                "Intersections that cannot hold a claim's largest p-value were passed over, by "
+                f"bounds that are partly simulated (seed {self._draws.seed})."
+            )
+        elif self.null == "exact":
             lines.append("All p-values are exact for normal estimates: nothing is simulated.")
-        elif self.null == "simulate":
+        if self.null == "simulate":
             lines.append(
                 f"Some p-values are simulated (draws = {self._draws.count:,}, seed "
                 f"{self._draws.seed}); the standard error of an adjusted p-value is at most "
