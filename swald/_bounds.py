@@ -61,13 +61,9 @@ def confidence_bounds(
     multiple, se = np.full(len(family), np.inf), 0.0
     if inside.any():
         multiple[inside], se = local.thresholds(family.corr[inside][:, inside], relative, alpha)
-    return (
-        family.to_frame()
-        .drop(columns="z")
-        .assign(
-            bound=family.limit(multiple),
-            clears_margin=family.z >= multiple,
-            critical_z=multiple,
-            alpha_se=se,
-        )
+    return family.to_frame()[["estimate", "margin"]].assign(
+        bound=family.limit(multiple),
+        clears_margin=family.z >= multiple,
+        critical_z=multiple,
+        alpha_se=se,
     )

@@ -38,9 +38,10 @@ class Claim:
     def direction(self) -> str:
         return ">" if self.sign > 0 else "<"
 
-    def in_words(self, null: bool = False) -> str:
+    def in_words(self, null: bool = False, phrase: str | None = None) -> str:
         relations = ("at most", "at least") if null else ("greater than", "less than")
-        return f"{self.quantity} is {relations[self.sign < 0]} {self.shown(self.margin):.10g}"
+        relation = f"{relations[self.sign < 0]} {self.shown(self.margin):.10g}"
+        return f"{phrase or self.quantity} is {relation}"
 
 
 def positive_claims(names: tuple[str, ...]) -> list[Claim]:

@@ -7,7 +7,7 @@ import numpy as np
 from ._checks import Rng, check_alpha
 from ._closed_result import ClosedTest, in_doubt
 from ._closure import close
-from ._closure.tables import DOUBT, Closure
+from ._closure.tables import DOUBT, Closure, settle
 from ._closure.weighting import Weighting
 from ._errors import listing, warn
 from ._estimates import Estimates
@@ -68,6 +68,8 @@ def closed_test(
     closure = close(local, family.z, family.corr, weighting, alpha, progress)
     stream.forget()
     notes = _doubts(closure, family, alpha)
+    if graph is not None:
+        notes += _graph_cautions(graph, family, closure, alpha)
     for note in notes:
         warn(note)
     if closure.bounded is not None and closure.bounded.any():
@@ -90,3 +92,21 @@ def _doubts(closure: Closure, family: Family, alpha: float) -> list[str]:
         f"The decision on {listing(doubtful)} is borderline: it lies within {DOUBT:g} simulation "
         "errors of alpha, or the search could not settle it. Raise draws before relying on it."
     ]
+
+
+def _graph_cautions(graph: Graph, family: Family, closure: Closure, alpha: float) -> list[str]:
+    cautions, total = [], graph.weights.sum()
+    if 0 < total <= alpha * (1 + 1e-9):
+        cautions.append(
+            f"The graph's weights sum to {total:g}, so the claims are tested at "
+            f"{total * alpha:.3g}. Weights are shares of alpha, and usually sum to 1."
+        )
+    shown, left = settle(closure.adjusted, alpha) <= alpha, np.ones(len(family), dtype=bool)
+    while (reached := shown & (graph.intersection_weights(np.flatnonzero(left)) > 0)).any():
+        left &= ~reached
+    if (early := np.array(family.labels, dtype=object)[shown & left]).size:
+        cautions.append(
+            f"{listing(early)} is shown although no claim that passes weight to it is: those were "
+            "rejected only together. The error rate holds, but check that the protocol allows it."
+        )
+    return cautions

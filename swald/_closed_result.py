@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -56,6 +57,7 @@ class ClosedTest(Displayable, Exportable):
     _weighting: Weighting
     _closure: Closure
     _draws: Draws
+    _phrases: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def test(self) -> str:
@@ -108,16 +110,15 @@ class ClosedTest(Displayable, Exportable):
     @property
     def conclusions(self) -> list[str]:
         """One sentence per claim."""
-        return [
-            f"Shown: {claim.in_words()} (adjusted p {text}). "
-            f"The null, that {claim.in_words(null=True)}, is rejected."
-            if pvalue <= self.alpha
-            else f"Not shown: that {claim.in_words()} (adjusted p {text}). "
-            f"The null, that {claim.in_words(null=True)}, is not rejected."
-            for claim, pvalue, text in zip(
-                self._family.claims, self._adjusted, self._adjusted_text("= "), strict=True
+        sentences, texts = [], self._adjusted_text("= ")
+        for claim, shown, text in zip(self._family.claims, self.rejected, texts, strict=True):
+            phrase = self._phrases.get(claim.quantity)
+            sentences.append(
+                f"{'Shown:' if shown else 'Not shown: that'} {claim.in_words(False, phrase)} "
+                f"(adjusted p {text}). The null, that {claim.in_words(True, phrase)}, is "
+                f"{'rejected' if shown else 'not rejected'}."
             )
-        ]
+        return sentences
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -125,17 +126,25 @@ class ClosedTest(Displayable, Exportable):
         rows = [claim.sign * claim.coefficients + 0.0 for claim in self._family.claims]
         return pd.DataFrame(rows, index=self._family.index, columns=list(self._family.names))
 
-    def with_notes(self, *notes: str) -> ClosedTest:
-        """Return the same result with further notes for its reader."""
-        return replace(self, notes=(*self.notes, *notes))
+    def annotated(
+        self, notes: Iterable[str] = (), phrases: Mapping[str, str] | None = None
+    ) -> ClosedTest:
+        """Return the same result with more notes, and phrases to say in place of names."""
+        return replace(
+            self, notes=(*self.notes, *notes), _phrases={**self._phrases, **(phrases or {})}
+        )
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per claim. For a ratio, ``se`` is that of its logarithm."""
+        """Return a row per claim.
+
+        For a ratio, ``se`` is that of its logarithm. ``pvalue_is_bound`` marks an adjusted p-value
+        that a pruned search left as an upper bound.
+        """
         return self._family.to_frame().assign(
             pvalue=self.pvalues.to_numpy(),
             adjusted_pvalue=self._adjusted,
             adjusted_pvalue_se=self._closure.tested.largest_se(),
-            upper_bound=self._bounded,
+            pvalue_is_bound=self._bounded,
             rejected=self.rejected.to_numpy(),
             borderline=self.borderline.to_numpy(),
         )
@@ -212,7 +221,7 @@ class ClosedTest(Displayable, Exportable):
             [
                 " & ".join(f"H{i + 1}" for i in np.flatnonzero(tested.members[row]))
                 if small
-                else f"all {len(self._family)} (the rest are in the table of intersections)",
+                else f"all {len(self._family)} (the others are exported with the result)",
                 format_number(tested.statistic[row], 1.0),
                 pvalue_text(tested.statistic[row], pvalues[row], tested.se[row], self.alpha),
             ]

@@ -74,7 +74,7 @@ class Estimates(Displayable, Exportable):
         result: Any,
         terms: str | Sequence[str] | Mapping[str, str] | None = None,
         *,
-        ids: ArrayLike | None = None,
+        id: str | ArrayLike | None = None,
     ) -> Estimates:
         """Take coefficients, with influence functions, from a fitted statsmodels model.
 
@@ -86,14 +86,14 @@ class Estimates(Displayable, Exportable):
             gives its own covariance, with a warning that it cannot be stacked.
         terms : str, list or mapping, optional
             The coefficients to keep, or ``{new name: coefficient or linear expression}``.
-        ids : str, Series or array_like, optional
+        id : str, Series or array_like, optional
             The subject of each row, or the column that holds it; a Series is matched on the
             data's index. Rows of one subject are summed. By default the model's clusters, or
             else the data's index.
         """
         from ._adapters import from_statsmodels
 
-        return from_statsmodels(result, terms, ids)
+        return from_statsmodels(result, terms, id)
 
     @classmethod
     def from_lifelines(
@@ -102,7 +102,7 @@ class Estimates(Displayable, Exportable):
         data: pd.DataFrame | None = None,
         terms: str | Sequence[str] | Mapping[str, str] | None = None,
         *,
-        ids: ArrayLike | None = None,
+        id: str | ArrayLike | None = None,
         ties: str = "lifelines",
     ) -> Estimates:
         """Take coefficients, with influence functions, from a fitted lifelines model.
@@ -114,7 +114,7 @@ class Estimates(Displayable, Exportable):
             regression fitter gives its own covariance, with a warning that it cannot be stacked.
         data : DataFrame
             The frame it was fitted on, which lifelines does not keep.
-        terms, ids
+        terms, id
             As in :meth:`from_statsmodels`.
         ties : {"lifelines", "efron"}
             lifelines' robust errors break tied times by row order. ``"efron"`` allows for ties
@@ -122,7 +122,7 @@ class Estimates(Displayable, Exportable):
         """
         from ._adapters import from_lifelines
 
-        return from_lifelines(fitter, data, terms, ids, ties)
+        return from_lifelines(fitter, data, terms, id, ties)
 
     @property
     def names(self) -> list[str]:

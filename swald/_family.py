@@ -67,7 +67,7 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
     if not isinstance(estimates, Estimates):
         raise InputError(
             f"Expected swald.Estimates, not {type(estimates).__name__}. "
-            "Build them with swald.Estimates(values, cov=...)."
+            "Build them with swald.Estimates(values, cov=...), or pass a fit's contrasts."
         )
     parsed = _read_claims(claims, estimates._names)
     rows = np.array([claim.coefficients * claim.sign for claim in parsed])

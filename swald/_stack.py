@@ -62,7 +62,7 @@ def _subject_ids(part: Estimates) -> pd.Index:
         lacks = "influence functions" if part._influence is None else "subject ids"
         raise InputError(
             f"Cannot stack {listing(part)}: without {lacks} the covariance with the other "
-            "estimates is unknown. Give influence= a DataFrame indexed by subject id (ids= for "
+            "estimates is unknown. Give influence= a DataFrame indexed by subject id (id= for "
             "a fitted model), or pass independent=True if the subjects are separate."
         )
     if part._ids.nlevels == 1 and part._ids.hasnans:

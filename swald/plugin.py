@@ -7,11 +7,18 @@ from ._lazy import lazy_exports
 if TYPE_CHECKING:
     from ._checks import as_seed, check_count
     from ._cli.group import CommandGroup
-    from ._cli.options import option_bundle, reading_options, testing_options
+    from ._cli.options import (
+        emit,
+        json_options,
+        option_bundle,
+        option_files,
+        reading_options,
+        testing_options,
+    )
     from ._compile import compiled
     from ._display import Block, Bullets, Displayable, Heading, Table, render_html
     from ._errors import listing, unknown, warn
-    from ._names import NULLS, TESTS
+    from ._names import NULLS, SOLVERS, TESTS
     from ._output import Exportable, check_output, csv_text, record, write_atomic
     from ._plots.style import PALETTE, plot_axes, plot_label
     from ._progress import progress_bar
@@ -21,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = [
     "NULLS",
     "PALETTE",
+    "SOLVERS",
     "TESTS",
     "Block",
     "Bullets",
@@ -34,11 +42,14 @@ __all__ = [
     "check_output",
     "compiled",
     "csv_text",
+    "emit",
     "format_number",
     "format_pvalue",
+    "json_options",
     "lazy_exports",
     "listing",
     "option_bundle",
+    "option_files",
     "plot_axes",
     "plot_label",
     "printable",
@@ -79,8 +90,12 @@ __getattr__, __dir__ = lazy_exports(
         "as_seed": "swald._checks",
         "check_count": "swald._checks",
         "NULLS": "swald._names",
+        "SOLVERS": "swald._names",
         "TESTS": "swald._names",
         "read_toml": "swald._toml",
+        "emit": "swald._cli.options",
+        "json_options": "swald._cli.options",
+        "option_files": "swald._cli.options",
         "option_bundle": "swald._cli.options",
         "reading_options": "swald._cli.options",
         "testing_options": "swald._cli.options",

@@ -145,6 +145,8 @@ def estimate(
     designs = Covariates(rows, outcomes, missing_covariates == "impute", notes)
     designs.check(choices.event.formula)
     models = {} if method == "naive" else choices.by_title()
+    if method == "naive" and choices.event.formula.columns:
+        notes.add("The naive method does not use the covariates.")
     if method == "doubly-robust":
         trial = _followed_scores_only(trial, notes)
     learners = any(choice.learner is not None for choice in models.values())

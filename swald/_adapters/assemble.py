@@ -21,27 +21,27 @@ def subject_ids(ids: Any, rows: pd.Index | None, frame: Any, size: int) -> pd.In
         if rows is not None and not rows.is_unique:
             raise InputError(
                 f"The data's index repeats {listing(rows[rows.duplicated()].unique())}. Give "
-                "ids= the subject of each row; rows of one subject are then summed."
+                "id= the subject of each row; rows of one subject are then summed."
             )
         return rows
     if isinstance(ids, str):
         if not isinstance(frame, pd.DataFrame) or ids not in frame:
-            raise InputError(f"ids={ids!r} is not a column of the model's data. Pass a Series.")
+            raise InputError(f"id={ids!r} is not a column of the model's data. Pass a Series.")
         ids = frame[ids]
     if isinstance(ids, pd.Series) and rows is not None and not ids.index.equals(rows):
         if not ids.index.is_unique or not rows.isin(ids.index).all():
-            raise InputError("ids must have the same index as the model's data, without repeats.")
+            raise InputError("id must have the same index as the model's data, without repeats.")
         ids = ids.loc[rows]
     if np.ndim(ids) != 1:
-        raise InputError("ids must be a column's name, or one id for each row.")
+        raise InputError("id must be a column's name, or one id for each row.")
     if len(ids) != size:
         raise InputError(
-            f"ids has {len(ids)} values, but the model used {size} rows. Pass a Series with the "
+            f"id has {len(ids)} values, but the model used {size} rows. Pass a Series with the "
             "data's index, so that rows the model dropped are dropped from it too."
         )
     found = pd.Index(ids)
     if found.hasnans:
-        raise InputError("ids has missing values. Give every row its subject.")
+        raise InputError("id has missing values. Give every row its subject.")
     return found
 
 
@@ -51,7 +51,7 @@ def check_clusters(subjects: pd.Index | None, clusters: Any) -> None:
         and pd.Series(subjects).groupby(np.asarray(clusters)).nunique().max() > 1
     ):
         raise InputError(
-            "ids splits the model's clusters. Give one id per cluster, or leave it out."
+            "id splits the model's clusters. Give one id per cluster, or leave it out."
         )
 
 

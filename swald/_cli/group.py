@@ -19,6 +19,17 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 class CommandGroup(click.Group):
     """A click group in which a mistake in the input exits 2 with one message."""
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        words = [word.partition("=")[0] for word in rest]
+        for option in command.params if command and not isinstance(command, click.Group) else ():
+            # click would keep the last and drop the others in silence.
+            if not option.multiple and sum(words.count(o) for o in option.opts if o[0] == "-") > 1:
+                raise InputError(f"{option.opts[0]} is given twice. Give it once.")
+        return name, command, rest
+
     def invoke(self, ctx: click.Context) -> Any:
         if hasattr(sys.stdout, "reconfigure"):  # a narrow code page must not lose the result
             sys.stdout.reconfigure(errors="backslashreplace")

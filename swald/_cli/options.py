@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from .._output import Exportable, PathLike, check_output
 from .._toml import read_toml
 
 if TYPE_CHECKING:
@@ -23,7 +24,9 @@ def option_bundle(command: Command, name: str, options: Sequence[click.Option]) 
     @functools.wraps(command)
     def gather(**arguments: Any) -> Any:
         given = {option.name: arguments.pop(str(option.name)) for option in options}
-        arguments[name] = {key: value for key, value in given.items() if value not in (None, ())}
+        arguments.setdefault(name, {}).update(
+            {key: value for key, value in given.items() if value not in (None, ())}
+        )
         return command(**arguments)
 
     vars(gather)["__click_params__"] = [*vars(command).get("__click_params__", []), *options[::-1]]
@@ -37,11 +40,12 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
         raise click.BadParameter("give numbers separated by commas, such as 0.75,0.25") from None
 
 
-def _graph(_: click.Context, __: click.Parameter, path: Path | None) -> Graph | None:
+def _graph(ctx: click.Context, __: click.Parameter, path: Path | None) -> Graph | None:
     if path is None:
         return None
     from .._graph import Graph
 
+    ctx.meta["swald.inputs"] = [path]
     return Graph.from_dict(read_toml(path, "graph"))
 
 
@@ -78,3 +82,27 @@ def reading_options(command: Command) -> Command:
         ),
     ]
     return option_bundle(command, "reading", options)
+
+
+def json_options(command: Command) -> Command:
+    """Add ``--json`` and ``--output``; the command receives them as the dict ``outputs``."""
+    options = [
+        click.Option(["--json"], is_flag=True, help="Print only JSON."),
+        click.Option(
+            ["--output"], type=click.Path(path_type=Path), help="Write the result as JSON."
+        ),
+    ]
+    return option_bundle(command, "outputs", options)
+
+
+def option_files() -> list[Path]:
+    """Return the files that the running command's options were read from."""
+    return list(click.get_current_context().meta.get("swald.inputs", ()))
+
+
+def emit(result: Exportable, outputs: Mapping[str, Any], inputs: Iterable[PathLike] = ()) -> None:
+    """Print a result and write it, as :func:`json_options` asked, but never over ``inputs``."""
+    if "output" in outputs:
+        check_output(outputs["output"], [*inputs, *option_files()])
+        result.to_json(outputs["output"])
+    click.echo(result.to_json() if outputs.get("json") else result)

@@ -10,7 +10,7 @@ import click
 import swald
 
 from .._names import TESTS
-from .options import reading_options, testing_options
+from .options import emit, json_options, reading_options, testing_options
 
 
 @click.command()
@@ -31,7 +31,7 @@ from .options import reading_options, testing_options
 @click.option("--multiple-of", default=1, help="Round that sample size up to a multiple of this.")
 @click.option("--success", help='all, any, a number of claims, or a rule like "H1 and (H2 or H3)".')
 @click.option("--replicates", default=100_000, show_default=True, help="Trials to simulate.")
-@click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+@json_options
 @reading_options
 def power(
     file: Path,
@@ -41,7 +41,7 @@ def power(
     target: float | None,
     multiple_of: int,
     success: str | None,
-    as_json: bool,
+    outputs: dict[str, Any],
     reading: dict[str, Any],
     **design: Any,
 ) -> None:
@@ -58,10 +58,12 @@ def power(
     result: swald.Power | swald.SampleSize
     if target is None:
         result = swald.power(estimates, n=sizes or None, test=tests, **options)
-    elif sizes or len(tests) > 1 or design["reference_n"] is None:
-        raise swald.InputError("--power needs --reference-n and one --test, and takes no --n.")
+    elif design["reference_n"] is None:
+        raise swald.InputError("--power needs --reference-n: the size the covariance stands for.")
+    elif sizes or len(tests) > 1:
+        raise swald.InputError("--power finds one size for one test. Give no --n and one --test.")
     else:
         result = swald.sample_size(
             estimates, power=target, multiple_of=multiple_of, test=tests[0], **options
         )
-    click.echo(result.to_json() if as_json else result)
+    emit(result, outputs, [file])

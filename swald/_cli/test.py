@@ -10,7 +10,7 @@ import click
 import swald
 
 from .._names import NULLS, SOLVERS, TESTS
-from .options import reading_options, testing_options
+from .options import emit, json_options, reading_options, testing_options
 
 
 @click.command()
@@ -25,13 +25,13 @@ from .options import reading_options, testing_options
 )
 @click.option("--null", type=click.Choice(NULLS), default="auto")
 @click.option("--solver", type=click.Choice(SOLVERS), default="qp")
-@click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+@json_options
 @reading_options
 def test(
     file: Path,
     testing: dict[str, Any],
     tests: tuple[str, ...],
-    as_json: bool,
+    outputs: dict[str, Any],
     reading: dict[str, Any],
     **numerics: Any,
 ) -> None:
@@ -48,4 +48,4 @@ def test(
         if len(tests) > 1
         else swald.closed_test(estimates, test=tests[0] if tests else "signed-wald", **options)
     )
-    click.echo(result.to_json() if as_json else result)
+    emit(result, outputs, [file])

@@ -26,7 +26,7 @@ class Weighting:
             raise InputError("Give weights or a graph, not both: a graph has its own weights.")
         if not isinstance(graph, Graph) or len(graph) != len(family):
             raise InputError(
-                f"graph must be a swald.Graph with a node for each of the {len(family)} claims."
+                f"graph must be a Graph with a node for each of the {len(family)} claims."
             )
         return cls(graph=graph)
 

@@ -42,10 +42,10 @@ class Power(Displayable, Exportable):
 
     def se(self, goal: str, *, test: str | None = None, n: float | None = None) -> float:
         """Return the simulation standard error of one power."""
-        return float(self._row(goal, test, n)["se"])
+        return float(self._row(goal, test, n)["power_se"])
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per test, sample size and goal, with ``power`` and its ``se``."""
+        """Return a row per test, sample size and goal, with ``power`` and ``power_se``."""
         return self._table.copy()
 
     def to_dict(self) -> dict[str, Any]:
@@ -66,7 +66,7 @@ class Power(Displayable, Exportable):
         if first["n"].notna().all():
             columns["n"] = [f"{n:.10g}" for n in first["n"]]
         for name, part in by_test.items():
-            columns[name] = [f"{row.power:.4f} ({row.se:.4f})" for row in part.itertuples()]
+            columns[name] = [f"{row.power:.4f} ({row.power_se:.4f})" for row in part.itertuples()]
         notes = [
             f"From {self.replicates:,} simulated trials (seed {self._seed}), the same for every "
             "test; simulation standard errors are in parentheses.",
@@ -158,7 +158,7 @@ def power(
             found = simulate(procedure, mean, family.corr, goals, replicates, stream.seed)
             rows += [(local.name, size, *pair) for pair in zip(names, found, strict=True)]
     table = pd.DataFrame(rows, columns=["test", "n", "goal", "power"])
-    table["se"] = np.sqrt(table["power"] * (1 - table["power"]) / replicates)
+    table["power_se"] = np.sqrt(table["power"] * (1 - table["power"]) / replicates)
     return Power(
         alpha, replicates, stream.seed, table, None if success is None else describe(success)
     )

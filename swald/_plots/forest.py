@@ -8,7 +8,7 @@ from scipy import special
 
 from .._closed_result import ClosedTest
 from .._text import format_number
-from .style import BLUE, GREY, ORANGE, PALE_GREY, plot_axes, plot_label
+from .style import BLUE, GREY, ORANGE, PALE_GREY, plot_axes, plot_label, require
 
 
 def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
@@ -17,6 +17,7 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     Rows are scaled by their own standard error and turned so that right favours the claim,
     which makes different units comparable. The numbers beside each row are in its own units.
     """
+    require(result, ClosedTest, "closed_test")
     family, multiple = result._family, float(-special.ndtri(result.alpha))
     ax = plot_axes(ax, 9.0, 1.5 + 0.55 * len(family))
     rows, z = np.arange(len(family)), family.z
@@ -40,7 +41,9 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     ax.set(xlim=(left, right), ylim=(len(family) - 0.4, -0.6))
     ax.set_xlabel("Standard errors beyond the margin (right favours the claim)")
     level = f"{100 * (1 - 2 * result.alpha):g}%"
-    ax.set_title(f"Estimates with unadjusted {level} intervals; the null is shaded", fontsize=10)
+    ax.set_title(
+        f"Estimates with {level} intervals, each on its own; the null is shaded", fontsize=10
+    )
     ax.tick_params(axis="y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
     return ax

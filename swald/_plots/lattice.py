@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from .._closed_result import ClosedTest
 from .._errors import InputError
 from .._text import format_pvalue
-from .style import BLUE, ORANGE, PALE_BLUE, plot_axes, plot_label
+from .style import BLUE, ORANGE, PALE_BLUE, plot_axes, plot_label, require
 
 _MOST_CLAIMS = 6
 
@@ -19,6 +19,7 @@ def lattice(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
 
     A claim is shown when its own box and every box above it that contains it is rejected.
     """
+    require(result, ClosedTest, "closed_test")
     labels = result._family.labels
     if len(labels) > _MOST_CLAIMS:
         raise InputError(

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from .._design import Power
 from .._errors import InputError, unknown
-from .style import PALE_GREY, PALETTE, plot_axes, plot_label
+from .style import PALE_GREY, PALETTE, plot_axes, plot_label, require
 
 
 def power_curves(result: Power, goal: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -17,6 +17,7 @@ def power_curves(result: Power, goal: str | None = None, *, ax: Axes | None = No
     ``goal`` is a claim, ``"any"``, ``"all"`` or ``"success"``. By default one test shows every
     goal, and several tests show ``"any"``, ``"all"`` and ``"success"``.
     """
+    require(result, Power, "power")
     table = result.to_frame()
     if table["n"].nunique() < 2:
         raise InputError("A power curve needs several sample sizes. Call power with n=[...].")
@@ -35,7 +36,12 @@ def power_curves(result: Power, goal: str | None = None, *, ax: Axes | None = No
         colour, n, power = PALETTE[(i if len(tests) > 1 else j) % 5], part["n"], part["power"]
         curves += ax.plot(n, power, color=colour, linestyle=dashes[j % 4])
         ax.fill_between(
-            n, power - 2 * part["se"], power + 2 * part["se"], color=colour, alpha=0.2, lw=0
+            n,
+            power - 2 * part["power_se"],
+            power + 2 * part["power_se"],
+            color=colour,
+            alpha=0.2,
+            lw=0,
         )
         texts.append(plot_label(f"{test}: {result._words(name)}", 45))
     ax.set(xlabel="Sample size", ylabel="Power", ylim=(0, 1))

@@ -6,6 +6,7 @@ import textwrap
 
 from matplotlib.axes import Axes
 
+from .._errors import InputError
 from .._text import printable
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
@@ -25,3 +26,8 @@ def plot_axes(ax: Axes | None, width: float, height: float) -> Axes:
 def plot_label(text: object, width: int = 200) -> str:
     """Wrap a user's label, and keep matplotlib from typesetting it as mathematics."""
     return textwrap.fill(printable(text), width).replace("$", r"\$")
+
+
+def require(result: object, kind: type, maker: str) -> None:
+    if not isinstance(result, kind):
+        raise InputError(f"This plot takes the result of {maker}, not {type(result).__name__}.")

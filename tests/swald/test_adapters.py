@@ -141,7 +141,7 @@ def test_ids_follow_rows_that_the_model_dropped():
         data["y"].to_numpy(), sm.add_constant(data["arm"].to_numpy()), missing="drop"
     ).fit()
     for fit, ids in ((formula, "id"), (formula, data["id"]), (arrays, data["id"].to_numpy())):
-        assert Estimates.from_statsmodels(fit, ids=ids).influence.index.tolist() == kept
+        assert Estimates.from_statsmodels(fit, id=ids).influence.index.tolist() == kept
 
 
 def test_other_models_give_their_covariance_and_cannot_be_stacked():
@@ -176,9 +176,9 @@ def test_clusters_are_not_taken_for_subjects():
     with pytest.warns(swald.SwaldWarning, match="'site', 'id'"):
         swald.stack(by_site, Estimates.from_statsmodels(cured, "arm"))
     assert (
-        swald.stack(by_site, Estimates.from_statsmodels(cured, "arm", ids="site")).corr.iloc[0, 1]
+        swald.stack(by_site, Estimates.from_statsmodels(cured, "arm", id="site")).corr.iloc[0, 1]
         > 0.3
     )
     cox = CoxPHFitter().fit(TRIAL, "time", "died", formula="arm", cluster_col="site")
     with pytest.raises(swald.InputError, match="splits the model's clusters"):
-        Estimates.from_lifelines(cox, TRIAL, ids=TRIAL.index)
+        Estimates.from_lifelines(cox, TRIAL, id=TRIAL.index)

@@ -67,3 +67,12 @@ def test_a_broken_plugin_leaves_the_other_commands_working(monkeypatch):
     monkeypatch.setattr("swald._cli._plugins", lambda: broken)
     result = run("--help")
     assert ("power" in result.stdout, "'broken' does not load" in result.stderr) == (True, True)
+
+
+def test_output_is_written_but_never_over_an_input(file, tmp_path):
+    graph = tmp_path / "graph.toml"
+    graph.write_text("format_version = 1\nfixed_sequence = 2\n")
+    printed = run_json("test", file, "--output", tmp_path / "result.json")
+    assert swald.read_result(tmp_path / "result.json") == printed
+    for source in (file, graph):
+        assert "is an input file" in refusal("test", file, "--graph", graph, "--output", source)

@@ -14,7 +14,7 @@ from .families import autoregressive, equicorrelation, estimates
 TESTS = ["signed-wald", "holm", "hommel", "max-z"]
 
 
-@pytest.mark.filterwarnings("ignore:The decision on:swald.SwaldWarning")
+@pytest.mark.filterwarnings("ignore:(The decision on|.* is shown although):swald.SwaldWarning")
 @pytest.mark.parametrize("test", [*TESTS, lambda z, corr, weights: stats.norm.sf(z @ weights)])
 @pytest.mark.parametrize("graph", [None, swald.Graph.parallel_gatekeeping([2, 1])])
 def test_simulated_trials_are_decided_as_closed_test_would(test, graph):

@@ -105,3 +105,11 @@ def test_a_graph_must_fit_the_family():
         swald.closed_test(est, graph=swald.Graph.fixed_sequence(3))
     with pytest.raises(swald.InputError, match="not both"):
         swald.closed_test(est, graph=swald.Graph.fixed_sequence(2), weights=[1, 1])
+
+
+def test_surprising_graph_results_draw_warnings():
+    est = estimates([2.0, 2.0, 3.0], np.eye(3))
+    with pytest.warns(swald.SwaldWarning, match="'e2 > 0' is shown although"):
+        swald.closed_test(est, graph=swald.Graph.parallel_gatekeeping([2, 1]))
+    with pytest.warns(swald.SwaldWarning, match="shares of alpha"):
+        swald.closed_test(est, graph=swald.Graph([0.0125, 0.0125, 0], np.zeros((3, 3))))

@@ -28,7 +28,8 @@ def file(tmp_path):
 def test_demo():
     text = run("truncscore", "demo").stdout
     assert all(
-        part in text for part in ("3.133", "0.03009", "133.77", "Shown: y is greater than 0")
+        part in text
+        for part in ("3.133", "0.03009", "133.77", "Shown: the difference in y is greater than 0")
     )
 
 
@@ -189,8 +190,9 @@ def test_long_visits_equal_the_cut_file():
         "--window",
         183,
     )
+    assert sum(arm["scores_set_aside"] for arm in long["counts"].values()) == 3
     assert estimates(long) == pytest.approx(estimates(cut))
-    assert "set visit_time and window" in refusal(
+    assert "set --visit-time and window" in refusal(
         "truncscore", "analyze", shared_file("pbcseq.csv"), *options[:-4]
     )
 
@@ -229,9 +231,10 @@ def test_warnings_go_to_standard_error_and_into_the_result(file):
 @pytest.mark.parametrize(
     ("extra", "message"),
     [
-        (["--covariates", "gruop"], "Did you mean 'group'"),
+        (["--strata", "gruop"], "Did you mean 'group'"),
         (["--utility", "y"], "SCORE=VALUE"),
-        (["--window", 3], "visit_time"),
+        (["--window", 3], "needs --visit-time"),
+        (["--covariates", "group"], "given twice"),
         (["--alpha", 0.7], "alpha must lie"),
         (["--report", "no/such/folder.html"], "does not exist"),
     ],

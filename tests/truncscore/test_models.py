@@ -54,7 +54,7 @@ def test_cox_predictions_equal_lifelines():
 @pytest.mark.parametrize(
     ("extra", "note"),
     [
-        (lambda d: 0.1, "leaves out 'extra': constant"),
+        (lambda d: 0.1 * d["a"], "leaves out 'extra': constant"),
         (lambda d: 3 * d["x"] + 1, "leaves out 'extra': collinear"),
     ],
 )
@@ -64,6 +64,12 @@ def test_a_useless_covariate_is_left_out_and_reported(extra, note):
     assert says(found, note)
     with pytest.warns(swald.SwaldWarning, match=note):
         fit(DATA.assign(extra=extra), covariates=["x", "extra"], method="doubly-robust")
+
+
+def test_a_covariate_that_never_varies_is_reported_once():
+    found = fit(DATA.assign(extra=1), covariates="x + extra")
+    assert_same(found.arms, fit(DATA).arms)
+    assert sum("'extra'" in note for note in found.notes) == 1
 
 
 def test_a_level_seen_in_one_arm_only():
@@ -119,7 +125,8 @@ def test_lifelines_strata_are_the_users_columns():
 
 def test_no_events_no_censoring_and_no_missing_scores_give_ancova():
     data = DATA.dropna(subset="y")
-    found = fit(data)
+    with pytest.warns(swald.SwaldWarning, match="No one has a terminal event"):
+        found = fit(data)
     assert all(says(found, text) for text in ("no events", "no censoring", "no missing scores"))
     assert (found.contrasts.values["event_free"], found.contrasts.se["event_free"]) == (0, 0)
     lines = [np.polyfit(part["x"], part["y"], 1) for _, part in data.groupby("a")]
@@ -139,9 +146,9 @@ def test_too_few_outcomes_fall_back_to_no_covariates():
     ("formula", "columns"),
     [
         ("x + group", ["x", "group"]),
-        ("~ C(group) + scale(x)", ["x", "group"]),
+        ("~ factor(group) + scale(x)", ["x", "group"]),
         ("poly(x, 2)", ["x", "square"]),
-        ("x + I(x ** 2)", ["x", "square"]),
+        ("x + I(x^2)", ["x", "square"]),
         ("np.log(exp(`odd name.é`))", ["x"]),
         ("odd name.é", ["x"]),
         ("C(a2) + I(a2 == 1):x", ["a2", "a2x"]),
@@ -256,6 +263,7 @@ def test_learners_are_cross_fitted_by_default_and_seeded():
     assert not hasattr(forests["score_model"], "estimators_")
 
 
+@pytest.mark.filterwarnings("ignore:No one has a terminal event:swald.SwaldWarning")
 def test_cross_fitting_stops_a_learner_from_memorising_its_errors_away():
     data = DATA.dropna(subset="y").assign(x=lambda d: np.random.default_rng(0).normal(size=len(d)))
     naive = fit(data, method="naive").contrasts.se["y"]

@@ -94,6 +94,7 @@ def test_a_plan_saved_on_windows(plan, encoding):
     [
         ("landmark", "landmarc", "Did you mean 'analysis.landmark'"),
         ("[test]", "[tset]", "Did you mean 'test'"),
+        ("seed = 5", 'event_model = "x"', "Did you mean 'models.event_model'"),
         ("seed = 5", "alpha = 0.05", "Did you mean 'test.alpha'"),
         ("landmark = 2", 'landmark = "2"', "must be a number"),
         ("landmark = 2", "", "needs analysis.landmark"),
@@ -122,6 +123,8 @@ def test_a_draft_runs_once_its_todo_lines_are_filled_in(plan):
         .replace('# score = ["..."]', 'score = ["y"]')
         .replace("# landmark = ...", "landmark = 2")
     )
+    assert "must state its claims" in refusal("truncscore", "run", draft)
+    draft.write_text(draft.read_text().replace('# claims = ["...', 'claims = ["y'))
     found = truncscore.run_plan(draft).fit.contrasts.values
     assert found.to_dict() == pytest.approx(fit(DATA, method="naive").contrasts.values.to_dict())
     assert "exists already" in refusal(

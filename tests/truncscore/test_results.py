@@ -75,3 +75,19 @@ def test_sweeps_need_to_know_what_to_vary():
         fit(DATA, score=["y", "z"]).tipping_points()
     with pytest.raises(swald.InputError, match="at least two"):
         FIT.utility_sweep(values=[0])
+
+
+@pytest.mark.parametrize("claim", ["event_free > -5", "exp(event_free) > 0.9"])
+def test_a_margin_that_is_no_difference_of_probabilities_is_refused(claim):
+    with pytest.raises(swald.InputError, match=r"percentage points are 0\.05"):
+        FIT.test(claim)
+
+
+def test_a_claim_on_very_few_events_draws_a_warning():
+    data = DATA.assign(status=DATA["status"].mask((DATA["status"] == 1) & (DATA["a"] == 1), 2))
+    with pytest.warns(swald.SwaldWarning, match="unreliable: an arm has only 0"):
+        fit(data, causes=[1]).test("risk_1 < 0.05")
+
+
+def test_without_covariates_the_result_does_not_call_itself_adjusted():
+    assert repr(fit(DATA, covariates=None)).startswith("Naive")

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import swald
+import truncscore
 
 from .trials import assert_same, fit, make_trial, says
 
@@ -153,3 +154,17 @@ def test_ids_index_the_influence_functions_and_the_data_are_untouched():
 def test_bad_input(columns, options, message):
     with pytest.raises(swald.InputError, match=message):
         fit(DATA.assign(**columns), **options)
+
+
+def test_long_data_must_be_cut_first_and_at_the_right_landmark():
+    visits = pd.concat([DATA.assign(day=day, y=DATA["x"] + day) for day in (0, 1, 2)])
+    visits = visits.reset_index(names="id")
+    with pytest.raises(swald.InputError, match="rows look like visits"):
+        fit(visits)
+    cut = truncscore.from_visits(
+        visits, id="id", visit_time="day", time="time", score="y", landmark=2, window=0
+    )
+    with pytest.warns(swald.SwaldWarning, match=f"{EARLY.sum()} scores in 'y' were set aside"):
+        fit(cut)
+    with pytest.raises(swald.InputError, match="picked from visits at time 2"):
+        fit(cut, landmark=1)

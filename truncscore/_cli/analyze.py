@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 import click
 from click import Option
 
-from swald.plugin import NULLS, TESTS, option_bundle, reading_options, testing_options
+import swald
+from swald.plugin import NULLS, SOLVERS, TESTS, option_bundle, reading_options, testing_options
 
 from . import pairs
 from .outputs import EXISTING_FILE, deliver, output_options
@@ -53,6 +55,7 @@ _SECTIONS = {
     "extras": [
         Option(["--test"], type=click.Choice(TESTS)),
         Option(["--null"], type=click.Choice(NULLS)),
+        Option(["--solver"], type=click.Choice(SOLVERS)),
         Option(
             ["--tipping-points"], multiple=True, help="Shift unobserved scores: SCORE or SCORE=ARM."
         ),
@@ -102,6 +105,17 @@ def _sweeps(extras: dict[str, Any], scores: list[str]) -> dict[str, Any]:
     return {"tipping_points": tipping, "utility_sweep": utility}
 
 
+def _with_option_names(message: str) -> str:
+    """Reword a plan's keys, such as data.visits.window or visit_time, as this command's options."""
+    flags = {option.name: option.opts[0] for options in _SECTIONS.values() for option in options}
+
+    def reword(match: re.Match[str]) -> str:
+        is_key = match["table"] or "_" in (match["key"] or "")
+        return flags.get(match["key"], match[0]) if is_key else match[0]
+
+    return re.sub(r"'[^']*'|(?P<table>data\.\w+\.)?(?P<key>\w+)", reword, message)
+
+
 @click.command()
 @click.argument("file", type=EXISTING_FILE)
 @_plan_options
@@ -141,8 +155,11 @@ def analyze(file: Path, outputs: dict[str, Any], **given: dict[str, Any]) -> Non
         "data": {"file": str(file), **given["reading"], **kinds, **layout},
         "columns": columns,
         "analysis": analysis,
-        "models": {key.removesuffix("_model"): model for key, model in models.items()},
-        "test": testing | {key: extras.get(key) for key in ("test", "null")},
+        "models": models,
+        "test": testing | {key: extras.get(key) for key in ("test", "null", "solver")},
         **_sweeps(extras, scores),
     }
-    deliver(plan, outputs)
+    try:
+        deliver(plan, outputs)
+    except swald.InputError as error:
+        raise swald.InputError(_with_option_names(str(error))) from error

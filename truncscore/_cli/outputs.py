@@ -10,7 +10,7 @@ import click
 
 import swald
 import truncscore
-from swald.plugin import check_output, option_bundle
+from swald.plugin import check_output, emit, json_options, option_bundle, option_files
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -18,27 +18,21 @@ EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
     path = click.Path(path_type=Path)
     options = [
-        click.Option(["--json"], is_flag=True, help="Print only JSON."),
         click.Option(["--report"], type=path, help="Write a self-contained HTML report."),
-        click.Option(["--output"], type=path, help="Write the result as JSON."),
         click.Option(["--tables"], type=path, help="Write CSV tables into this folder."),
     ]
-    return option_bundle(command, "outputs", options)
+    return json_options(option_bundle(command, "outputs", options))
 
 
 def deliver(plan: Path | Mapping[str, Any], outputs: Mapping[str, Any], data: Any = None) -> None:
     files = [outputs[key] for key in ("report", "output") if key in outputs]
     for path in files:
-        check_output(path)  # before a long analysis, not after it
+        check_output(path, option_files())  # before a long analysis, not after it
     if len({path.resolve() for path in files}) < len(files):
         raise swald.InputError("--report and --output name the same file. Choose two names.")
     analysis = truncscore.run_plan(plan, data)
-    writers: dict[str, Callable[[Path], object]] = {
-        "report": analysis.to_html,
-        "output": analysis.to_json,
-        "tables": analysis.to_csv,
-    }
-    for key, write in writers.items():
-        if key in outputs:
-            write(outputs[key])
-    click.echo(analysis.to_json() if outputs.get("json") else analysis)
+    if "report" in outputs:
+        analysis.to_html(outputs["report"])
+    if "tables" in outputs:
+        analysis.to_csv(outputs["tables"])
+    emit(analysis, outputs)

@@ -49,9 +49,11 @@ def run(plan: Path, outputs: dict[str, Any]) -> None:
 def init(file: Path, output: Path | None, reading: dict[str, Any]) -> None:
     """Draft a commented plan from a data file's columns, and print it."""
     if output is None:
-        click.echo(truncscore.draft_plan(file, **reading), nl=False)
+        click.echo(truncscore.draft_plan(file, read_options=reading), nl=False)
     elif output.exists():
         raise swald.InputError(f"{str(output)!r} exists already. Choose another name.")
     else:
-        write_atomic(output, truncscore.draft_plan(file, folder=output.parent, **reading))
+        write_atomic(
+            output, truncscore.draft_plan(file, folder=output.parent, read_options=reading)
+        )
         click.echo("Drafted. Complete the lines marked TODO, then use `truncscore run`.", err=True)

@@ -9,7 +9,7 @@ import click
 
 import swald
 import truncscore
-from swald.plugin import TESTS, check_output, testing_options
+from swald.plugin import TESTS, check_output, emit, json_options, testing_options
 
 from . import pairs
 from .analyze import METHOD
@@ -41,16 +41,14 @@ from .analyze import METHOD
 @click.option("--workers", type=int, help="Local processes. [default: one per core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @click.option("--checkpoint", type=click.Path(path_type=Path), help="A folder to resume from.")
-@click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
-@click.option("--output", type=click.Path(path_type=Path), help="Write the result as JSON.")
+@json_options
 def simulate(
     scenario: str,
     missingness: str | None,
     causes: tuple[int, ...],
     utility: tuple[str, ...],
     testing: dict[str, Any],
-    as_json: bool,
-    output: Path | None,
+    outputs: dict[str, Any],
     **options: Any,
 ) -> None:
     """Run a simulation study: bias, coverage, power and type I error.
@@ -60,8 +58,8 @@ def simulate(
     """
     if "draws" in testing:
         raise swald.InputError("A study uses the default number of draws. Leave --draws out.")
-    if output is not None:
-        check_output(output, [scenario])
+    if "output" in outputs:
+        check_output(outputs["output"], [scenario])  # before a long study, not after it
     changes = {} if missingness is None else {"missingness": missingness}
     study = truncscore.simulate(
         truncscore.scenarios.scenario(scenario, **changes),
@@ -70,8 +68,7 @@ def simulate(
         **testing,
         **options,
     )
-    text = study.to_json(output)
-    click.echo(text if as_json else study)
+    emit(study, outputs, [scenario])
 
 
 @click.command()

@@ -76,6 +76,8 @@ class Covariates:
     def _build(self, formula: Formula) -> Design:
         raw = {name: self.data[name] for name in formula.columns}
         gaps = {name: values.isna().to_numpy() for name, values in raw.items() if values.hasnans}
+        if empty := [name for name, gap in gaps.items() if gap.all()]:
+            raise InputError(f"The covariate {empty[0]!r} is missing for everyone. Leave it out.")
         if gaps:
             counts = ", ".join(f"{name!r} in {rows_text(self.data, g)}" for name, g in gaps.items())
             if not self.impute:
@@ -98,13 +100,14 @@ class Covariates:
                     f"The term {name!r} is not finite in {rows_text(self.data, bad)}. "
                     "Use a transform that is defined for every subject."
                 )
+        for name in [name for name, values in columns.items() if np.ptp(values) == 0]:
+            self.notes.add(f"Every working model leaves out {name!r}: constant in the whole trial.")
+            del columns[name]
         matrix = np.array(list(columns.values())).reshape(len(columns), len(self.data)).T
         return Design(matrix, tuple(columns))
 
 
 def _filled(values: pd.Series, categorical: bool) -> Floats | pd.Categorical:
-    if values.isna().all():
-        raise InputError(f"The covariate {values.name!r} is missing for everyone. Leave it out.")
     categorical = categorical or isinstance(values.dtype, pd.CategoricalDtype)
     numeric = values.dtype.kind != "O" or pd.api.types.infer_dtype(values) in _NUMERIC
     # Under C() a number stays one, for the formula's other terms, unless a gap needs a level.

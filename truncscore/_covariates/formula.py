@@ -64,13 +64,14 @@ def parse_formula(text: str) -> Formula:
             raise refusal(text, f"{body[at:].lstrip()[0]!r} is not allowed")
         if token["use"]:
             word, use = token["word"].removeprefix("np."), token["use"].strip()
+            word = "C" if word in ("factor", "as.factor") else word  # as R writes it
             if word not in (TRANSFORMS if use == "(" else _KEYWORDS):
                 raise refusal(text, f"{token['word']!r} is not a listed transform or option")
             words.append(word + use)
         elif name := token["quoted"] or token["word"]:
             words.append(aliases.setdefault(name, f"v{len(aliases)}"))
         else:
-            words.append(token["number"] or token["symbol"])
+            words.append(token["number"] or token["symbol"].replace("^", "**"))
         at = token.end()
     source = " ".join(words)
     _check_sizes(text, source)
@@ -80,7 +81,7 @@ def parse_formula(text: str) -> Formula:
 def _check_sizes(text: str, source: str) -> None:
     """Refuse powers and degrees that would take unbounded time or memory."""
     try:
-        tree = ast.parse(source.replace(":", "*").replace("^", "**"), mode="eval")
+        tree = ast.parse(source.replace(":", "*"), mode="eval")
     except (SyntaxError, RecursionError, MemoryError) as error:
         raise refusal(text, "its operators or parentheses do not match up") from error
     for node in ast.walk(tree):

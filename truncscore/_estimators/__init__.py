@@ -17,7 +17,7 @@ from .naive import mean_score, product_limit
 from .quantity import ArmQuantities, Augmented, Quantity, constant
 
 METHODS = ("naive", "adjusted", "doubly-robust")
-_FEW_EVENTS = 5
+FEW_EVENTS = 5
 
 
 def estimate_arm(
@@ -79,10 +79,10 @@ def _reviewed(
     for k, cause in enumerate(trial.causes):
         counts[f"events of cause {cause!r}"] = np.count_nonzero(early & (trial.cause == k))
     for what, count in counts.items():
-        if count < _FEW_EVENTS:
+        if count < FEW_EVENTS:
             models.notes.add(
-                f"{arm} has only {count} {what} before time {at:g}, so a Wald test of that "
-                "probability is unreliable."
+                f"{arm} has few {what} before time {at:g} ({count}), so the standard error of "
+                "that probability is unreliable."
             )
     values = [state.mean().value for state in states]
     if values[0] <= 0:

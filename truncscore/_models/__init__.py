@@ -107,7 +107,7 @@ class ArmModels:
                 raise InputError(f"{self._title(model)} has no data in a fold. Use fewer folds.")
             if np.ptp(y[rows]) == 0:
                 means[new] = y[rows[0]]
-            elif choice.learner is None:
+            elif choice.learner is None or not design.names:
                 fit = fit_logistic if binary else fit_linear
                 means[new] = fit(design, rows, y[rows], self._reporter(model))[new]
             else:

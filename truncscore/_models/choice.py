@@ -14,6 +14,7 @@ from .._trial.scores import per_score
 from .lifelines_fitter import is_lifelines
 from .named import named_learner, split_named
 
+WITHOUT_COVARIATES = ("a constant", "Kaplan-Meier")
 _DEFAULTS = {"score": "linear", "missingness": "logistic", "event": "Cox", "censoring": "Cox"}
 
 
@@ -28,7 +29,7 @@ class Choice:
     @property
     def description(self) -> str:
         if not self.formula.columns:
-            return "Kaplan-Meier" if _DEFAULTS[self.role] == "Cox" else "a constant"
+            return WITHOUT_COVARIATES[_DEFAULTS[self.role] == "Cox"]
         kind = _DEFAULTS[self.role] if self.learner is None else type(self.learner).__name__
         return f"{kind} on {self.formula.text}"
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,7 @@ from .._trial.arms import ID_NAMES
 from .schema import FORMAT_VERSION
 
 _USUAL_NAMES = {
-    "id": ID_NAMES,
-    "treatment": ("treatment", "trt", "treat", "arm", "arms", "trt01p", "drug", "a", "group"),
+    "treatment": ("treatment", "trt", "treat", "arm", "arms", "trt01p", "drug", "a"),
     "time": ("futime", "survival", "time", "days", "follow_up"),
     "status": ("status", "event", "death", "died", "cens"),
 }
@@ -40,7 +39,7 @@ format_version = {version}
 [data]
 # Relative to this plan.
 {data}
-{visits}
+{layout}
 [columns]
 {columns}
 # score = ["..."]  # TODO: the score or scores at the landmark
@@ -49,7 +48,7 @@ format_version = {version}
 [analysis]
 # landmark = ...  # TODO: in the units of time
 # control = "..."  # TODO: the control arm{arms}
-censored = 0  # check: the status values that mean no event{statuses}
+{adam}censored = 0  # check: the status values that mean no event{statuses}
 method = "adjusted"  # or "naive", or "doubly-robust"
 # covariates = "... + ..."  # baseline columns; without them nothing is adjusted for
 # missing_covariates = "impute"  # the default refuses missing values
@@ -58,8 +57,8 @@ method = "adjusted"  # or "naive", or "doubly-robust"
 seed = 0
 
 # [models]  # where a working model should not use the covariates above
-# score = "random-forest ~ ... + ..."
-# event = "... + ..."
+# score_model = "random-forest ~ ... + ..."
+# event_model = "... + ..."
 
 [test]
 # claims = ["... > 0", "event_free > -0.05"]  # TODO: on differences, active minus control
@@ -69,6 +68,15 @@ test = "signed-wald"  # or "holm", "hommel", "max-z"
 
 # [[tipping_points]]  # how far unobserved scores must move to change a decision
 # score = "..."
+"""
+_ADAM = """
+# This looks like ADSL. A score is then the PARAMCD of a BDS parameter.
+[data.adam]
+# adtte = "adtte.xpt"  # TODO: the time-to-event file
+# event = "..."  # TODO: the PARAMCD of the terminal event
+# bds = ["..."]  # TODO: the files with the scores
+# visit = "..."  # TODO: the AVISIT of the landmark
+population = "ITTFL"
 """
 _VISITS = """
 # Subjects have several rows, so the score is picked from their visits.
@@ -90,12 +98,30 @@ def _summary(values: pd.Series) -> str:
 
 
 def _guess(columns: Sequence[Any], usual: Sequence[str]) -> Any:
-    folded = {str(name).casefold(): name for name in columns}
-    return next((folded[name] for name in usual if name in folded), None)
+    """Guess only where a single column has one of the usual names."""
+    found = [name for name in columns if str(name).casefold() in usual]
+    return found[0] if len(found) == 1 else None
+
+
+def _guesses(data: pd.DataFrame, adam: bool) -> dict[str, Any]:
+    if adam:
+        return {"treatment": _guess(list(data.columns), ["trt01p"])}
+    subject = _guess(list(data.columns), ID_NAMES)
+    constant = (
+        data.columns
+        if subject is None
+        else data.columns[data.groupby(subject).nunique().max().reindex(data.columns) <= 1]
+    )
+    return {"id": subject} | {
+        role: _guess(list(constant), usual) for role, usual in _USUAL_NAMES.items()
+    }
 
 
 def draft_plan(
-    file: str | os.PathLike[str], *, folder: str | os.PathLike[str] = ".", **reading: Any
+    file: str | os.PathLike[str],
+    *,
+    folder: str | os.PathLike[str] = ".",
+    read_options: Mapping[str, Any] | None = None,
 ) -> str:
     """Return the text of a plan for a data file, with what must be decided marked TODO.
 
@@ -103,11 +129,13 @@ def draft_plan(
     ----------
     folder : path
         Where the plan will be kept; it names the data relative to that.
-    **reading
+    read_options : mapping, optional
         Options of :func:`swald.read_table`.
     """
+    reading = dict(read_options or {})
     data = swald.read_table(file, **reading)
-    guesses = {role: _guess(list(data.columns), usual) for role, usual in _USUAL_NAMES.items()}
+    adam = {"USUBJID", "TRT01P"} <= set(data.columns)
+    guesses = _guesses(data, adam)
     lines = [
         f'# {role} = "..."  # {"TODO: " * (role != "id")}{_MEANINGS[role]}'
         if name is None
@@ -117,7 +145,7 @@ def draft_plan(
     found = {
         role: f" ({_summary(data[name])})" for role, name in guesses.items() if name is not None
     }
-    repeated = guesses["id"] is not None and not data[guesses["id"]].is_unique
+    repeated = guesses.get("id") is not None and not data[guesses["id"]].is_unique
     return _TEMPLATE.format(
         version=FORMAT_VERSION,
         rows=len(data),
@@ -125,7 +153,8 @@ def draft_plan(
         data=tomli_w.dumps(
             {"file": Path(os.path.relpath(file, folder)).as_posix(), **reading}
         ).strip(),
-        visits=_VISITS if repeated else "",
+        layout=_ADAM if adam else _VISITS if repeated else "",
+        adam="# " * adam,
         columns="\n".join(lines),
         arms=found.get("treatment", ""),
         statuses=found.get("status", ""),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -128,16 +129,19 @@ def _visits(
             header = swald.read_table(source, text=[columns["id"]], **picking["read_options"])
         present = {str(name).casefold() for name in header.columns}
         others = [n if n.casefold() in present else n.removesuffix("_base") for n in others]
-    return from_visits(
-        source,
-        id=columns["id"],
-        time=columns["time"],
-        landmark=landmarks if len(landmarks) > 1 else landmarks[0],
-        constant=labels,
-        columns=as_names(others),
-        **plan["data"]["visits"],
-        **picking,
-    )
+    with warnings.catch_warnings():
+        if not any(name.endswith("_base") for name in _covariate_columns(plan)):
+            warnings.filterwarnings("ignore", "The first visit is after")  # no baseline is used
+        return from_visits(
+            source,
+            id=columns["id"],
+            time=columns["time"],
+            landmark=landmarks if len(landmarks) > 1 else landmarks[0],
+            constant=labels,
+            columns=as_names(others),
+            **plan["data"]["visits"],
+            **picking,
+        )
 
 
 def _refuse_repeated_subjects(frame: pd.DataFrame) -> None:

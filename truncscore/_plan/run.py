@@ -13,9 +13,10 @@ import pandas as pd
 import tomli_w
 
 import swald
-from swald.plugin import read_toml
+from swald.plugin import read_toml, warn
 
 from .._estimate import estimate
+from .._results.claims import NO_CLAIMS
 from .analysis import Analysis
 from .loading import input_names, load
 from .provenance import hashes, versions
@@ -67,6 +68,8 @@ def run_plan(
         folder, files = Path(plan).parent, {Path(plan).name: Path(plan)}
         plan = read_toml(plan, "plan", FORMAT_VERSION)
     plan = checked_plan(plan)
+    if files and not plan["test"].get("claims"):
+        raise swald.InputError("A plan must state its claims. Set test.claims, such as ['y > 0'].")
     files |= {name: folder / name for name in input_names(plan)}
     seed = plan["analysis"].get("seed", 0)
     testing = {**plan["test"], "rng": seed}
@@ -75,15 +78,16 @@ def run_plan(
     with _recorded_warnings() as warned:
         subjects, arguments = load(plan, folder, data)
         arguments["rng"] = arguments.pop("seed", seed)
-        models = {f"{role}_model": model for role, model in plan["models"].items()}
-        fit = naive = estimate(subjects, **arguments, **models)
+        fit = naive = estimate(subjects, **arguments, **plan["models"])
         test = fit.test(**testing)
+        if "claims" not in testing:
+            warn(NO_CLAIMS)
         sweeps = (
             *(fit.tipping_points(**testing, **one) for one in plan.get("tipping_points", ())),
             *(fit.utility_sweep(**testing, **one) for one in plan.get("utility_sweep", ())),
         )
         if fit.method != "naive":
-            arguments["method"] = "naive"
+            arguments |= {"method": "naive", "covariates": None}
             naive = estimate(subjects, **arguments)
     sections = {key: value for key, value in plan.items() if value}
     provenance = {

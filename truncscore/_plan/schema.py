@@ -97,8 +97,8 @@ _SCHEMA: dict[str, Any] = {
         "seed": WHOLE,
     },
     "models": {
-        **dict.fromkeys(("score", "missingness"), TEXT.several | TEXT.several.table),
-        **dict.fromkeys(("event", "censoring"), TEXT.several),
+        **dict.fromkeys(("score_model", "missingness_model"), TEXT.several | TEXT.several.table),
+        **dict.fromkeys(("event_model", "censoring_model"), TEXT.several),
     },
     "test": {
         "claims": TEXT.several,
@@ -107,6 +107,7 @@ _SCHEMA: dict[str, Any] = {
         "weights": NUMBER.several,
         "graph": TABLE,
         "null": TEXT,
+        "solver": TEXT,
         "draws": WHOLE,
     },
     "tipping_points": [{"score": TEXT, "arm": LABEL.several, "values": NUMBER.several}],

@@ -36,7 +36,7 @@ def _conclusions(analysis: Analysis, table: pd.DataFrame) -> list[dict[str, Any]
             sentence = f"the difference in {what}, arm {row['arm']}, is {words}"
             detail = f"Difference {format_number(row['estimate'], row['se'])}"
             detail += f", 95% CI {wording.interval(row)}"
-        pvalue = ("at most " if claim.upper_bound else "") + format_pvalue(
+        pvalue = ("at most " if claim.pvalue_is_bound else "") + format_pvalue(
             claim.adjusted_pvalue, test.alpha
         )
         cards.append(
@@ -66,7 +66,7 @@ def _precision(analysis: Analysis) -> Table:
         ]
         for (name, adjusted), (_, plain) in zip(planned.iterrows(), naive.iterrows(), strict=True)
     ]
-    return Table(["Difference", "Unadjusted", "SE", "Adjusted", "SE", "Change in SE"], rows)
+    return Table(["Difference", "Naive", "SE", "With covariates", "SE", "Change in SE"], rows)
 
 
 def render(analysis: Analysis) -> str:
@@ -80,7 +80,7 @@ def render(analysis: Analysis) -> str:
     )
     return environment.get_template("report.html").render(
         analysis=analysis,
-        method=wording.METHOD_TITLES[fit.method].lower(),
+        method=wording.method_title(fit.method, fit.to_dict()["models"]).lower(),
         conclusions=_conclusions(analysis, table),
         event_free=[
             f"{row['description']}: {format_number(row['estimate'], row['se'])} "

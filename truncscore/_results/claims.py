@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
-from swald import Estimates
-from swald.plugin import format_number, warn
+from swald import ClosedTest, Estimates, InputError
+from swald.plugin import format_number
 
+from .._estimators import FEW_EVENTS
 from .._trial import Trial
 from .quantities import Row, Settings
 from .wording import interval
+
+NO_CLAIMS = "No claims were given, so higher scores are taken to be better."
 
 
 def default_claims(trial: Trial, rows: Sequence[Row]) -> list[str]:
@@ -21,6 +25,39 @@ def default_claims(trial: Trial, rows: Sequence[Row]) -> list[str]:
         for row in rows
         for name in row.contrast_names(trial)
     ]
+
+
+def probability_warnings(trial: Trial, rows: Sequence[Row], result: ClosedTest) -> list[str]:
+    """Refuse a claim that no probabilities could fail, and say where few events carry one."""
+    counts: dict[str, int] = {}
+    for row in (row for row in rows if row.kind in ("event_free", "risk")):
+        which = (
+            trial.event
+            if row.kind == "event_free"
+            else trial.cause == trial.causes.index(row.source)
+        )
+        events = np.bincount(
+            trial.arm[which & (trial.time < row.landmark)], minlength=len(trial.arms)
+        )
+        counts |= dict(
+            zip(row.contrast_names(trial), np.minimum(events[1:], events[0]), strict=True)
+        )
+    notes, coefficients = [], result.coefficients
+    for claim, weights in zip(result.to_frame().itertuples(), coefficients.to_numpy(), strict=True):
+        used = [name for name, weight in zip(coefficients.columns, weights, strict=True) if weight]
+        if set(used) <= set(counts) and (claim.ratio or abs(claim.margin) >= np.abs(weights).sum()):
+            raise InputError(
+                f"{claim.Index!r} is about a difference of probabilities, so its margin lies "
+                "between -1 and 1 and is no ratio. Five percentage points are 0.05."
+            )
+        if claim.ratio:
+            notes.append(f"{claim.Index!r} is a ratio only if the score is a logarithm.")
+        if (fewest := min(counts.get(name, FEW_EVENTS) for name in used)) < FEW_EVENTS:
+            notes.append(
+                f"The test of {claim.Index!r} is unreliable: an arm has only {fewest} such "
+                "event(s) before the landmark."
+            )
+    return notes
 
 
 def event_free_notes(
@@ -48,7 +85,7 @@ def event_free_notes(
 def utility_warnings(
     trial: Trial, rows: Sequence[Row], settings: Settings, coefficients: pd.DataFrame
 ) -> list[str]:
-    """Warn where a terminal event would count in a claim's favour."""
+    """Say where a terminal event would count in a claim's favour."""
     means = {row.name: [arm.value for arm in row.arms] for row in rows if row.kind == "score"}
     notes = []
     for row in (row for row in rows if row.kind == "utility"):
@@ -62,5 +99,4 @@ def utility_warnings(
                     "so a terminal event counts in the claim's favour. Choose a value well "
                     f"{'below' if sign > 0 else 'above'} these."
                 )
-                warn(notes[-1])
     return notes

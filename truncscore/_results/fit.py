@@ -11,7 +11,17 @@ import numpy as np
 import pandas as pd
 
 import swald
-from swald.plugin import Block, Bullets, Displayable, Exportable, Heading, listing, record, unknown
+from swald.plugin import (
+    Block,
+    Bullets,
+    Displayable,
+    Exportable,
+    Heading,
+    listing,
+    record,
+    unknown,
+    warn,
+)
 
 from .._arguments import as_list, finite_number
 from .._estimators.quantity import ArmQuantities
@@ -19,7 +29,13 @@ from .._trial import Trial
 from .._trial.columns import find_label
 from .._trial.scores import Score
 from . import tables, wording
-from .claims import default_claims, event_free_notes, utility_warnings
+from .claims import (
+    NO_CLAIMS,
+    default_claims,
+    event_free_notes,
+    probability_warnings,
+    utility_warnings,
+)
 from .quantities import Row, Settings, arm_estimates, contrast_estimates, name_rows
 from .sweep import Sweep, sweep
 
@@ -90,25 +106,29 @@ class Fit(Displayable, Exportable):
         notes = []
         if claims is None:
             claims = default_claims(self._trial, self._rows)
-            notes.append("No claims were given, so higher scores are taken to be better.")
+            notes.append(NO_CLAIMS)
         result = swald.closed_test(self.contrasts, claims, alpha, **options)
-        coefficients = result.coefficients
-        notes += event_free_notes(self._trial, self._rows, self.contrasts, coefficients)
-        notes += utility_warnings(self._trial, self._rows, self._settings, coefficients)
-        return result.with_notes(*notes)
+        trial, rows, coefficients = self._trial, self._rows, result.coefficients
+        cautions = probability_warnings(trial, rows, result)
+        cautions += utility_warnings(trial, rows, self._settings, coefficients)
+        for caution in cautions:
+            warn(caution)
+        notes += event_free_notes(trial, rows, self.contrasts, coefficients)
+        phrases = {name: f"the difference in {name}" for name in self.contrasts}
+        return result.annotated([*notes, *cautions], phrases)
 
-    def shift_missing(self, deltas: Mapping[Any, float], *, score: str | None = None) -> Fit:
-        """Return the fit in which unobserved scores are ``deltas[arm]`` above what was assumed.
+    def shift_missing(self, shifts: Mapping[Any, float], *, score: str | None = None) -> Fit:
+        """Return the fit in which unobserved scores are ``shifts[arm]`` above what was assumed.
 
         The shift applies to everyone event-free whose score was not seen, censored or not. It
         replaces any earlier shift of that score, and carries through to its utility.
         """
-        if not isinstance(deltas, Mapping):
-            raise swald.InputError("deltas maps an arm to a shift, such as {1: -2.0}.")
-        shifts = [0.0] * len(self._arms)
-        for label, delta in deltas.items():
-            shifts[self._arm(label)] = finite_number(delta, f"The shift in arm {label!r}")
-        return self._with(shifts={**self._settings.shifts, self._score(score).name: tuple(shifts)})
+        if not isinstance(shifts, Mapping):
+            raise swald.InputError("shifts maps an arm to a shift, such as {1: -2.0}.")
+        by_arm = [0.0] * len(self._arms)
+        for label, delta in shifts.items():
+            by_arm[self._arm(label)] = finite_number(delta, f"The shift in arm {label!r}")
+        return self._with(shifts={**self._settings.shifts, self._score(score).name: tuple(by_arm)})
 
     def tipping_points(
         self,
@@ -131,21 +151,28 @@ class Fit(Displayable, Exportable):
         arm : label or list of labels, optional
             Where to shift; by default in every active arm. Other arms keep the shift they have.
         values : list of numbers, optional
-            The shifts to scan; by default up to 16 standard deviations of the score either way.
+            The shifts to scan; by default as far as the last tipping point, and at most 16
+            standard deviations of the score either way.
         """
         chosen, trial = self._score(score), self._trial
         moved = [self._arm(label) for label in as_list(arm)] or list(range(1, len(self._arms)))
-        if values is None:
-            spread = float(f"{chosen.values[chosen.used].std():.2g}")
-            values = [0.0, *(spread * np.outer([-1, 1], _SHIFTS_IN_SDS)).ravel()]
         kept = dict(zip(trial.arms, self._settings.shifts.get(chosen.name, ()), strict=False))
 
         def test_at(delta: float) -> swald.ClosedTest:
-            deltas = kept | {trial.arms[i]: delta for i in moved}
-            return self.shift_missing(deltas, score=chosen.name).test(claims, alpha, **options)
+            shifts = kept | {trial.arms[i]: delta for i in moved}
+            return self.shift_missing(shifts, score=chosen.name).test(claims, alpha, **options)
 
         where = ", ".join(trial.arm_names[i] for i in moved)
-        return sweep(f"shift of unobserved {chosen.name} in arm {where}", values, test_at)
+        parameter = f"shift of unobserved {chosen.name} in arm {where}"
+        if values is not None:
+            return sweep(parameter, values, test_at)
+        steps = float(f"{chosen.values[chosen.used].std():.2g}") * np.array(_SHIFTS_IN_SDS)
+        wide = sweep(parameter, [*-steps, 0, *steps], test_at)
+        if wide.changes.empty:
+            return wide
+        # Shown at full width, a tipping point near 0 would be unreadable.
+        steps = steps[: max(np.searchsorted(steps, wide.changes["value"].abs().max()) + 1, 3)]
+        return sweep(parameter, [*-steps, 0, *steps], test_at)
 
     def utility_sweep(
         self,
@@ -197,7 +224,10 @@ class Fit(Displayable, Exportable):
         return record("fit", fields)
 
     def blocks(self) -> list[Block]:
-        settings, title = self._settings, wording.METHOD_TITLES[self.method]
+        settings, title = (
+            self._settings,
+            wording.method_title(self._settings.method, self._settings.models),
+        )
         return [
             Heading(f"{title} estimates by {settings.treatment}, {len(self._trial):,} subjects"),
             wording.subject_table(self.counts),

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import pandas as pd
 from scipy import special
 
 from swald.plugin import Block, Table, format_number, format_pvalue, listing
 
+from .._models.choice import WITHOUT_COVARIATES
 from .._trial import Trial
 from .._trial.columns import label_text
 from .quantities import Settings
 
-METHOD_TITLES = {
-    "naive": "Unadjusted",
-    "adjusted": "Covariate-adjusted",
-    "doubly-robust": "Doubly robust",
-}
 SCORE_CAUTION = (
     "A score exists only among the event-free, and treatment can change who they are. "
     "Never read a score's difference without the event-free difference beside it."
@@ -29,6 +27,12 @@ _COUNTS = {
     "scores_missing": "Scores missing though followed to the landmark",
     "scores_set_aside": "Scores set aside",
 }
+
+
+def method_title(method: str, models: Mapping[str, str]) -> str:
+    if all(model in WITHOUT_COVARIATES for model in models.values()):
+        return "Naive (no covariates)"
+    return "Doubly robust" if method == "doubly-robust" else "Covariate-adjusted"
 
 
 def interval(estimate: pd.Series) -> str:

@@ -52,7 +52,8 @@ def read_windows(landmark: Any, window: Any, start: float) -> list[Window]:
 
 def nearest(
     data: Visits, name: str, window: Window, follow_up: np.ndarray, notes: list[str]
-) -> pd.Series:
+) -> tuple[pd.Series, list[Any]]:
+    """Return the scores, and the subjects who had one in the window after follow-up ended."""
     distance = np.abs(data.when - window.landmark)
     slack = _TOLERANCE * window.landmark
     inside = (distance <= window.width + slack) & data.frame[name].notna().to_numpy()
@@ -72,16 +73,17 @@ def nearest(
             f"No visit has a value of {name!r} in the window {span}; its visit times run {seen}. "
             "Check the unit of the landmark, or widen the window."
         )
-    set_aside = len(np.unique(data.subject[inside & ~usable]))
+    set_aside = [data.ids[i] for i in np.unique(data.subject[inside & ~usable])]
     notes.append(
         f"{column} is the value nearest the landmark within {span}, the later of two equally "
         f"near: found for {count(len(positions), 'subject')}; none in the window for "
         f"{int((~ended).sum()) - len(positions):,}; left empty for {int(ended.sum()):,} whose "
-        f"follow-up ended before the landmark ({set_aside:,} of them with a value in the window)."
+        f"follow-up ended before the landmark ({len(set_aside):,} of them with a value in the "
+        "window)."
     )
     if after := int((data.when[positions] > follow_up[data.subject[positions]] + slack).sum()):
         warn(
             f"For {count(after, 'subject')}, {column} comes from a visit after the end of "
             "follow-up. It was used; remove such visits if the score has no meaning by then."
         )
-    return data.take(name, positions)
+    return data.take(name, positions), set_aside

@@ -117,19 +117,26 @@ def from_visits(
     carried: dict[str, pd.Series] = {}
     others = [name for name in frame.columns if name != visit_time and name not in scores]
     derived = carry(data, others, [id, time, *fixed], baseline, baseline_by, carried, notes)
+    picked = {}
     follow_up = carried[time].to_numpy(float)
     for name in scores:
         derived[f"{name}_base"] = baseline_values(data, name, baseline, baseline_by)
         if absent := int(derived[f"{name}_base"].isna().sum()):
             notes.append(f"{name}_base is missing for {count(absent, 'subject')}.")
         for each in windows:
-            derived[name + each.suffix] = nearest(data, name, each, follow_up, notes)
+            derived[name + each.suffix], set_aside = nearest(data, name, each, follow_up, notes)
+            picked[name + each.suffix] = {
+                "landmark": each.landmark,
+                "id": id,
+                "set_aside": set_aside,
+            }
     _add_derived(carried, derived, scores)
 
     result = pd.DataFrame(carried)
     first_rows = frame.index[~frame[id].duplicated().to_numpy()]
     result.index = first_rows if first_rows.is_unique else pd.RangeIndex(len(result))
     result.attrs["notes"] = [printable(note) for note in notes]
+    result.attrs["picked"] = picked  # estimate checks the landmark and counts what was set aside
     return result
 
 

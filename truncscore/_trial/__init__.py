@@ -68,7 +68,7 @@ def read_trial(
     """Return the trial, the rows of ``data`` that are in it, and the outcome columns."""
     if not isinstance(data, pd.DataFrame) or data.empty:
         raise InputError("data must be a pandas DataFrame with a row per subject, and not empty.")
-    ids = read_ids(data, id, notes)
+    ids = read_ids(data, id, [treatment, time], notes)
     arm, arms = read_arms(data, treatment, control, active, notes)
     if (arm < 0).any():
         data, ids, arm = data[arm >= 0], ids[arm >= 0], arm[arm >= 0]
@@ -95,6 +95,13 @@ def read_trial(
         stratum = data.groupby(columns, observed=True, sort=False).ngroup().to_numpy()
     trial = Trial(ids, arms, arm, times, cause, names, landmarks, scores, stratum)
     _check_scores(trial)
+    if not (trial.event & (times < min(landmarks))).any():
+        notes.add(
+            f"No one has a terminal event before time {min(landmarks):g}, so event_free has no "
+            f"standard error and cannot be tested. Check that the landmark is in the units of "
+            f"{time!r}.",
+            warning=True,
+        )
     return trial, data, {*roles, *marks.values()}
 
 

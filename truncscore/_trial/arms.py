@@ -60,7 +60,7 @@ def read_arms(
     return position[codes], tuple(labels[i] for i in chosen)
 
 
-def read_ids(data: pd.DataFrame, id: str | None, notes: Notes) -> pd.Index:
+def read_ids(data: pd.DataFrame, id: str | None, fixed: list[str], notes: Notes) -> pd.Index:
     ids = data.index if id is None else pd.Index(complete(data, id))
     if not ids.is_unique:
         where = "The data's index" if id is None else f"Column {id!r}"
@@ -71,6 +71,17 @@ def read_ids(data: pd.DataFrame, id: str | None, notes: Notes) -> pd.Index:
         )
     for name in data.columns if id is None else ():
         if str(name).casefold() in ID_NAMES and not column(data, name).is_unique:
+            # Visits differ from each other but share a follow-up; resampled rows are exact copies.
+            subjects = len(data.drop_duplicates([name, *(column(data, c).name for c in fixed)]))
+            if (
+                subjects
+                == data[name].nunique()
+                < pd.util.hash_pandas_object(data, index=False).nunique()
+            ):
+                raise InputError(
+                    f"Column {name!r} has duplicate subjects: the rows look like visits. Cut them "
+                    "to a row per subject with from_visits, or name the right id."
+                )
             notes.add(
                 f"Column {name!r} has duplicate values, yet every row is taken as its own subject. "
                 "If the rows are visits, the result is wrong: use from_visits first.",

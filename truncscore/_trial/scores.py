@@ -77,6 +77,14 @@ def read_score(
 ) -> Score:
     values = numbers(column(data, name))
     recorded, ended = ~np.isnan(values), time < landmark
+    if picked := data.attrs.get("picked", {}).get(name):  # by from_visits
+        if picked["landmark"] != landmark:
+            raise InputError(
+                f"{name!r} was picked from visits at time {picked['landmark']:g}, but its landmark "
+                f"here is {landmark:g}. Give the landmarks in the order of the scores."
+            )
+        if observed is None and picked["id"] in data:
+            recorded = recorded | (ended & data[picked["id"]].isin(picked["set_aside"]).to_numpy())
     if observed is not None:
         used = _marked(data, name, observed, recorded, ended & event)
         if (used & ended).any():
