@@ -140,13 +140,13 @@ class ClosedTest(Displayable, Exportable):
         For a ratio, ``se`` is that of its logarithm. ``pvalue_is_bound`` marks an adjusted p-value
         that a pruned search left as an upper bound.
         """
-        return self._family.to_frame().assign(
-            pvalue=self.pvalues.to_numpy(),
+        return self._family.to_frame(
+            pvalue=special.ndtr(-self._family.z),
             adjusted_pvalue=self._adjusted,
             adjusted_pvalue_se=self._closure.tested.largest_se(),
             pvalue_is_bound=self._bounded,
-            rejected=self.rejected.to_numpy(),
-            borderline=self.borderline.to_numpy(),
+            rejected=self._adjusted <= self.alpha,
+            borderline=in_doubt(self._closure, self.alpha),
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -50,7 +50,7 @@ class Family:
         signs = np.array([claim.sign for claim in self.claims])
         return self.shown(self.estimate - signs * multiple * self.se)
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self, **further: ArrayLike) -> pd.DataFrame:
         columns = {
             "quantity": [claim.quantity for claim in self.claims],
             "direction": [claim.direction for claim in self.claims],
@@ -60,7 +60,7 @@ class Family:
             "se": self.se,
             "z": self.z,
         }
-        return pd.DataFrame(columns, index=self.index)
+        return pd.DataFrame(columns | further, index=self.index)
 
 
 def standardize(estimates: Estimates, claims: Claims) -> Family:

@@ -56,7 +56,7 @@ def estimate_arm(
             mean = Quantity(float(seen[0]), np.zeros(len(trial)))
         scores[score.name] = finish(mean)
         unobserved[score.name] = finish(_unobserved_share(trial, score, event_free))
-    means = {at: [finish(state.mean()) for state in found] for at, found in states.items()}
+    means = {at: [finish(state.estimate) for state in found] for at, found in states.items()}
     return ArmQuantities(means, scores, unobserved, positivity)
 
 
@@ -84,7 +84,7 @@ def _reviewed(
                 f"{arm} has few {what} before time {at:g} ({count}), so the standard error of "
                 "that probability is unreliable."
             )
-    values = [state.mean().value for state in states]
+    values = [state.estimate.value for state in states]
     if values[0] <= 0:
         raise InputError(
             f"{arm} gets an event-free probability of {values[0]:.3g} at time {at:g}: too few are "
@@ -104,7 +104,7 @@ def _unobserved_share(trial: Trial, score: Score, event_free: Augmented) -> Quan
     inside = event_free.inside
     if (score.used | (trial.event & (trial.time < score.landmark)))[inside].all():
         return Quantity(0.0, np.zeros(len(trial)))
-    chance = event_free.mean()
+    chance = event_free.estimate
     prediction = event_free.prediction * score.used[inside].mean() / chance.value
-    observed = Augmented(prediction, score.used - prediction, inside).mean()
+    observed = Augmented(prediction, score.used - prediction, inside).estimate
     return (chance - observed) / chance

@@ -20,4 +20,4 @@ def adjusted_score(models: ArmModels, score: Score) -> Quantity:
     chance = models.observation_probabilities(score, np.ones(len(inside), dtype=bool))
     prediction = chance / rate * (models.score_means(score, score.used) - start)
     seen = score.used / rate * (score.values - start)
-    return Augmented(prediction, seen - prediction, inside).mean() + start
+    return Augmented(prediction, seen - prediction, inside).estimate + start

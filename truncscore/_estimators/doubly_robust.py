@@ -52,4 +52,4 @@ def doubly_robust_score(
     total = Augmented(
         means * event_free.prediction, means * event_free.residual + correction, inside
     )
-    return total.mean() / event_free.mean(), positivity
+    return total.estimate / event_free.estimate, positivity

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -42,7 +43,8 @@ class Augmented:
     residual: Floats
     inside: Flags
 
-    def mean(self) -> Quantity:
+    @cached_property
+    def estimate(self) -> Quantity:
         """The mean prediction over all arms plus the mean residual in this one.
 
         Centring the residuals within the arm is the paper's ξ term: the effect of dividing by

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from swald.plugin import compiled
+
 from .._models import ArmModels
 from .._models.hazards import Hazard, before
 from .._trial import Trial
@@ -51,18 +53,39 @@ class _Outlook:
         if len(self.causes) < 2:
             return dict.fromkeys(self.causes, 1.0)
         grid = np.union1d(times, self.steps)
-        hazards = np.broadcast_arrays(*(h.matrix(rows, grid) for h in self.causes.values()))
-        rises = np.maximum(np.diff(hazards, axis=2), 0.0)
-        falls = np.maximum(-np.diff(np.exp(-np.sum(hazards, axis=0)), axis=1), 0.0)
-        risks = rises * (falls / np.maximum(rises.sum(axis=0), 1e-300))
-        later = np.zeros((*risks.shape[:2], len(grid)))
-        later[:, :, :-1] = risks[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
-        later = later[:, :, np.searchsorted(grid, times)] + 1e-300
-        return dict(zip(self.causes, later / later.sum(axis=0), strict=True))
+        hazards = np.array(
+            np.broadcast_arrays(*(h.matrix(rows, grid) for h in self.causes.values()))
+        )
+        shares = _later_shares(hazards, np.exp(-hazards.sum(axis=0)), np.searchsorted(grid, times))
+        return dict(zip(self.causes, shares, strict=True))
+
+
+@compiled
+def _later_shares(hazards: Floats, survival: Floats, positions: Rows) -> Floats:
+    """From causes × subjects × times, each cause's share of the risk after ``positions``."""
+    causes, subjects, times = hazards.shape
+    shares, later = np.empty((causes, subjects, len(positions))), np.empty(causes)
+    for i in range(subjects):
+        later[:] = 1e-300  # with no risk left, any split will do
+        total, wanted = causes * 1e-300, len(positions) - 1
+        for t in range(times - 1, positions[0] - 1, -1):
+            fall = survival[i, t] - survival[i, min(t + 1, times - 1)]
+            if fall > 0:
+                rise = 0.0
+                for k in range(causes):
+                    rise += max(hazards[k, i, t + 1] - hazards[k, i, t], 0.0)
+                for k in range(causes):
+                    later[k] += fall / rise * max(hazards[k, i, t + 1] - hazards[k, i, t], 0.0)
+                total += fall
+            if positions[wanted] == t:
+                for k in range(causes):
+                    shares[k, i, wanted] = later[k] / total
+                wanted -= 1
+    return shares
 
 
 def _chunks(rows: Rows, width: int) -> Iterator[Rows]:
-    size = max(256, _CELLS // width)
+    size = max(64, _CELLS // width)
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
 

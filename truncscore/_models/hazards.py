@@ -25,11 +25,11 @@ class Proportional:
     """A step baseline times each subject's relative ``risk``, if there is one."""
 
     times: Floats
-    jumps: Floats
+    cumulative: Floats  # before the first time, and from each time on
     risk: Floats | None = None
 
     def baseline(self, times: Floats) -> Floats:
-        return np.append(0.0, self.jumps.cumsum())[np.searchsorted(self.times, times, "right")]
+        return self.cumulative[np.searchsorted(self.times, times, "right")]
 
     def matrix(self, rows: Rows, times: Floats) -> Floats:
         baseline = self.baseline(times)[None, :]
@@ -39,23 +39,24 @@ class Proportional:
         return self.baseline(times) * (1.0 if self.risk is None else self.risk[rows])
 
 
-NO_HAZARD = Proportional(np.empty(0), np.empty(0))
+NO_HAZARD = Proportional(np.empty(0), np.zeros(1))
 
 
 def baseline_hazard(
     time: Floats, event: Flags, risk: Floats, product_limit: bool
 ) -> tuple[Floats, Floats]:
-    """Return the event times and the baseline's jumps, for subjects sorted by time.
+    """Return the event times and the cumulative baseline, for subjects sorted by time.
 
     Breslow's jumps are d / Σ risk. The product-limit ones make exp(−Λ) the Kaplan–Meier curve
     when risks are equal, and the Kalbfleisch–Prentice curve when no times are tied.
     """
     times, first, deaths = np.unique(time[event], return_index=True, return_counts=True)
     at_risk = risk[::-1].cumsum()[::-1][np.searchsorted(time, times)]
-    if not product_limit:
-        return times, deaths / at_risk
-    dying = np.add.reduceat(risk[event], first)
-    return times, -np.log1p(-np.minimum(dying / at_risk, 1 - 1e-15)) * deaths / dying
+    jumps = deaths / at_risk
+    if product_limit:
+        dying = np.add.reduceat(risk[event], first)
+        jumps = -np.log1p(-np.minimum(dying / at_risk, 1 - 1e-15)) * deaths / dying
+    return times, np.append(0.0, jumps.cumsum())
 
 
 def kaplan_meier(time: Floats, event: Flags) -> Proportional:

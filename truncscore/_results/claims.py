@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from swald import ClosedTest, Estimates, InputError
+from swald import Estimates, InputError
 from swald.plugin import format_number
 
 from .._estimators import FEW_EVENTS
@@ -27,7 +27,9 @@ def default_claims(trial: Trial, rows: Sequence[Row]) -> list[str]:
     ]
 
 
-def probability_warnings(trial: Trial, rows: Sequence[Row], result: ClosedTest) -> list[str]:
+def probability_warnings(
+    trial: Trial, rows: Sequence[Row], claims: pd.DataFrame, coefficients: pd.DataFrame
+) -> list[str]:
     """Refuse a claim that no probabilities could fail, and say where few events carry one."""
     counts: dict[str, int] = {}
     for row in (row for row in rows if row.kind in ("event_free", "risk")):
@@ -42,19 +44,22 @@ def probability_warnings(trial: Trial, rows: Sequence[Row], result: ClosedTest) 
         counts |= dict(
             zip(row.contrast_names(trial), np.minimum(events[1:], events[0]), strict=True)
         )
-    notes, coefficients = [], result.coefficients
-    for claim, weights in zip(result.to_frame().itertuples(), coefficients.to_numpy(), strict=True):
+    notes = []
+    details = zip(
+        claims.index, claims["ratio"], claims["margin"], coefficients.to_numpy(), strict=True
+    )
+    for claim, ratio, margin, weights in details:
         used = [name for name, weight in zip(coefficients.columns, weights, strict=True) if weight]
-        if set(used) <= set(counts) and (claim.ratio or abs(claim.margin) >= np.abs(weights).sum()):
+        if set(used) <= set(counts) and (ratio or abs(margin) >= np.abs(weights).sum()):
             raise InputError(
-                f"{claim.Index!r} is about a difference of probabilities, so its margin lies "
+                f"{claim!r} is about a difference of probabilities, so its margin lies "
                 "between -1 and 1 and is no ratio. Five percentage points are 0.05."
             )
-        if claim.ratio:
-            notes.append(f"{claim.Index!r} is a ratio only if the score is a logarithm.")
+        if ratio:
+            notes.append(f"{claim!r} is a ratio only if the score is a logarithm.")
         if (fewest := min(counts.get(name, FEW_EVENTS) for name in used)) < FEW_EVENTS:
             notes.append(
-                f"The test of {claim.Index!r} is unreliable: an arm has only {fewest} such "
+                f"The test of {claim!r} is unreliable: an arm has only {fewest} such "
                 "event(s) before the landmark."
             )
     return notes

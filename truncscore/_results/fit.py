@@ -109,7 +109,7 @@ class Fit(Displayable, Exportable):
             notes.append(NO_CLAIMS)
         result = swald.closed_test(self.contrasts, claims, alpha, **options)
         trial, rows, coefficients = self._trial, self._rows, result.coefficients
-        cautions = probability_warnings(trial, rows, result)
+        cautions = probability_warnings(trial, rows, result.to_frame(), coefficients)
         cautions += utility_warnings(trial, rows, self._settings, coefficients)
         for caution in cautions:
             warn(caution)
