@@ -1,5 +1,6 @@
 """Sphinx settings for the manual."""
 
+import inspect
 import shutil
 from pathlib import Path
 
@@ -35,5 +36,11 @@ def _without_constructor(app, what, name, obj, options, signature, annotation):
     return ("", None) if is_result else None
 
 
+def _skip_modules(app, what, name, obj, skip, options):
+    """Public submodules have sections of their own."""
+    return True if inspect.ismodule(obj) else None
+
+
 def setup(app):
+    app.connect("autodoc-skip-member", _skip_modules)
     app.connect("autodoc-process-signature", _without_constructor)

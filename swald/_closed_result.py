@@ -82,7 +82,7 @@ class ClosedTest(Displayable, Exportable):
 
     @property
     def rejected(self) -> pd.Series:
-        """Whether each null is rejected, so that its claim is shown: adjusted p ≤ α."""
+        """Whether each null is rejected, and so its claim shown (adjusted p ≤ α)."""
         return self._series(self._adjusted <= self.alpha, "rejected")
 
     @property

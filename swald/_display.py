@@ -80,9 +80,13 @@ def _escape(text: str) -> str:
 
 
 def _row_html(cells: Sequence[str], tag: str, labels: int) -> str:
+    styles = (
+        f"padding:0.2em 0.6em;text-align:{'left' if i < labels else 'right'}"
+        for i in range(len(cells))
+    )
     inner = "".join(
-        f'<{tag} style="text-align:{"left" if i < labels else "right"}">{_escape(cell)}</{tag}>'
-        for i, cell in enumerate(cells)
+        f'<{tag} style="{style}">{_escape(cell)}</{tag}>'
+        for style, cell in zip(styles, cells, strict=True)
     )
     return f"<tr>{inner}</tr>"
 

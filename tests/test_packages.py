@@ -17,6 +17,12 @@ PUBLIC = {
     swald: """ClosedTest Comparison Estimates Graph InputError IntersectionTest Power SampleSize
         SwaldWarning chibar_weights closed_test compare_tests confidence_bounds critical_value
         intersection_test plot power read_result read_table sample_size stack""",
+    swald.plugin: """NULLS PALETTE SOLVERS TESTS Block Bullets CommandGroup Displayable Exportable
+        Heading Table as_seed check_count check_output compiled csv_text emit
+        format_number format_pvalue json_options lazy_exports listing
+        option_bundle option_files plot_axes plot_label printable progress_bar
+        read_toml reading_options record render_html testing_options unknown
+        warn write_atomic""",
     truncscore: """Analysis Fit HazardModel MeanModel Study Sweep appendix_trial draft_plan estimate
         from_adam from_visits run_plan scenarios simulate""",
 }
@@ -42,7 +48,6 @@ def test_imports_flow_one_way_and_through_public_names():
     allowed = {"swald": [None, "__version__", *swald.__all__], "swald.plugin": swald.plugin.__all__}
     for module, name in imports("truncscore"):
         assert not module.startswith("swald") or name in allowed[module]
-    assert all(hasattr(swald.plugin, name) for name in swald.plugin.__all__)
 
 
 @pytest.mark.parametrize(

@@ -70,11 +70,18 @@ def test_max_z_of_independent_claims_is_sidak_even_far_out(z):
     assert_allclose(found, -np.expm1(3 * stats.norm.logcdf(z)), rtol=1e-9)
 
 
-def test_weighted_and_singular_max_z_against_scipy():
+def one_factor_cdf(limits, rho):
+    def given(common):
+        return stats.norm.cdf((limits - np.sqrt(rho) * common) / np.sqrt(1 - rho)).prod()
+
+    return stats.norm.expect(given)
+
+
+def test_weighted_and_singular_max_z_against_quadrature():
     corr, weights = equicorrelation(3, 0.6), np.array([0.6, 0.3, 0.1])
     found = swald.closed_test(estimates([2.0, 2.1, 1.0], corr), test="max-z", weights=weights)
     limits = stats.norm.isf(stats.norm.sf(2.0) / 0.6 * weights)
-    expected = 1 - stats.multivariate_normal(cov=corr, seed=0, abseps=1e-7).cdf(limits)
+    expected = 1 - one_factor_cdf(limits, 0.6)
     assert found.intersections["pvalue"].iloc[0] == pytest.approx(expected, abs=1e-5)
     same = swald.closed_test(estimates([2.0, 2.0], np.ones((2, 2))), test="max-z")
     assert_allclose(same.adjusted_pvalues, stats.norm.sf(2.0), rtol=1e-5)

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.tree import DecisionTreeClassifier
 from statsmodels.duration.hazard_regression import PHReg
 
@@ -203,13 +205,24 @@ def test_imputation_is_the_pooled_mean_with_an_indicator():
     assert says(found, "imputed")
 
 
+def magnified(x):
+    """Large covariates have small coefficients, on which the default penalty has no effect."""
+    return 1000 * x
+
+
 @pytest.mark.parametrize("folds", [1, 4])
 def test_library_models_reproduce_ours(folds):
     options = {"method": "doubly-robust", "folds": folds, "causes": [1, 2]}
     theirs = fit(
         DATA,
         score_model=LinearRegression(),
-        missingness_model=(LogisticRegression(C=1e12, tol=1e-10), "x"),
+        missingness_model=(
+            make_pipeline(
+                FunctionTransformer(magnified),
+                LogisticRegression(solver="newton-cholesky", tol=1e-10),
+            ),
+            "x",
+        ),
         event_model=lifelines.CoxPHFitter(),
         censoring_model=lifelines.CoxPHFitter(),
         **options,

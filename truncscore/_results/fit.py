@@ -73,7 +73,7 @@ class Fit(Displayable, Exportable):
 
     @cached_property
     def contrasts(self) -> swald.Estimates:
-        """Active minus control: ``y``, ``event_free``, ``risk_1``, ``utility_y``.
+        """Active minus control, named ``y``, ``event_free``, ``risk_1``, ``utility_y``.
 
         With several landmarks, ``event_free@2``; with several active arms, ``y[high vs placebo]``.
         """
@@ -81,12 +81,12 @@ class Fit(Displayable, Exportable):
 
     @cached_property
     def arms(self) -> swald.Estimates:
-        """The same quantities in each arm: ``y[0]``, ``y[1]``, ``event_free[0]``, ..."""
+        """The same quantities in each arm, named ``y[0]``, ``y[1]``, ``event_free[0]``, ..."""
         return arm_estimates(self._trial, self._rows)
 
     @property
     def counts(self) -> pd.DataFrame:
-        """Per arm: randomised; events and censored before the landmark; what became of scores."""
+        """Per arm, those randomised, early events and censoring, and what became of scores."""
         return tables.count_table(self._trial)
 
     @property
