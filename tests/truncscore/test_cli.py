@@ -243,6 +243,13 @@ def test_mistakes(file, extra, message):
     assert message in refusal("truncscore", "analyze", file, *USUAL, *extra)
 
 
+def test_the_plan_behind_the_options_repeats_the_analysis(file, tmp_path):
+    first = run_json("truncscore", "analyze", file, *USUAL)
+    (tmp_path / "plan.toml").write_text(first["provenance"]["plan"])
+    again = run_json("truncscore", "run", tmp_path / "plan.toml")
+    assert again["test"]["claims"] == first["test"]["claims"]
+
+
 def test_errors_name_the_row_of_the_file(file):
     DATA.assign(time=DATA["time"].mask(DATA.index == 0, -1)).to_csv(file, index=False)
     assert "negative in 1 row (2)" in refusal("truncscore", "analyze", file, *USUAL)

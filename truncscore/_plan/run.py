@@ -82,6 +82,7 @@ def run_plan(
         test = fit.test(**testing)
         if "claims" not in testing:
             warn(NO_CLAIMS)
+            plan["test"]["claims"] = list(test.rejected.index)  # so that the stored plan runs
         sweeps = (
             *(fit.tipping_points(**testing, **one) for one in plan.get("tipping_points", ())),
             *(fit.utility_sweep(**testing, **one) for one in plan.get("utility_sweep", ())),
