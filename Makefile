@@ -17,7 +17,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 docs: $(VENV)/.dev
-	$(BIN)/sphinx-build -q -W --keep-going -E docs docs/_build
+	$(BIN)/sphinx-build -q -W --keep-going -E docs docs/_build/html
 
 # Runs the notebooks and stores their outputs. NOTEBOOK_FLAGS=--check runs them only.
 notebooks: $(VENV)/.dev
