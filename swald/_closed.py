@@ -72,7 +72,7 @@ def closed_test(
         notes += _graph_cautions(graph, family, closure, alpha)
     for note in notes:
         warn(note)
-    if closure.bounded is not None and closure.bounded.any():
+    if closure.bounded.any():
         notes.append("An adjusted p-value marked <= is an upper bound: the search stopped there.")
     if local.name == "hommel" and len(family) > 1 and family.corr.min() < 0:
         notes.append(
@@ -83,7 +83,7 @@ def closed_test(
 
 
 def _doubts(closure: Closure, family: Family, alpha: float) -> list[str]:
-    if closure.bounded is None and not closure.tested.se.any():
+    if not closure.bounded.any() and not closure.tested.se.any():
         return []
     doubtful = np.array(family.labels, dtype=object)[in_doubt(closure, alpha)]
     if not doubtful.size:

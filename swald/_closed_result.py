@@ -35,7 +35,7 @@ def in_doubt(closure: Closure, alpha: float) -> Flags:
     upper = np.maximum(closure.tested.largest(DOUBT), settle(closure.adjusted, alpha))
     doubtful = (closure.tested.largest(-DOUBT) <= alpha) & (alpha < upper)
     inexact = closure.tested.members[closure.tested.se > 0].any(axis=0)
-    return doubtful & (inexact if closure.bounded is None else inexact | closure.bounded)
+    return doubtful & (inexact | closure.bounded)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -144,7 +144,7 @@ class ClosedTest(Displayable, Exportable):
             pvalue=special.ndtr(-self._family.z),
             adjusted_pvalue=self._adjusted,
             adjusted_pvalue_se=self._closure.tested.largest_se(),
-            pvalue_is_bound=self._bounded,
+            pvalue_is_bound=self._closure.bounded,
             rejected=self._adjusted <= self.alpha,
             borderline=in_doubt(self._closure, self.alpha),
         )
@@ -191,11 +191,6 @@ class ClosedTest(Displayable, Exportable):
     def _adjusted(self) -> Floats:
         return settle(self._closure.adjusted, self.alpha)
 
-    @property
-    def _bounded(self) -> Flags:
-        bounded = self._closure.bounded
-        return np.zeros(len(self._family), dtype=bool) if bounded is None else bounded
-
     @cached_property
     def _listed(self) -> Tested:
         family = self._family
@@ -210,7 +205,7 @@ class ClosedTest(Displayable, Exportable):
         texts = [format_pvalue(pvalue, self.alpha) for pvalue in self._adjusted]
         return [
             text if text.startswith("<") else ("<= " if bounded else equals) + text
-            for text, bounded in zip(texts, self._bounded, strict=True)
+            for text, bounded in zip(texts, self._closure.bounded, strict=True)
         ]
 
     def _intersection_table(self) -> Table:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from .._names import TESTS
 from .._output import Exportable, PathLike, check_output
 from .._toml import read_toml
 
@@ -16,6 +17,18 @@ if TYPE_CHECKING:
     from .._graph import Graph
 
 Command = Callable[..., Any]
+_EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+file_argument = click.argument("file", type=_EXISTING_FILE)
+tests_option = click.option(
+    "--test",
+    "tests",
+    type=click.Choice(TESTS),
+    multiple=True,
+    default=["signed-wald"],
+    show_default=True,
+    help="The local test; repeat it to compare several.",
+)
 
 
 def option_bundle(command: Command, name: str, options: Sequence[click.Option]) -> Command:
@@ -51,7 +64,6 @@ def _graph(ctx: click.Context, __: click.Parameter, path: Path | None) -> Graph 
 
 def testing_options(command: Command) -> Command:
     """Add the options of a closed test; the command receives them as the dict ``testing``."""
-    file = click.Path(exists=True, dir_okay=False, path_type=Path)
     options = [
         click.Option(
             ["--claim", "claims"],
@@ -61,7 +73,10 @@ def testing_options(command: Command) -> Command:
         click.Option(["--alpha"], type=float, help="One-sided family-wise error. [default: 0.025]"),
         click.Option(["--weights"], callback=_numbers, help="A weight per claim, as in 0.75,0.25."),
         click.Option(
-            ["--graph"], type=file, callback=_graph, help="A TOML file with a Bretz graph."
+            ["--graph"],
+            type=_EXISTING_FILE,
+            callback=_graph,
+            help="A TOML file with a Bretz graph.",
         ),
         click.Option(["--draws"], type=int, help="Size of a simulated null. [default: 100000]"),
         click.Option(["--seed", "rng"], type=int, help="Seed of all randomness. [default: 0]"),

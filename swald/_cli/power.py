@@ -9,22 +9,20 @@ import click
 
 import swald
 
-from .._names import TESTS
-from .options import emit, json_options, reading_options, testing_options
+from .options import (
+    emit,
+    file_argument,
+    json_options,
+    reading_options,
+    testing_options,
+    tests_option,
+)
 
 
 @click.command()
-@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@file_argument
 @testing_options
-@click.option(
-    "--test",
-    "tests",
-    type=click.Choice(TESTS),
-    multiple=True,
-    default=["signed-wald"],
-    show_default=True,
-    help="The local test; repeat it to compare several.",
-)
+@tests_option
 @click.option("--reference-n", type=float, help="The sample size the covariance stands for.")
 @click.option("--n", "sizes", type=float, multiple=True, help="A sample size. Repeatable.")
 @click.option("--power", "target", type=float, help="Find the sample size with this power.")

@@ -9,20 +9,21 @@ import click
 
 import swald
 
-from .._names import NULLS, SOLVERS, TESTS
-from .options import emit, json_options, reading_options, testing_options
+from .._names import NULLS, SOLVERS
+from .options import (
+    emit,
+    file_argument,
+    json_options,
+    reading_options,
+    testing_options,
+    tests_option,
+)
 
 
 @click.command()
-@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@file_argument
 @testing_options
-@click.option(
-    "--test",
-    "tests",
-    type=click.Choice(TESTS),
-    multiple=True,
-    help="The local test; repeat it to compare several. [default: signed-wald]",
-)
+@tests_option
 @click.option("--null", type=click.Choice(NULLS), default="auto")
 @click.option("--solver", type=click.Choice(SOLVERS), default="qp")
 @json_options
@@ -46,6 +47,6 @@ def test(
     result = (
         swald.compare_tests(estimates, test=tests, **options)
         if len(tests) > 1
-        else swald.closed_test(estimates, test=tests[0] if tests else "signed-wald", **options)
+        else swald.closed_test(estimates, test=tests[0], **options)
     )
     emit(result, outputs, [file])

@@ -57,7 +57,7 @@ def close(
             f"equal weights and solver='qp' (up to {MOST_PRUNED} claims)."
         )
     tested = enumerate_sets(test, z, corr, weighting, progress)
-    return Closure(tested, tested.largest(), "enumeration")
+    return Closure.finished(tested, tested.largest(), "enumeration")
 
 
 def most_listed(test: LocalTest) -> int:

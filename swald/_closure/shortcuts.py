@@ -28,7 +28,7 @@ def step_down(
             left[np.flatnonzero(left)[urgency[left].argmin()]] = False
             report(done)
     tested = Tested.collect(np.array(chain), outcomes)
-    return Closure(tested, tested.largest(), "shortcut")
+    return Closure.finished(tested, tested.largest(), "shortcut")
 
 
 def hommel(test: LocalTest, z: Floats, corr: Floats, progress: bool | None) -> Closure:
@@ -36,4 +36,4 @@ def hommel(test: LocalTest, z: Floats, corr: Floats, progress: bool | None) -> C
     tested = step_down(test, z, corr, Weighting(), progress).tested
     # Simes of that set is min(m p_i, Simes of the m least significant), whether or not i is one.
     own = tested.members.sum(axis=1)[:, None] * special.ndtr(-z)
-    return Closure(tested, np.minimum(own, tested.pvalue[:, None]).max(axis=0), "shortcut")
+    return Closure.finished(tested, np.minimum(own, tested.pvalue[:, None]).max(axis=0), "shortcut")

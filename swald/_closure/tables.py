@@ -60,7 +60,11 @@ class Closure:
     tested: Tested
     adjusted: Floats
     route: str  # "enumeration", "shortcut" or "pruning"
-    bounded: Flags | None = None
+    bounded: Flags
+
+    @classmethod
+    def finished(cls, tested: Tested, adjusted: Floats, route: str) -> Closure:
+        return cls(tested, adjusted, route, np.zeros(len(adjusted), dtype=bool))
 
 
 def settle(pvalues: Floats, alpha: float) -> Floats:

@@ -20,7 +20,7 @@ from .._local import HOLM_CAUTION, Test, local_test, several
 from .._null import Draws
 from .._output import Exportable, record
 from .goals import Success, as_goal, describe
-from .trials import check_size, prepare, simulate
+from .trials import check_subjects, prepare, simulate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -141,8 +141,8 @@ def power(
     if n is not None or reference_n is not None:
         if reference_n is None:
             raise InputError("n needs reference_n: the sample size that the covariance stands for.")
-        base = check_size("reference_n", reference_n)
-        sizes = [check_size("n", size) for size in np.ravel(base if n is None else n)]
+        base = check_subjects("reference_n", reference_n)
+        sizes = [check_subjects("n", size) for size in np.ravel(base if n is None else n)]
         if not sizes:
             raise InputError("n is empty. Give one or more sample sizes.")
         growth = [size / base for size in sizes]

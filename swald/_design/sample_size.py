@@ -19,7 +19,7 @@ from .._local import Test, local_test
 from .._null import Draws
 from .._output import Exportable, record
 from .goals import Success, as_goal, describe
-from .trials import check_size, prepare, simulate
+from .trials import check_subjects, prepare, simulate
 
 _MOST_SUBJECTS = 1e9
 
@@ -111,7 +111,10 @@ def sample_size(
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
     if not isinstance(power, float) or not alpha < power < 1:
         raise InputError(f"power must lie between alpha and 1, such as 0.9, not {power!r}.")
-    base, unit = check_size("reference_n", reference_n), check_count("multiple_of", multiple_of, 1)
+    base, unit = (
+        check_subjects("reference_n", reference_n),
+        check_count("multiple_of", multiple_of, 1),
+    )
     replicates, stream = check_count("replicates", replicates, 100), Draws.checked(draws, rng, True)
     goals, local = [as_goal(success, family.labels)], local_test(test, stream)
     procedure = prepare(

@@ -84,7 +84,7 @@ def simulate(
     return np.sum([[goal(shown).sum() for goal in goals] for shown in chunks], axis=0) / replicates
 
 
-def check_size(argument: str, value: object) -> float:
+def check_subjects(argument: str, value: object) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{argument} must be a positive number of subjects, not {value!r}.")
     return float(value)

@@ -12,9 +12,9 @@ from .._models import ArmModels
 from .._trial import Trial
 from .._trial.scores import Score
 from .adjusted import adjusted_score
-from .doubly_robust import Positivity, check_positivity, doubly_robust_score
+from .doubly_robust import check_positivity, doubly_robust_score
 from .naive import mean_score, product_limit
-from .quantity import ArmQuantities, Augmented, Quantity, constant
+from .quantity import ArmQuantities, Augmented, Positivity, Quantity, constant
 
 METHODS = ("naive", "adjusted", "doubly-robust")
 FEW_EVENTS = 5
@@ -50,9 +50,8 @@ def estimate_arm(
         else:
             weights = fitted[score.landmark].weights
             mean, positivity[score.name] = doubly_robust_score(models, score, event_free, weights)
-        if (
-            np.ptp(seen := score.values[score.used & inside]) == 0
-        ):  # leave no rounding error as an SE
+        seen = score.values[score.used & inside]
+        if np.ptp(seen) == 0:  # leave no rounding error as an SE
             mean = Quantity(float(seen[0]), np.zeros(len(trial)))
         scores[score.name] = finish(mean)
         unobserved[score.name] = finish(_unobserved_share(trial, score, event_free))

@@ -9,12 +9,10 @@ from swald import InputError
 from .._models import ArmModels
 from .._trial.scores import Score
 from .._types import Floats
-from .quantity import Augmented, Quantity
+from .quantity import Augmented, Positivity, Quantity
 
 # A chance of being followed and measured below this is reported as near a positivity violation.
 _THIN = 0.05
-
-Positivity = tuple[float, float, float]
 
 
 def check_positivity(

@@ -27,13 +27,16 @@ def product_limit(trial: Trial, inside: Flags, landmark: float) -> list[Augmente
     times = np.unique(time[failed])
     at_risk = len(time) - np.searchsorted(np.sort(time), times)
     passed = np.searchsorted(times, time, "right")  # event times at which each was at risk
-    slot = passed[failed] - 1
-    hazard = np.bincount(slot, minlength=len(times)) / at_risk
+
+    def events(which: Flags) -> np.ndarray:
+        return np.bincount(passed[which] - 1, minlength=len(times))
+
+    hazard = events(failed) / at_risk
     survival = np.append(1.0, np.cumprod(1 - hazard))
 
     def accumulated(rate: np.ndarray, which: Flags) -> np.ndarray:
         """Each subject's influence on Σ rate · (hazard of the events ``which``)."""
-        jumps = np.bincount(passed[which] - 1, minlength=len(times)) / at_risk
+        jumps = events(which) / at_risk
         influence = -np.append(0.0, np.cumsum(rate * jumps / at_risk))[passed]
         influence[which] += (rate / at_risk)[passed[which] - 1]
         return influence * len(time)
@@ -41,7 +44,7 @@ def product_limit(trial: Trial, inside: Flags, landmark: float) -> list[Augmente
     found = [(survival[-1], accumulated(-survival[-1] / (1 - hazard), failed))]
     for position in range(len(trial.causes)):
         own = failed & (cause == position)
-        rises = survival[:-1] * np.bincount(passed[own] - 1, minlength=len(times)) / at_risk
+        rises = survival[:-1] * events(own) / at_risk
         later = rises.sum() - rises.cumsum()
         influence = accumulated(survival[:-1], own) - accumulated(later / (1 - hazard), failed)
         found.append((rises.sum(), influence))

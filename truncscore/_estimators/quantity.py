@@ -10,6 +10,8 @@ import numpy as np
 
 from .._types import Flags, Floats
 
+Positivity = tuple[float, float, float]
+
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
@@ -71,4 +73,4 @@ class ArmQuantities:
     states: Mapping[float, list[Quantity]]
     scores: Mapping[str, Quantity]
     unobserved: Mapping[str, Quantity]
-    positivity: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
+    positivity: Mapping[str, Positivity] = field(default_factory=dict)

@@ -16,6 +16,7 @@ from .._arguments import as_list, as_names, landmark_suffix
 from .._covariates import as_formula
 from .._models.named import split_named
 from .._sources import from_adam, from_visits
+from .._sources.visit_baseline import LATE_BASELINE
 from .._trial.arms import ID_NAMES
 from .._trial.columns import find_label
 from .schema import READING
@@ -41,7 +42,7 @@ def _covariate_columns(plan: Plan) -> list[str]:
     for model in plan["models"].values():
         for one in model.values() if isinstance(model, Mapping) else [model]:
             formulas.append(split_named(one)[1] if isinstance(one, str) else one)
-    return list(dict.fromkeys(name for one in formulas for name in as_formula(one).columns))
+    return as_names(name for one in formulas for name in as_formula(one).columns)
 
 
 def load(
@@ -88,8 +89,8 @@ def load(
         source = swald.read_table(
             source,
             columns=as_names(labels + others),
-            numeric=list(dict.fromkeys([columns["time"], *scores, *kinds["numeric"]])),
-            text=list(dict.fromkeys([*as_list(arguments["id"]), *kinds["text"]])),
+            numeric=as_names([columns["time"], *scores, *kinds["numeric"]]),
+            text=as_names([*as_list(arguments["id"]), *kinds["text"]]),
             **reading,
         )
     if "id" not in columns:
@@ -131,7 +132,7 @@ def _visits(
         others = [n if n.casefold() in present else n.removesuffix("_base") for n in others]
     with warnings.catch_warnings():
         if not any(name.endswith("_base") for name in _covariate_columns(plan)):
-            warnings.filterwarnings("ignore", "The first visit is after")  # no baseline is used
+            warnings.filterwarnings("ignore", LATE_BASELINE)  # no baseline is used
         return from_visits(
             source,
             id=columns["id"],

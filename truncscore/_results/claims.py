@@ -16,6 +16,7 @@ from .quantities import Row, Settings
 from .wording import interval
 
 NO_CLAIMS = "No claims were given, so higher scores are taken to be better."
+NOT_UNFAVOURABLE = "is not unfavourable for"
 
 
 def default_claims(trial: Trial, rows: Sequence[Row]) -> list[str]:
@@ -99,7 +100,7 @@ def utility_warnings(
         for claim, sign in signs.items():
             if (sign > 0 and gamma >= min(scores)) or (sign < 0 and gamma <= max(scores)):
                 notes.append(
-                    f"The utility value {gamma:g} is not unfavourable for {claim!r}: the mean of "
+                    f"The utility value {gamma:g} {NOT_UNFAVOURABLE} {claim!r}: the mean of "
                     f"{row.source!r} runs from {min(scores):.4g} to {max(scores):.4g} across arms, "
                     "so a terminal event counts in the claim's favour. Choose a value well "
                     f"{'below' if sign > 0 else 'above'} these."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -158,6 +158,7 @@ class Fit(Displayable, Exportable):
         moved = [self._arm(label) for label in as_list(arm)] or list(range(1, len(self._arms)))
         kept = dict(zip(trial.arms, self._settings.shifts.get(chosen.name, ()), strict=False))
 
+        @cache  # the second scan below repeats points of the first
         def test_at(delta: float) -> swald.ClosedTest:
             shifts = kept | {trial.arms[i]: delta for i in moved}
             return self.shift_missing(shifts, score=chosen.name).test(claims, alpha, **options)
@@ -192,6 +193,7 @@ class Fit(Displayable, Exportable):
             next(iter(utilities)) if score is None and len(utilities) == 1 else score
         ).name
 
+        @cache
         def test_at(gamma: float) -> swald.ClosedTest:
             return self._with(utility={**utilities, name: gamma}).test(claims, alpha, **options)
 

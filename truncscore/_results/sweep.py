@@ -6,7 +6,6 @@ import itertools
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -24,6 +23,7 @@ from swald.plugin import (
 )
 
 from .._arguments import as_list, finite_number
+from .claims import NOT_UNFAVOURABLE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,7 +118,7 @@ def sweep(
     grid = sorted({finite_number(value, "Each of values") for value in as_list(values)})
     if len(grid) < 2:
         raise swald.InputError("values needs at least two different numbers to scan between.")
-    test_at, changes = cache(test_at), []
+    changes = []
     # A search for the boundary meets borderline decisions by design.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", swald.SwaldWarning)
@@ -145,7 +145,9 @@ def _notes(scanned: dict[float, swald.ClosedTest], table: pd.DataFrame) -> tuple
     notes = [note for note in first.notes if all(note in other.notes for other in others)]
     if se := table["adjusted_pvalue_se"].max():
         notes.append(f"Some p-values are simulated, with standard errors up to {se:.1e}.")
-    kind = [f"{v:.4g}" for v, one in scanned.items() if any("unfavourable" in n for n in one.notes)]
+    kind = [
+        f"{v:.4g}" for v, one in scanned.items() if any(NOT_UNFAVOURABLE in n for n in one.notes)
+    ]
     if kind:
         notes.append(
             f"At {', '.join(kind)} the utility value is not unfavourable: a terminal event counts "

@@ -26,9 +26,8 @@ def run_locally(protocol: Protocol, batches: Sequence[range], workers: int | Non
             yield result
     finally:
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # joblib complains that an interrupted run has tasks left
+            # joblib complains that an interrupted run has tasks left
+            warnings.simplefilter("ignore")
             results.close()
 
 

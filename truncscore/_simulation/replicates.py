@@ -57,18 +57,21 @@ class Protocol:
             data, "a", "time", "status", scenario.landmark, scores, method=method, **used
         )
 
+    def closed_test(self, estimates: swald.Estimates, test: str) -> swald.ClosedTest:
+        return swald.closed_test(
+            estimates,
+            self.claims,
+            self.alpha,
+            test=test,
+            weights=self.weights,
+            graph=self.graph,
+            progress=False,
+        )
+
     def outcome(self, fit: Fit) -> Record:
         contrasts, adjusted = fit.contrasts, {}
         for test in self.tests:
-            result = swald.closed_test(
-                contrasts,
-                self.claims,
-                self.alpha,
-                test=test,
-                weights=self.weights,
-                graph=self.graph,
-                progress=False,
-            )
+            result = self.closed_test(contrasts, test)
             adjusted[test] = result.adjusted_pvalues.tolist()
         return {
             "estimate": contrasts.values.tolist(),

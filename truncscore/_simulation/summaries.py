@@ -85,14 +85,7 @@ def true_claims(protocol: Protocol, truth: pd.Series) -> Flags:
     """Whether each claim is true in the scenario; this also checks claims, weights and tests."""
     known = swald.Estimates(truth, cov=np.eye(len(truth)))
     for test in protocol.tests:
-        result = swald.closed_test(
-            known,
-            protocol.claims,
-            protocol.alpha,
-            test=test,
-            weights=protocol.weights,
-            graph=protocol.graph,
-        )
+        result = protocol.closed_test(known, test)
     return result.to_frame()["z"].to_numpy() > 1e-9
 
 
