@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._errors import InputError, listing, unknown
+from ._precision import rounding_errors
 
 Floats = NDArray[np.floating]
 Rng = int | np.random.Generator | np.random.SeedSequence
@@ -89,10 +90,11 @@ def check_covariance(cov: Floats, names: Sequence[str], argument: str) -> Floats
             f"{cov[i, j]:.10g} and {cov[j, i]:.10g}. Give the same value in both places."
         )
     smallest = np.linalg.eigvalsh(corr)[0]
-    if smallest < -_ROUNDING or cov[variance == 0].any():
+    if (smallest < -_ROUNDING and rounding_errors(cov) is None) or cov[variance == 0].any():
         raise InputError(
             f"{argument} is not positive semi-definite (smallest eigenvalue on the correlation "
-            f"scale: {smallest:.3g}). Check the entries, and give them unrounded."
+            f"scale: {smallest:.3g}), by more than rounding explains. Check the entries, and give "
+            "them with more digits."
         )
     return (cov + cov.T) / 2
 

@@ -64,7 +64,7 @@ def closed_test(
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
     weighting = Weighting.checked(family, weights, graph)
     stream = Draws.checked(draws, rng, reuse=True)
-    local = local_test(test, stream, null, solver)
+    local = local_test(test, stream, null, solver, family.rounding)
     closure = close(local, family.z, family.corr, weighting, alpha, progress)
     stream.forget()
     notes = _doubts(closure, family, alpha)

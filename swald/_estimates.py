@@ -15,8 +15,16 @@ from ._delta import jacobian
 from ._display import Block, Displayable, Table
 from ._errors import InputError, listing, unknown
 from ._expressions import linear_form, refuse_numbers_that_are_names, tokenize
-from ._labels import aligned_cov, aligned_influence, check_names, named_values
+from ._labels import (
+    aligned_cov,
+    aligned_influence,
+    as_pandas,
+    check_names,
+    check_subjects,
+    named_values,
+)
 from ._output import Exportable, record
+from ._precision import Precision, half_units, rounding_errors
 from ._text import format_number
 
 
@@ -37,6 +45,9 @@ class Estimates(Displayable, Exportable):
     log_ratios : sequence of str, optional
         Names of the estimates that are logarithms of ratios. A claim that puts a ratio's
         margin on one of them without ``exp()`` draws a warning.
+    subjects : Series or Index, optional
+        The id of each row of ``influence``, named after its column, if the index only numbers
+        the rows. :func:`stack` matches on these where the other estimates have them too.
 
     Examples
     --------
@@ -54,18 +65,24 @@ class Estimates(Displayable, Exportable):
         influence: ArrayLike | None = None,
         names: Iterable[str] | None = None,
         log_ratios: Iterable[str] = (),
+        subjects: pd.Series | pd.Index | None = None,
     ) -> None:
         if (cov is None) == (influence is None):
             raise InputError("Give exactly one of cov and influence.")
+        cov, influence = as_pandas(cov), as_pandas(influence)
         spread = influence if cov is None else cov
         self._values, self._names, labels = named_values(values, spread, names)
         self._influence: Floats | None = None
         self._ids: pd.Index | None = None
+        self._precision: Precision | None = None  # only if ``cov`` is singular within rounding
         if cov is None:
             self._influence, self._ids = aligned_influence(influence, labels)
             self._cov = _covariance(self._influence)
         else:
             self._cov = check_covariance(aligned_cov(cov, labels), self._names, "cov")
+            if (errors := rounding_errors(self._cov)) is not None:
+                self._precision = Precision(half_units(self._values), errors)
+        self._subjects = None if subjects is None else check_subjects(subjects, self._ids)
         self._log_ratios = frozenset(self._names[i] for i in self._columns(log_ratios))
 
     @classmethod
@@ -82,14 +99,15 @@ class Estimates(Displayable, Exportable):
         ----------
         result
             A fitted OLS, WLS, GLM, Logit, Probit, Poisson or GEE model. Standard errors are
-            the robust ones (HC0; by cluster for GEE or a cluster-robust fit). Any other model
-            gives its own covariance, with a warning that it cannot be stacked.
+            the robust ones (HC0; by cluster for GEE or a cluster-robust fit). Any other model,
+            and a fit to a table of counts, gives its own covariance, with a warning that it
+            cannot be stacked. An infinite coefficient (separation) is refused.
         terms : str, list or mapping, optional
             The coefficients to keep, or ``{new name: coefficient or linear expression}``.
         id : str, Series or array_like, optional
             The subject of each row, or the column that holds it; a Series is matched on the
             data's index. Rows of one subject are summed. By default the model's clusters, or
-            else the data's index.
+            else the data's index. Giving it also says that rows are not groups of subjects.
         """
         from ._adapters import from_statsmodels
 
@@ -270,7 +288,8 @@ class Estimates(Displayable, Exportable):
     ) -> Estimates:
         """Build estimates whose errors are ``rows`` times ours."""
         new = object.__new__(Estimates)
-        new._values, new._names, new._ids = values, check_names(names), self._ids
+        new._values, new._names = values, check_names(names)
+        new._ids, new._subjects = self._ids, self._subjects
         if not new._names:
             raise InputError(f"No estimate is selected. Choose from: {listing(self._names)}.")
         if not (np.isfinite(values).all() and np.isfinite(rows).all()):
@@ -280,7 +299,8 @@ class Estimates(Displayable, Exportable):
         else:
             new._influence = self._influence @ rows.T
             new._cov = _covariance(new._influence)
-        new._cov = without_cancellation(new._cov, rows, self._cov)
+        new._precision = self._precision and self._precision.mapped(rows)
+        new._cov = without_cancellation(new._cov, rows, self._cov, new._precision)
         plain = [name not in self._log_ratios for name in self._names]
         new._log_ratios = frozenset(
             name
@@ -294,7 +314,10 @@ def _covariance(influence: Floats) -> Floats:
     return influence.T @ influence / len(influence) ** 2
 
 
-def without_cancellation(mapped: Floats, rows: Floats, cov: Floats) -> Floats:
+def without_cancellation(
+    mapped: Floats, rows: Floats, cov: Floats, precision: Precision | None
+) -> Floats:
     """Zero each variance in ``mapped = rows @ cov @ rows.T`` that is only rounding error."""
-    real = mapped.diagonal() > 1e-14 * (np.abs(rows) @ np.sqrt(cov.diagonal())) ** 2
+    error = 1e-14 * (np.abs(rows) @ np.sqrt(cov.diagonal())) ** 2
+    real = mapped.diagonal() > error + (precision.cov.diagonal() if precision else 0.0)
     return (mapped + mapped.T) / 2 * real * real[:, None]

@@ -14,6 +14,7 @@ from ._checks import Floats, as_floats, to_correlation
 from ._claims import Claim, parse_claim, positive_claims
 from ._errors import InputError, listing, unknown, warn
 from ._estimates import Estimates, without_cancellation
+from ._local.rounding import Rounding
 
 Claims = str | Iterable[str] | None
 Weights = ArrayLike | Mapping[str, float] | None
@@ -29,6 +30,7 @@ class Family:
     se: Floats
     z: Floats
     corr: Floats
+    rounding: Rounding | None
 
     def __len__(self) -> int:
         return len(self.claims)
@@ -71,7 +73,8 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
         )
     parsed = _read_claims(claims, estimates._names)
     rows = np.array([claim.coefficients * claim.sign for claim in parsed])
-    cov = without_cancellation(rows @ estimates._cov @ rows.T, rows, estimates._cov)
+    precision = estimates._precision and estimates._precision.mapped(rows)
+    cov = without_cancellation(rows @ estimates._cov @ rows.T, rows, estimates._cov, precision)
     se = np.sqrt(cov.diagonal())
     if not se.all():
         bad = [claim.text for claim, spread in zip(parsed, se, strict=True) if not spread]
@@ -84,7 +87,9 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
     if estimates._log_ratios:
         _check_ratio_margins(parsed, estimates)
     z = sign * (estimate - margin) / se
-    return Family(estimates._names, tuple(parsed), estimate, se, z, to_correlation(cov))
+    corr = to_correlation(cov)
+    rounding = Rounding.of(precision, se, corr)
+    return Family(estimates._names, tuple(parsed), estimate, se, z, corr, rounding)
 
 
 def _read_claims(claims: Claims, names: tuple[str, ...]) -> list[Claim]:

@@ -122,6 +122,6 @@ def intersection_test(
     family, stream = standardize(estimates, claims), Draws.checked(draws, rng)
     check_size(len(family))
     weighting, everyone = Weighting.checked(family, weights), np.ones(len(family), dtype=bool)
-    test = local_test("signed-wald", stream, null, solver)
+    test = local_test("signed-wald", stream, null, solver, family.rounding)
     outcome = evaluate_set(test, family.z, family.corr, everyone, weighting.of(everyone))
     return IntersectionTest(*outcome, family, weighting.fixed, stream)

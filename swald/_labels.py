@@ -12,6 +12,11 @@ from ._checks import Floats, as_floats
 from ._errors import InputError, listing
 
 
+def as_pandas(table: Any) -> Any:
+    """Convert a polars frame or an Arrow table, whose column names would otherwise be lost."""
+    return table.to_pandas() if hasattr(table, "to_pandas") else table
+
+
 def _labels(index: pd.Index) -> list[str] | None:
     """A default 0, 1, 2, ... index carries positions, not names."""
     return None if isinstance(index, pd.RangeIndex) else [str(label) for label in index]
@@ -114,3 +119,14 @@ def aligned_influence(influence: Any, labels: Sequence[str]) -> tuple[Floats, pd
             "For estimates on different subjects, build them apart and use swald.stack."
         )
     return matrix, ids
+
+
+def check_subjects(subjects: Any, rows: pd.Index | None) -> pd.Index:
+    if isinstance(subjects, pd.Series | pd.Index) and subjects.name is not None:
+        ids = pd.Index(subjects)
+        if rows is not None and len(ids) == len(rows) and ids.is_unique and not ids.hasnans:
+            return ids
+    raise InputError(
+        "subjects must be a named Series or Index with a different id for each row of influence, "
+        "which must be a DataFrame."
+    )

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import reduce
-
 import numpy as np
 import pandas as pd
 
-from ._errors import InputError, listing, warn
+from ._errors import InputError, listing
 from ._estimates import Estimates
+from ._precision import Precision
+from ._subjects import Rows, match
 
 
 def stack(*estimates: Estimates, independent: bool = False) -> Estimates:
@@ -19,6 +18,7 @@ def stack(*estimates: Estimates, independent: bool = False) -> Estimates:
     ----------
     *estimates : Estimates
         Each with influence functions indexed by subject id. Subjects may overlap in part.
+        Where all come from data with the same column of ids, they are matched on that.
     independent : bool
         State that the estimates come from separate subjects, so that their covariance is zero.
         Estimates without influence functions can be joined only so.
@@ -41,23 +41,31 @@ def stack(*estimates: Estimates, independent: bool = False) -> Estimates:
     if independent:
         from scipy.linalg import block_diag
 
-        cov = block_diag(*(part._cov for part in estimates))
-        return Estimates(values, cov, names=names, log_ratios=log_ratios)
+        # The parts were checked one by one, and each may be indefinite within its own rounding.
+        joined = Estimates(values, np.eye(len(values)), names=names, log_ratios=log_ratios)
+        joined._cov = block_diag(*(part._cov for part in estimates))
+        if any(part._precision for part in estimates):
+            each = [p._precision or Precision(0 * p._values, 0 * p._cov) for p in estimates]
+            joined._precision = Precision(
+                np.concatenate([one.values for one in each]), block_diag(*(one.cov for one in each))
+            )
+        return joined
 
-    indexes = [_subject_ids(part) for part in estimates]
-    _check_comparable(indexes)
-    everyone = reduce(lambda a, b: a if a.equals(b) else a.append(b[~b.isin(a)]), indexes)
-    columns = []
-    for part, ids in zip(estimates, indexes, strict=True):
+    matching = match([_rows(part) for part in estimates])
+    columns, everyone = [], len(matching.everyone.labels)
+    for part, positions in zip(estimates, matching.positions, strict=True):
         # A subject outside an estimate has no influence on it; rescaling keeps its variance.
-        padded = np.zeros((len(everyone), len(part)))
-        padded[everyone.get_indexer(ids)] = part._influence
-        columns.append(padded * (len(everyone) / len(ids)))
-    influence = pd.DataFrame(np.hstack(columns), index=everyone)
-    return Estimates(values, influence=influence, names=names, log_ratios=log_ratios)
+        padded = np.zeros((everyone, len(part)))
+        padded[positions] = part._influence
+        columns.append(padded * (everyone / len(positions)))
+    labels, subjects = matching.everyone
+    influence = pd.DataFrame(np.hstack(columns), index=labels)
+    return Estimates(
+        values, influence=influence, names=names, log_ratios=log_ratios, subjects=subjects
+    )
 
 
-def _subject_ids(part: Estimates) -> pd.Index:
+def _rows(part: Estimates) -> Rows:
     if part._ids is None:
         lacks = "influence functions" if part._influence is None else "subject ids"
         raise InputError(
@@ -67,46 +75,4 @@ def _subject_ids(part: Estimates) -> pd.Index:
         )
     if part._ids.nlevels == 1 and part._ids.hasnans:
         raise InputError(f"Cannot stack {listing(part)}: a subject id is missing. Fill it in.")
-    return part._ids
-
-
-def _may_be_positions(indexes: Sequence[pd.Index]) -> bool:
-    """Whether the ids look as they do after rows were dropped and the index was reset."""
-    counting = [ids.name is None and ids.equals(pd.RangeIndex(len(ids))) for ids in indexes]
-    lengths = {len(ids) for ids, counts in zip(indexes, counting, strict=True) if counts}
-    gapped = [ids for ids in indexes if ids.dtype.kind == "i" and np.ptp(ids) >= len(ids)]
-    return len(lengths) > 1 or any(len(ids) in lengths for ids in gapped)
-
-
-def _check_comparable(indexes: Sequence[pd.Index]) -> None:
-    """Catch ids that were probably meant to match and do not."""
-    first = indexes[0]
-    if all(ids.equals(first) for ids in indexes[1:]):
-        return
-    if len({(ids.nlevels, isinstance(ids[0], str)) for ids in indexes}) > 1:
-        raise InputError(
-            f"The subject ids are of different kinds ({listing(ids[0] for ids in indexes)}), "
-            "so they cannot be matched. Convert them to one type."
-        )
-    sets_differ = not all(len(ids) == len(first) and ids.isin(first).all() for ids in indexes)
-    if sets_differ and _may_be_positions(indexes):
-        warn(
-            "The estimates cover different subjects, and some are numbered 0, 1, 2, ... If those "
-            "are row positions and not subject ids, the covariance is wrong: index the data by "
-            "subject id."
-        )
-    elif (
-        sets_differ and len({ids.name for ids in indexes if ids.name or ids.dtype.kind == "i"}) > 1
-    ):
-        names = listing(ids.name or "unnamed numbers" for ids in indexes)
-        warn(
-            f"The estimates are indexed by different things ({names}). If these are not the same "
-            "ids, such as sites and subjects, the covariance is wrong: give all the same ids."
-        )
-    for i, ids in enumerate(indexes):
-        if not any(ids.isin(other).any() for j, other in enumerate(indexes) if j != i):
-            warn(
-                f"The estimates at position {i + 1} share no subject id with the others, so "
-                "their covariance is zero. Check the ids, or pass independent=True."
-            )
-            return
+    return Rows(part._ids, part._subjects)

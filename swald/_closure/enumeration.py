@@ -22,7 +22,7 @@ def enumerate_sets(
     members = membership(masks, len(z))
     known: dict[int, Outcome] = {}
     if isinstance(test, SignedWald) and test.null != "simulate" and weighting.equal and len(z) > 2:
-        known = _exact_together(z, corr, masks, members, test.solver)
+        known = _exact_together(z, corr, masks, members, test)
     # Under a graph many intersections leave the same claims with the same weights.
     by_weights: dict[bytes, Outcome] = {}
     outcomes = []
@@ -40,23 +40,25 @@ def enumerate_sets(
     return Tested.collect(members, outcomes)
 
 
-def _least_eigenvalues(corr: Floats, members: Flags) -> Floats:
+def _least_eigenvalues(corr: Floats, members: Flags, enough: float) -> Floats:
     whole = np.linalg.eigvalsh(corr)[0]
-    if whole >= LEAST_EIGENVALUE:  # no block is worse than the whole
+    if whole >= enough:  # no block is worse than the whole
         return np.full(len(members), whole)
     blocks = np.where(members[:, :, None] & members[:, None, :], corr, np.eye(len(corr)))
     return np.linalg.eigvalsh(blocks)[:, 0]
 
 
 def _exact_together(
-    z: Floats, corr: Floats, masks: Masks, members: Flags, solver: str
+    z: Floats, corr: Floats, masks: Masks, members: Flags, test: SignedWald
 ) -> dict[int, Outcome]:
     """Exact signed Wald tests of all well-conditioned sets, from one shared recursion."""
     from .._null.exact import subset_mixture_weights
     from .._projection.active_set import subset_statistics
 
-    least = _least_eigenvalues(corr, members)
-    regular = least >= LEAST_EIGENVALUE
+    solver, rounding = test.solver, test.rounding
+    enough = max(LEAST_EIGENVALUE, rounding.eigenvalue(len(z)) if rounding else 0.0)
+    least = _least_eigenvalues(corr, members, enough)
+    regular = least >= enough
     weights = subset_mixture_weights(corr, masks[regular], least[regular].min())
     if solver == "qp":
         statistics = subset_statistics(z, corr)[masks[regular]]

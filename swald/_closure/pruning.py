@@ -15,7 +15,8 @@ import numpy as np
 
 from .._checks import Floats
 from .._local.base import Outcome, canonical
-from .._local.signed_wald import ROUNDED_Z, SignedWald, rests_on_rounding
+from .._local.rounding import ROUNDED_Z, rests_on_rounding
+from .._local.signed_wald import SignedWald
 from .._null import LEAST_EIGENVALUE, null_distribution
 from .._null.distributions import Mixture, pvalue
 from .._progress import progress_bar
@@ -133,6 +134,8 @@ class _Search:
 def prune(
     test: SignedWald, z: Floats, corr: Floats, alpha: float, progress: bool | None
 ) -> Closure:
+    if test.rounding is not None:
+        z, corr = test.rounding.throughout(z, corr)
     # In a fixed order of the claims the search, too, is blind to the order they came in.
     order = np.argsort(-np.round(z, 9), kind="stable")
     budget = _BUDGET * max(1.0, test.draws.count / 100_000)

@@ -135,6 +135,8 @@ def power(
     0.76
     """
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
+    if family.rounding is not None:
+        family.rounding.check_effects(family.z, family.corr)
     weighting, stream = Weighting.checked(family, weights, graph), Draws.checked(draws, rng, True)
     replicates = check_count("replicates", replicates, 100)
     sizes, growth = [np.nan], [1.0]

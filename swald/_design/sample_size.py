@@ -109,6 +109,8 @@ def sample_size(
     170
     """
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
+    if family.rounding is not None:
+        family.rounding.check_effects(family.z, family.corr)
     if not isinstance(power, float) or not alpha < power < 1:
         raise InputError(f"power must lie between alpha and 1, such as 0.9, not {power!r}.")
     base, unit = (

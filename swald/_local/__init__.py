@@ -12,6 +12,7 @@ from .base import LocalTest
 from .bonferroni import Bonferroni
 from .custom import Custom
 from .max_z import MaxZ
+from .rounding import Rounding
 from .signed_wald import SignedWald
 from .simes import Simes
 
@@ -24,14 +25,20 @@ HOLM_CAUTION = (
 )
 
 
-def local_test(test: Test, draws: Draws, null: str = "auto", solver: str = "qp") -> LocalTest:
+def local_test(
+    test: Test,
+    draws: Draws,
+    null: str = "auto",
+    solver: str = "qp",
+    rounding: Rounding | None = None,
+) -> LocalTest:
     check_choice("null", null, NULLS)
     check_choice("solver", solver, SOLVERS)
     if callable(test):
         return Custom.wrap(test)
     check_choice("test", test, (*TESTS, "bonferroni"))
     if test == "signed-wald":
-        return SignedWald(null, solver, draws)
+        return SignedWald(null, solver, draws, rounding)
     if test == "max-z":
         if null == "exact":
             raise InputError("test='max-z' integrates on seeded points. Leave null at 'auto'.")

@@ -13,28 +13,10 @@ from .._null import LEAST_EIGENVALUE, Draws, null_distribution
 from .._null.distributions import Directions, critical, pvalue
 from .._projection import project
 from .base import Flags, Outcome, Rule, Thresholds, canonical
+from .rounding import JUMP, ROUNDED_Z, Rounding, rests_on_rounding
 
-# Estimates rounded by this many standard errors must not decide a test.
-ROUNDED_Z = 0.05
-_JUMP = 5.0
 # A simulated p-value with a larger relative error than this is redone by importance sampling.
 _ROUGH = 0.1
-
-
-def rests_on_rounding(statistics: Floats, lowered: Floats) -> Flags:
-    """Find, and warn of, statistics that collapse once every z is lowered by ``ROUNDED_Z``.
-
-    Exactly dependent estimates that were rounded break their own dependence, and would
-    otherwise seem to prove the null empty.
-    """
-    collapses = (lowered < 1000) & (np.sqrt(statistics) > np.sqrt(lowered) + _JUMP)
-    if collapses.any():
-        warn(
-            "Some estimates are linearly dependent and miss that dependence by a small amount, "
-            "as rounded estimates do. Intersections that would hinge on this are tested with "
-            f"each z lowered by {ROUNDED_Z}, which is conservative. Give unrounded estimates."
-        )
-    return collapses
 
 
 def _scale(weights: Floats | None) -> Floats | None:
@@ -46,6 +28,7 @@ class SignedWald:
     null: str
     solver: str
     draws: Draws
+    rounding: Rounding | None = None
     name = "signed-wald"
     title = "signed Wald"
 
@@ -53,10 +36,13 @@ class SignedWald:
         if len(z) > 2 or self.null == "simulate":
             z, corr, weights = canonical(z, corr, weights)
         scale, statistic = _scale(weights), project(z, corr, self.solver)
-        if statistic > _JUMP**2 and np.linalg.eigvalsh(corr)[0] < LEAST_EIGENVALUE:
+        if statistic > JUMP**2 and np.linalg.eigvalsh(corr)[0] < LEAST_EIGENVALUE:
             lowered = project(z - ROUNDED_Z, corr, self.solver)
             if rests_on_rounding(np.array(statistic), np.array(lowered)):
                 z, statistic = z - ROUNDED_Z, lowered
+        if self.rounding is not None:
+            z, corr = self.rounding.allowed_for(z, corr, statistic)
+            statistic = project(z, corr, self.solver)
         if statistic == math.inf:  # the null is empty, whatever the weights
             return Outcome(statistic, 0.0)
         if scale is not None:

@@ -1,0 +1,144 @@
+"""Match the rows of separate analyses by subject, and never by position unawares."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ._errors import InputError, listing, warn
+
+_ID_NAMES = ("id", "usubjid", "subjid", "subject", "subject_id", "patient", "patient_id", "pidnum")
+# The names of an index that numbers rows: pandas' own, and that of read_table.
+_ROW_NAMES = (None, "row")
+# A subgroup whose labels all lie this improbably early in the trial has probably been renumbered.
+_IMPROBABLE = 1e-4
+
+
+class Rows(NamedTuple):
+    """The index of some data, and the ids from a column of it, if it has one."""
+
+    labels: pd.Index
+    subjects: pd.Index | None
+
+    @property
+    def best(self) -> pd.Index:
+        return self.labels if self.subjects is None else self.subjects
+
+
+class Matching(NamedTuple):
+    """All the subjects, and where the rows of each analysis stand among them."""
+
+    everyone: Rows
+    positions: list[np.ndarray]
+
+
+def id_column(frame: Any) -> pd.Series | None:
+    """Find the subject ids of a frame whose index only numbers its rows."""
+    if not isinstance(frame, pd.DataFrame) or frame.index.name not in _ROW_NAMES:
+        return None
+    names = [name for name in frame.columns if name == frame.attrs.get("id")]
+    if not names and (_counts(frame.index) or frame.index.name == "row"):
+        names = [name for name in frame.columns if str(name).casefold() in _ID_NAMES]
+    usable = (frame[name] for name in names if frame[name].ndim == 1)
+    return next((ids for ids in usable if ids.is_unique and not ids.hasnans), None)
+
+
+def match(parts: Sequence[Rows]) -> Matching:
+    """Match on a column of ids if every part has it, and otherwise on the index."""
+    best = [part.best for part in parts]
+    by_column = (
+        any(part.subjects is not None for part in parts)
+        and len({(str(ids.name).casefold(), _kind(ids)) for ids in best}) == 1
+    )
+    indexes = best if by_column else [part.labels for part in parts]
+    everyone = reduce(lambda a, b: a if a.equals(b) else a.append(b[~b.isin(a)]), indexes)
+    if by_column:
+        _check_labels_agree([part for part in parts if part.subjects is not None])
+    else:
+        _check_comparable(indexes)
+    _check_overlap(indexes)
+    positions = [everyone.get_indexer(ids) for ids in indexes]
+    for part, found in zip(parts, positions, strict=True):
+        if part.subjects is not None and len(found) == len(everyone):
+            order = np.argsort(found)
+            return Matching(Rows(part.labels[order], part.subjects[order]), positions)
+    return Matching(Rows(everyone, None), positions)
+
+
+def _kind(ids: pd.Index) -> tuple[int, bool]:
+    return ids.nlevels, isinstance(ids[0], str)
+
+
+def _numbers_rows(ids: pd.Index) -> bool:
+    return ids.name in _ROW_NAMES and ids.dtype.kind in "iu"
+
+
+def _counts(ids: pd.Index) -> bool:
+    """Whether the labels run 0, 1, 2, ... as after ``reset_index``, or 1, 2, 3, ... as in R."""
+    return _numbers_rows(ids) and ids.min() in (0, 1) and np.ptp(ids) == len(ids) - 1
+
+
+def _check_labels_agree(parts: Sequence[Rows]) -> None:
+    """Say when a column overrules an index, since the column may have been found by its name."""
+    first, *others = parts
+    for other in others:
+        shared = first.labels.intersection(other.labels)
+        ours, theirs = (part.best[part.labels.get_indexer(shared)] for part in (first, other))
+        if (_counts(first.labels) or _counts(other.labels)) and not ours.equals(theirs):
+            warn(
+                "The estimates are indexed by row positions, which belong to different subjects "
+                f"in each. They were matched on the column {first.best.name!r} instead. To "
+                "confirm this or choose another column, give id=."
+            )
+            return
+
+
+def _may_be_positions(part: pd.Index, others: pd.Index) -> bool:
+    """Whether ``part`` looks renumbered: packed at the start, while ``others`` go on."""
+    if not _numbers_rows(part) or others.dtype.kind not in "iu" or others.isin(part).all():
+        return False
+    if _counts(part) or (part.name == "row" and not part.isin(others).all()):
+        return True
+    # A model may have dropped some rows since.
+    density, beyond = len(part) / (part.max() + 1 or 1), np.count_nonzero(others > part.max())
+    return bool(0.5 < density <= 1 and (1 - density) ** beyond < _IMPROBABLE)
+
+
+def _check_comparable(indexes: Sequence[pd.Index]) -> None:
+    """Catch ids that were probably meant to match and do not."""
+    first = indexes[0]
+    if len({_kind(ids) for ids in indexes}) > 1:
+        raise InputError(
+            f"The subject ids are of different kinds ({listing(ids[0] for ids in indexes)}), "
+            "so they cannot be matched. Convert them to one type."
+        )
+    if all(len(ids) == len(first) and ids.isin(first).all() for ids in indexes):
+        return
+    if len({ids.name for ids in indexes if ids.name or ids.dtype.kind == "i"}) > 1:
+        names = listing(ids.name or "unnamed numbers" for ids in indexes)
+        warn(
+            f"The estimates are indexed by different things ({names}). If these are not the same "
+            "ids, such as sites and subjects, or row positions, the covariance is wrong: give all "
+            "the same ids."
+        )
+    elif any(_may_be_positions(a, b) and a.isin(b).any() for a in indexes for b in indexes):
+        warn(
+            "The estimates cover different subjects, and some are numbered 0, 1, 2, ... If those "
+            "are row positions and not subject ids, the covariance is wrong: index the data by "
+            "subject id, under the name of its column, or give id=."
+        )
+
+
+def _check_overlap(indexes: Sequence[pd.Index]) -> None:
+    for i, ids in enumerate(indexes):
+        others = (other for j, other in enumerate(indexes) if j != i)
+        if not any(ids.equals(other) or ids.isin(other).any() for other in others):
+            warn(
+                f"The estimates at position {i + 1} share no subject id with the others, so "
+                "their covariance is zero. Check the ids, or pass independent=True."
+            )
+            return
