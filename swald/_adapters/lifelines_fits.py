@@ -6,6 +6,7 @@ so its residuals are not the ones behind ``robust=True``, and it takes quadratic
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,34 +16,114 @@ from formulaic.errors import FormulaicError
 from .._checks import Floats, check_choice
 from .._errors import InputError, warn
 from .._estimates import Estimates
-from .assemble import Terms, check_clusters, covariance_only, subject_ids, with_influence
+from .._labels import as_pandas
+from .assemble import Coefficients, Terms, covariance_only, warn_of_penalty, with_influence
+from .rows import Used, check_clusters
+from .separation import cox_directions, unbounded_directions
+
+# Two standard errors that differ by less than this lead to the same conclusions.
+_ALIKE = 0.05
 
 
 def from_lifelines(fitter: Any, data: Any, terms: Terms, ids: Any, ties: str) -> Estimates:
     check_choice("ties", ties, ("lifelines", "efron"))
+    kind, data, fit = type(fitter).__name__, as_pandas(data), _coefficients(fitter, terms)
+    if np.any(getattr(fitter, "penalizer", 0)):
+        warn_of_penalty(refitted=False)
+    elif kind == "CoxPHFitter" and fitter.baseline_estimation_method == "breslow":
+        if fitter.entry_col is None:
+            return _from_cox(fitter, fit, data, ids, ties)
+    elif kind.endswith("AFTFitter"):
+        replace(fit, unbounded=_aft_directions(fitter, data)).refuse_infinite()
+    why = f"this {kind} (only for a plain, unpenalised Cox model without delayed entry)"
+    if _is_robust(fitter):
+        _check_model_based(fitter, fit)
+        why += ", and lifelines keeps only its model-based covariance, not the robust one"
+    return covariance_only(fit, why)
+
+
+def _coefficients(fitter: Any, terms: Terms) -> Coefficients:
     kind = type(fitter).__name__
     if not all(hasattr(fitter, name) for name in ("params_", "variance_matrix_", "summary")):
-        raise InputError(f"Expected a fitted lifelines regression, not {kind}. Call fit first.")
-    cox = kind == "CoxPHFitter" and fitter.baseline_estimation_method == "breslow"
-    if not cox or fitter.entry_col is not None or np.any(fitter.penalizer):
-        why = f"this {kind} (only for a plain, unpenalised Cox model without delayed entry)"
-        if getattr(fitter, "robust", False) or getattr(fitter, "cluster_col", None):
-            why += ", and lifelines keeps only its model-based covariance, not the robust one"
-        return covariance_only(fitter.params_, fitter.variance_matrix_, terms, why, "Cox" in kind)
+        raise InputError(
+            f"Expected a fitted lifelines model with coefficients and their covariance, not this "
+            f"{kind}. Call fit first, or use a model such as CoxPHFitter."
+        )
+    cov = np.asarray(fitter.variance_matrix_, dtype=float)
+    return Coefficients(fitter.params_, cov, terms, "Cox" in kind, np.empty((len(cov), 0)))
+
+
+def _is_robust(fitter: Any) -> bool:
+    return bool(getattr(fitter, "robust", False) or getattr(fitter, "cluster_col", None))
+
+
+def _check_model_based(fitter: Any, fit: Coefficients) -> None:
+    """The model's covariance may stand in for a robust one only if their errors agree."""
+    used = fit.weights().to_numpy().any(axis=1)
+    ratio = (np.asarray(fitter.standard_errors_) / np.sqrt(fit.cov.diagonal()))[used]
+    if not (ratio < 1 + _ALIKE).all():
+        raise InputError(
+            f"This {type(fitter).__name__} has robust standard errors up to {ratio.max():.2f} "
+            "times its model-based ones, but lifelines keeps only the model-based covariance. Use "
+            "a plain Cox model, or give one coefficient and its variance to swald.Estimates."
+        )
+
+
+def _from_cox(fitter: Any, fit: Coefficients, data: Any, ids: Any, ties: str) -> Estimates:
     design = _design(fitter, data)
-    efron, shifts = (_shifts(fitter, data, design, rule) for rule in ("efron", ties))
+    time, event, weight = (
+        np.ones(len(data)) if column is None else data[column].to_numpy(float)
+        for column in (fitter.duration_col, fitter.event_col, fitter.weights_col)
+    )
+    stratum = np.zeros(len(data))
+    if strata := _strata(fitter):
+        stratum = data.reset_index(drop=True).groupby(strata, observed=True).ngroup().to_numpy()
+    fit = replace(fit, unbounded=cox_directions(design, time, event != 0, stratum))
+    fit.refuse_infinite()
+    efron, shifts = (_shifts(fitter, data, design, event, weight, r) for r in ("efron", ties))
+    finite = ~fit.unbounded.any(axis=1)
+    total, spread = np.abs(efron.sum(axis=0)), np.sqrt((efron**2).sum(axis=0))
     # The scores of the data that the model was fitted on sum to zero.
-    if not (np.abs(efron.sum(axis=0)) < 0.01 * np.sqrt((efron**2).sum(axis=0))).all():
+    if not (total < 0.01 * spread)[finite].all():
         raise _other_data()
-    gap = np.abs(np.sqrt((shifts**2).sum(axis=0) / (efron**2).sum(axis=0)) - 1).max()
-    if gap > 0.05:
+    plain = ids is None and not _is_robust(fitter)
+    if plain and _is_table(np.column_stack([design, stratum]), time, event, weight):
+        why = "a Cox fit whose weights look like numbers of subjects"
+        return covariance_only(fit, why, " If each row is one subject, say so with id=.")
+    gap = np.abs(np.sqrt((shifts**2).sum(axis=0)) / spread - 1)[finite].max()
+    if gap > _ALIKE:
         warn(
             f"lifelines' robust standard errors ignore tied times, which moves one by {gap:.0%} "
             "here. Pass ties='efron' for errors that allow for ties, as R's coxph gives."
         )
-    subjects = subject_ids(fitter.cluster_col if ids is None else ids, data.index, data, len(data))
-    check_clusters(subjects, data[fitter.cluster_col] if fitter.cluster_col else None)
-    return with_influence(fitter.params_, shifts, subjects, terms, log_ratios=True)
+    used = Used(np.ones(len(data), dtype=bool), data.index, data)
+    rows = used.subjects(fitter.cluster_col if ids is None else ids)
+    check_clusters(rows, data[fitter.cluster_col] if fitter.cluster_col else None)
+    if _is_robust(fitter):  # then the fit's own errors are no other than ours
+        fit = replace(fit, cov=shifts.T @ shifts)
+    return with_influence(fit, shifts, rows)
+
+
+def _is_table(x: Floats, time: Floats, event: Floats, weight: Floats) -> bool:
+    """Whole weights on rows that share times and covariates, yet of which no two are alike."""
+    if (weight % 1).any() or weight.max() <= 1:
+        return False
+    times, patterns, rows = (
+        len(np.unique(part, axis=0)) for part in (time, x, np.column_stack([x, time, event]))
+    )
+    return rows == len(x) and times < rows and patterns <= rows / 2
+
+
+def _aft_directions(fitter: Any, data: Any) -> Floats:
+    """A group without events has an infinite time ratio. This needs the data, if given."""
+    main, index = fitter._primary_parameter_name, fitter.params_.index
+    try:
+        design = fitter.regressors.transform_df(data)[main].to_numpy(float)
+        censored = data[fitter.event_col].to_numpy(float) == 0
+    except (AttributeError, KeyError, TypeError, ValueError, FormulaicError):
+        return np.empty((len(index), 0))
+    columns = np.eye(len(index))[:, index.get_level_values(0) == main]
+    return columns @ unbounded_directions(design, 1.0 * censored)
 
 
 def _other_data() -> InputError:
@@ -71,14 +152,12 @@ def _design(fitter: Any, data: Any) -> Floats:
     return design - design.mean(axis=0)
 
 
-def _shifts(fitter: Any, data: pd.DataFrame, design: Floats, ties: str) -> Floats:
+def _shifts(
+    fitter: Any, data: pd.DataFrame, design: Floats, event: Floats, weight: Floats, ties: str
+) -> Floats:
     data, strata = data.reset_index(drop=True), _strata(fitter)
     outcome = [column for column in (fitter.duration_col, fitter.event_col) if column]
     ordered = data.sort_values(by=strata + outcome)  # the order in which lifelines breaks ties
-    event, weight = (
-        np.ones(len(data)) if column is None else data[column].to_numpy(float)
-        for column in (fitter.event_col, fitter.weights_col)
-    )
     risk, scores = np.exp(design @ fitter.params_.to_numpy()), np.zeros(design.shape)
     parts = [part for _, part in ordered.groupby(strata, observed=True)] if strata else [ordered]
     for part in parts:

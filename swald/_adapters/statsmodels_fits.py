@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,116 +11,153 @@ import pandas as pd
 from .._checks import Floats
 from .._errors import InputError
 from .._estimates import Estimates
-from .assemble import Terms, check_clusters, covariance_only, subject_ids, with_influence
+from .._labels import as_pandas
+from .._subjects import Rows
+from .assemble import Terms, covariance_only, warn_of_penalty, with_influence
+from .grouped import rows_are_groups
+from .rows import Used, check_clusters, located
+from .statsmodels_results import (
+    is_refitted,
+    is_restricted,
+    is_shrunk,
+    kind_of,
+    read_coefficients,
+)
 
-_LIKELIHOODS = ("GLM", "Logit", "Probit", "Poisson", "NegativeBinomial")
+# The models whose scores we know, and the results that they give.
+_RESULTS = {
+    **dict.fromkeys(("OLS", "WLS"), ("OLSResults", "RegressionResults")),
+    **{
+        kind: (f"{kind}Results",)
+        for kind in ("GLM", "GEE", "Logit", "Probit", "Poisson", "NegativeBinomial")
+    },
+}
+# A fit this many standard errors from solving its own equations has not solved them.
+_UNSOLVED = 0.25
 
 
 def from_statsmodels(result: Any, terms: Terms, ids: Any) -> Estimates:
-    if not all(hasattr(result, name) for name in ("model", "params", "cov_params")):
-        raise InputError(
-            f"Expected a fitted statsmodels result with a covariance, not {type(result).__name__}. "
-            "Pass what model.fit() returned."
-        )
-    model, kind = result.model, type(result.model).__name__
-    if model.exog is None:
-        raise InputError(f"This {kind} result no longer has its data. Do not call remove_data.")
-    converged = (getattr(result, "mle_retvals", None) or {}).get("converged", True)
-    if not ((converged and getattr(result, "converged", True)) or _is_restricted(result)):
-        raise InputError(f"The {kind} fit has not converged. Simplify the model or iterate longer.")
-    if (
-        np.linalg.matrix_rank(model.exog / np.abs(model.exog).max(0).clip(1e-300))
-        < model.exog.shape[1]
-    ):
-        raise InputError(f"The {kind} design has collinear columns. Remove the redundant terms.")
-    params, log_ratios = _coefficients(result), _has_log_link(model)
+    fit, kind = read_coefficients(result, terms), kind_of(result)
+    if is_shrunk(result) or is_refitted(result):
+        warn_of_penalty(is_refitted(result))
+    if not _has_scores(result):
+        return covariance_only(fit, f"this {kind} model")
     cov_type = str(getattr(result, "cov_type", "nonrobust"))
-    shifts, rows, clusters = _shifts(result, cov_type), _row_labels(model), _clusters(result)
-    if shifts is None:
-        return covariance_only(params, result.cov_params(), terms, f"this {kind} model", log_ratios)
+    if ids is None and rows_are_groups(result, cov_type not in ("nonrobust", "fixed scale")):
+        why = f"a {kind} fit whose rows look like groups of subjects"
+        return covariance_only(fit, why, " If each row is one subject, say so with id=.")
+    used = _used_rows(result.model)
+    clusters = _clusters(result, used)
+    if kind == "GEE":
+        shifts, robust = _gee_shifts(result)
+        fit = replace(fit, cov=np.asarray(result.cov_naive) if cov_type == "naive" else robust)
+    else:
+        shifts, robust = _shifts(result, cov_type), fit.cov
     if cov_type != "nonrobust":
         # The fit already has a sandwich: ours must be that one, up to a small-sample factor.
-        robust = result.cov_robust if kind == "GEE" and cov_type == "naive" else result.cov_params()
-        factor = _factor(shifts, clusters, np.asarray(robust))
+        factor = _factor(shifts, clusters, robust)
         if factor is None:
-            why = f"{kind} with cov_type={cov_type!r}"
-            return covariance_only(params, result.cov_params(), terms, why, log_ratios)
+            return covariance_only(fit, f"{kind} with cov_type={cov_type!r}")
         shifts = shifts * factor
+    _check_solved(fit.weights().to_numpy(), shifts, kind, cov_type)
     if ids is None and clusters is not None:
-        return with_influence(params, shifts, clusters, terms, log_ratios)
-    dropped = getattr(model.data, "missing_row_idx", [])
-    if rows is None and ids is not None and len(ids) == len(shifts) + len(dropped):
-        ids = pd.Index(ids).delete(dropped)
-    subjects = subject_ids(ids, rows, getattr(model.data, "frame", None), len(shifts))
-    check_clusters(subjects, clusters)
-    return with_influence(params, shifts, subjects, terms, log_ratios)
+        return with_influence(fit, shifts, Rows(clusters, None))
+    rows = used.subjects(ids)
+    check_clusters(rows, clusters)
+    return with_influence(fit, shifts, rows)
 
 
-def _coefficients(result: Any) -> pd.Series:
-    params = result.params
-    if isinstance(params, pd.Series):
-        return params
-    if np.ndim(params) > 1:  # a column per outcome; the covariance runs outcome by outcome
-        table = pd.DataFrame(params)
-        return pd.Series({f"{j}:{i}": table.loc[i, j] for j in table for i in table.index})
-    names = list(result.model.exog_names)
-    return pd.Series(params, names + [f"parameter_{i + 1}" for i in range(len(names), len(params))])
+def _has_scores(result: Any) -> bool:
+    model = result.model
+    # Pooled imputations, for one, carry a model that is not the source of their estimates.
+    own = type(getattr(result, "_results", result)).__name__ in _RESULTS.get(kind_of(result), ())
+    return (
+        own
+        and type(model).__module__.startswith("statsmodels.")
+        and not (is_restricted(result) or is_shrunk(result))
+        and np.ndim(result.params) == 1
+        and bool(np.all(getattr(model, "freq_weights", 1) == 1))
+    )
 
 
-def _has_log_link(model: Any) -> bool:
-    link = type(getattr(getattr(model, "family", None), "link", model)).__name__
-    return link in ("Log", "Logit", "Poisson", "NegativeBinomial", "PHReg")
+def _check_solved(weights: Floats, shifts: Floats, kind: str, cov_type: str) -> None:
+    """The scores of a solution sum to zero, except where HC2 and HC3 have stretched them."""
+    by_term = shifts @ weights
+    gap, se = np.abs(by_term.sum(axis=0)), np.sqrt((by_term**2).sum(axis=0))
+    stretched = cov_type.upper() in ("HC2", "HC3") or kind in ("OLS", "WLS")
+    if not np.isfinite(gap).all() or (not stretched and (gap > _UNSOLVED * se).any()):
+        raise InputError(
+            f"The {kind} fit has not converged to a solution of its own equations, as happens on "
+            "the edge of the parameter space. Simplify the model, or choose another link or solver."
+        )
 
 
-def _row_labels(model: Any) -> pd.Index | None:
+def _used_rows(model: Any) -> Used:
+    dropped = list(getattr(model.data, "missing_row_idx", []))
+    kept = np.ones(len(model.endog) + len(dropped), dtype=bool)
+    kept[dropped] = False
     labels = model.data.row_labels
-    return labels if labels is None or isinstance(labels, pd.Index) else pd.Index(labels)
+    labels = labels if labels is None or isinstance(labels, pd.Index) else pd.Index(labels)
+    frame = as_pandas(getattr(model.data, "frame", None))
+    if not isinstance(frame, pd.DataFrame) or labels is None:
+        return Used(kept, labels, None)
+    if len(frame) == len(kept) and frame.index[kept].equals(labels):
+        return Used(kept, labels, frame)
+    return located(labels, frame)  # a GEE forgets which rows it dropped
 
 
-def _clusters(result: Any) -> pd.Index | None:
+def _clusters(result: Any, used: Used) -> pd.Index | None:
     groups = (getattr(result, "cov_kwds", None) or {}).get("groups")
-    if type(result.model).__name__ == "GEE":
+    if kind_of(result) == "GEE":
         groups = result.model.groups
     if groups is None or np.ndim(groups) != 1:
         return None
     name, groups = getattr(groups, "name", None), np.asarray(groups)
-    frame, rows = getattr(result.model.data, "frame", None), _row_labels(result.model)
-    if name is None and isinstance(frame, pd.DataFrame) and frame.index.is_unique:
+    if name is None and used.frame is not None:
         # The model forgets which column it was given, and stack compares these names.
-        used = frame.reindex(rows)
-        name = next((c for c, values in used.items() if values.tolist() == groups.tolist()), None)
+        columns = used.frame.iloc[used.kept].items()
+        name = next((c for c, values in columns if values.tolist() == groups.tolist()), None)
     return pd.Index(groups, name=name or "cluster")
 
 
 def _factor(shifts: Floats, clusters: pd.Index | None, cov: Floats) -> float | None:
     if clusters is not None:
         shifts = pd.DataFrame(shifts).groupby(clusters.to_numpy()).sum().to_numpy()
-    ours, scale = shifts.T @ shifts, np.sqrt(np.outer(cov.diagonal(), cov.diagonal()))
-    factor = cov[0, 0] / ours[0, 0]
+    ours, scale = shifts.T @ shifts, np.sqrt(np.abs(np.outer(cov.diagonal(), cov.diagonal())))
+    with np.errstate(all="ignore"):
+        factor = cov[0, 0] / ours[0, 0]
     return float(np.sqrt(factor)) if (np.abs(ours * factor - cov) <= 1e-6 * scale).all() else None
 
 
-def _shifts(result: Any, cov_type: str) -> Floats | None:
-    """Each row's contribution to the error of the coefficients, where we can derive it."""
-    model, kind, params = result.model, type(result.model).__name__, np.asarray(result.params)
-    if not type(model).__module__.startswith("statsmodels.") or _is_restricted(result):
-        return None
-    if kind in ("OLS", "WLS"):
+def _shifts(result: Any, cov_type: str) -> Floats:
+    """Each row's contribution to the error of the coefficients."""
+    model, params = result.model, np.asarray(result.params)
+    if kind_of(result) in ("OLS", "WLS"):
         lever = model.wexog @ np.asarray(result.normalized_cov_params)
         power = {"HC2": 0.5, "HC3": 1.0}.get(cov_type.upper(), 0.0)
         residuals = np.asarray(result.wresid) / (1 - (lever * model.wexog).sum(axis=1)) ** power
         return lever * residuals[:, None]
-    if kind in _LIKELIHOODS and np.all(getattr(model, "freq_weights", 1) == 1):
-        return np.linalg.solve(-model.hessian(params), model.score_obs(params).T).T
-    return _gee_shifts(model, params) if kind == "GEE" else None
+    free = params != 0 if is_refitted(result) else np.ones(len(params), dtype=bool)
+    shifts = np.zeros((len(model.endog), len(params)))
+    bread, scores = -model.hessian(params)[np.ix_(free, free)], model.score_obs(params)[:, free]
+    shifts[:, free] = _solved(bread, scores)
+    return shifts
 
 
-def _is_restricted(result: Any) -> bool:
-    marks = (getattr(result, "constraints", None), getattr(result.model, "constraint", None))
-    return any(mark is not None for mark in marks) or hasattr(result, "trimmed")
+def _solved(bread: Floats, scores: Floats) -> Floats:
+    try:
+        return np.linalg.solve(bread, scores.T).T
+    except np.linalg.LinAlgError:
+        return np.full(scores.shape, np.nan)
 
 
-def _gee_shifts(model: Any, params: Floats) -> Floats:
+def _gee_shifts(result: Any) -> tuple[Floats, Floats]:
+    """Return the shifts, and the fit's robust covariance with its bread the right way round.
+
+    statsmodels multiplies by the same inverse on both sides. With weights that vary within a
+    cluster and a working correlation, that inverse is not symmetric, and nor is its product.
+    """
+    model, params = result.model, np.asarray(result.params)
     model.update_cached_means(params)
     scores, bread = np.zeros(model.exog.shape), np.zeros((len(params), len(params)))
     weights = getattr(model, "weights_li", None)
@@ -135,4 +173,7 @@ def _gee_shifts(model: Any, params: Floats) -> Floats:
         )
         bread += slope.T @ solved_slope
         scores[model.group_indices[label]] = slope * solved_residual[:, None]
-    return np.linalg.solve(bread, scores.T).T
+    if result.cov_type == "bias_reduced":
+        return _solved(bread, scores), np.asarray(result.cov_params())
+    robust = np.asarray(result.cov_robust)
+    return _solved(bread, scores), robust if weights is None else _solved(bread, robust @ bread)
