@@ -15,6 +15,8 @@ from ._errors import InputError, unknown
 NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _SYMBOL = re.compile(r"[<>]=?|[≥≤−()*/+-]|(exp|log)(?=\s*\()")
 _WORD = re.compile(r"[^<>≥≤−()*/+-]+")
+# A name that was not found, with whatever it holds in square brackets.
+_NAME = re.compile(r"(?:\[[^\]]*\]|[^<>≥≤−()*/+-])+")
 _SAME_AS = {">=": ">", "≥": ">", "<=": "<", "≤": "<", "−": "-"}
 
 
@@ -62,8 +64,8 @@ def tokenize(text: str, names: Sequence[str]) -> Iterator[Token]:
 
 
 def _unreadable(text: str, at: int, names: Sequence[str]) -> InputError:
-    word = _WORD.findall(text, at)[0].strip()
-    if "=" in word:
+    word = _NAME.findall(text, at)[0].strip()
+    if "=" in re.sub(r"\[.*\]", "", word):
         return InputError(f"Cannot read {text!r}: a claim is one-sided, so write > or <.")
     if re.fullmatch(r"[\d.,% ]+", word):
         return InputError(f"Cannot read the number {word!r} in {text!r}. Write it like 0.05.")

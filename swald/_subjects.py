@@ -105,7 +105,7 @@ def _may_be_positions(part: pd.Index, others: pd.Index) -> bool:
         return True
     # A model may have dropped some rows since.
     density, beyond = len(part) / (part.max() + 1 or 1), np.count_nonzero(others > part.max())
-    return bool(0.5 < density <= 1 and (1 - density) ** beyond < _IMPROBABLE)
+    return bool(0 < density <= 1 and (1 - density) ** beyond < _IMPROBABLE)
 
 
 def _check_comparable(indexes: Sequence[pd.Index]) -> None:

@@ -16,14 +16,20 @@ from ._covariates import Covariates
 from ._estimators import METHODS, estimate_arm
 from ._estimators.strata import stratified
 from ._models import ArmModels
-from ._models.choice import read_choices
+from ._models.choice import Choices, read_choices
 from ._models.folds import make_folds
 from ._notes import Notes
 from ._results.fit import Fit
 from ._results.quantities import Settings, read_utility
+from ._tables import plain_frame
 from ._trial import Trial, read_trial
+from ._trial.scores import per_score
 
 _DEFAULT_FOLDS = 5
+IDLE_MISSINGNESS = (
+    "Under method='adjusted' a missingness model only adds precision, and removes no bias. If "
+    "missing scores depend on the covariates, use method='doubly-robust'."
+)
 
 
 def estimate(
@@ -51,13 +57,14 @@ def estimate(
     censoring_model: Any = None,
     folds: int | None = None,
     rng: int | np.random.Generator = 0,
+    start_date: str | None = None,
 ) -> Fit:
     """Estimate the chance of being event-free at a landmark, and mean scores among the event-free.
 
     Parameters
     ----------
     data : DataFrame
-        A row per randomised subject.
+        A row per randomised subject; or any table with ``to_pandas``, such as polars'.
     treatment, time, status : str
         The columns with the arm, the time to the terminal event or censoring, and its status.
     landmark : number or list of numbers
@@ -99,6 +106,9 @@ def estimate(
         Folds for cross-fitting: by default 5 if any model is the user's own, else 1 (none).
     rng : int or numpy.random.Generator
         The seed of the folds, and of learners that leave their ``random_state`` open.
+    start_date : str, optional
+        The column with each subject's date of randomisation, if ``time`` holds dates. Time, and
+        so the landmark, is then in days since that date.
 
     Examples
     --------
@@ -115,7 +125,7 @@ def estimate(
     if missing_covariates not in ("refuse", "impute"):
         raise unknown("missing_covariates", missing_covariates, ("refuse", "impute"))
     folds = None if folds is None else check_count("folds", folds, 1)
-    notes, seed = Notes(), as_seed(rng)
+    data, notes, seed = plain_frame(data), Notes(), as_seed(rng)
     for note in as_list(getattr(data, "attrs", {}).get("notes")):
         notes.add(str(note))
     trial, rows, outcomes = read_trial(
@@ -133,6 +143,7 @@ def estimate(
         causes=causes,
         strata=strata,
         id=id,
+        start_date=start_date,
     )
     names = [one.name for one in trial.scores]
     given = {
@@ -147,6 +158,8 @@ def estimate(
     models = {} if method == "naive" else choices.by_title()
     if method == "naive" and choices.event.formula.columns:
         notes.add("The naive method does not use the covariates.")
+    if method == "adjusted":
+        _warn_of_idle_models(trial, choices, missingness_model, notes)
     if method == "doubly-robust":
         trial = _followed_scores_only(trial, notes)
     learners = any(choice.learner is not None for choice in models.values())
@@ -170,6 +183,14 @@ def estimate(
         str(treatment), method, described, count, seed, tuple(as_list(strata)), gammas
     )
     return Fit(tuple(notes.items), trial, arms, settings)
+
+
+def _warn_of_idle_models(trial: Trial, choices: Choices, given: Any, notes: Notes) -> None:
+    """Someone who models missingness expects that to remove bias."""
+    chosen = per_score(given, [score.name for score in trial.scores], "missingness_model")
+    for score in trial.scores:
+        if chosen[score.name] is not None and choices.missingness[score.name].formula.columns:
+            notes.add(IDLE_MISSINGNESS, warning=True)
 
 
 def _followed_scores_only(trial: Trial, notes: Notes) -> Trial:

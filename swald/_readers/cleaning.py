@@ -25,6 +25,7 @@ _SPREADSHEET_ERRORS = frozenset(
     ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!", UNCALCULATED]
 )
 _VISIBLE_ASCII = bytes(range(0x21, 0x7F))
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d?-?[A-Za-z]{3}-?\d{4}")
 _WITH_UNIT = re.compile(r"[<>≤≥~$€£]?=? ?[+-]?[0-9]+(?:[.,][0-9]+)? ?(?:%|[^\W\d][^\s\d]*)?")
 
 
@@ -238,6 +239,8 @@ def _refuse_stray_text(
         )
     elif numbers.is_grouped(first):
         remedy = "Save the numbers without thousands separators."
+    elif _DATE.match(first):
+        remedy = "It looks like a date: give a number, such as the days since a start date."
     else:
         remedy = "Correct the value or, if it means missing, add it to the missing option."
         if where == [0] and rows[0] == context.rows[0]:
@@ -248,7 +251,8 @@ def _refuse_stray_text(
     more = f" and {len(where) - 4:,} more" if len(where) > 4 else ""
     raise InputError(
         f"Column {name!r}, row {rows[where[0]]} holds {quoted(first)}, which is not a number"
-        f"{f' (also {others}{more})' if others else ''}. {remedy}"
+        f"{f' (also {others}{more})' if others else ''}. {remedy}",
+        options="numeric",
     )
 
 

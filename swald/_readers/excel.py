@@ -73,7 +73,8 @@ def _choose_sheet(sheets: list[Any], request: Request, notes: list[str]) -> Any:
         lack = "" if fitting else f", and none has all of the columns {listing(request.wanted)}"
         raise InputError(
             f"The workbook has several sheets, {listing((s.title for s in filled), 30)}{lack}. "
-            "Set the sheet option."
+            "Set the sheet option.",
+            options="sheet",
         )
     notes.append(
         f"Read sheet {fitting[0].title!r}, the only one of {len(filled)} with the columns "
@@ -90,7 +91,7 @@ def _named_sheet(sheets: list[Any], name: str | int) -> Any:
         return found[0]
     if str(name).isdecimal() and 1 <= int(name) <= len(sheets):
         return sheets[int(name) - 1]
-    raise unknown("sheet", name, [sheet.title for sheet in sheets])
+    raise unknown("sheet", name, [sheet.title for sheet in sheets], "sheet")
 
 
 def _rows(sheet: Any, decimal: str | None, valueless: set[tuple[int, int]]) -> Iterator[Row]:

@@ -108,7 +108,8 @@ def read_table(
     try:
         return _assemble(_read(file, request), request, file.name)
     except InputError as error:
-        raise InputError(printable(f"{file}: {error}")) from error.__cause__
+        message = printable(f"{file}: {error}")
+        raise InputError(message, options=error.options) from error.__cause__
     except OSError as error:
         raise InputError(printable(f"{file}: Cannot read the file ({error.strerror}).")) from error
 

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from lifelines import AalenJohansenFitter, KaplanMeierFitter
 from numpy.testing import assert_allclose
 
+from tests.truncscore.trials import allow_ties
 from truncscore._estimators import censoring
 
 from . import oracle
@@ -21,6 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:(Positivity|The .* leaves out):s
 
 
 @pytest.mark.parametrize("ties", [False, True])
+@allow_ties
 def test_against_the_plain_implementation(ties):
     data = make_trial(ties=ties)
     adjusted, general = (
@@ -44,6 +46,7 @@ def test_naive_equals_lifelines():
     assert found["risk_1[1]"] == pytest.approx(risk.cumulative_density_.loc[:2].iloc[-1, 0])
 
 
+@allow_ties
 def test_an_event_or_censoring_at_the_landmark_counts_as_event_free():
     data = make_trial(ties=True)
     at = data["time"] == 2
@@ -55,6 +58,7 @@ def test_an_event_or_censoring_at_the_landmark_counts_as_event_free():
 
 @few
 @given(trials, st.sampled_from(METHODS[1:]))
+@allow_ties
 def test_without_covariates_every_method_is_the_naive_one(data, method):
     options = {"covariates": None, "utility": {"y": 0.0}}
     assert_same(fit(data, method=method, **options).arms, fit(data, method="naive", **options).arms)
@@ -62,6 +66,7 @@ def test_without_covariates_every_method_is_the_naive_one(data, method):
 
 @few
 @given(trials, methods, st.sampled_from([1, 3]))
+@allow_ties
 def test_swapping_arms_flips_signs_and_shuffling_changes_nothing(data, method, folds):
     options = {**EVERYTHING, "method": method, "folds": folds}
     plain = fit(data, **options).contrasts
@@ -72,6 +77,7 @@ def test_swapping_arms_flips_signs_and_shuffling_changes_nothing(data, method, f
 
 @few
 @given(trials, methods)
+@allow_ties
 def test_the_states_sum_to_one_and_asking_for_causes_changes_nothing_else(data, method):
     found = fit(data, method=method, causes={1: "kidney", 2: "death"}).arms
     total = found.contrast({"sum": "event_free[0] + risk_kidney[0] + risk_death[0]"})
@@ -82,6 +88,7 @@ def test_the_states_sum_to_one_and_asking_for_causes_changes_nothing_else(data, 
 
 @few
 @given(trials, methods)
+@allow_ties
 def test_units_and_origins_do_not_matter(data, method):
     moved = data.assign(y=1000 * data["y"] + 5e4, x=1e6 + 1e3 * data["x"], time=365 * data["time"])
     found = fit(moved, method=method, landmark=730).arms

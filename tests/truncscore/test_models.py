@@ -264,6 +264,7 @@ def test_a_users_own_hazard_model():
     assert_allclose(found.arms.values["event_free[0]"], naive.arms.values["event_free[0]"])
 
 
+@pytest.mark.filterwarnings("ignore:.*removes no bias:swald.SwaldWarning")
 def test_learners_are_cross_fitted_by_default_and_seeded():
     forests = {
         "score_model": RandomForestRegressor(10, min_samples_leaf=5),

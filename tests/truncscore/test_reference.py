@@ -11,6 +11,7 @@ import swald
 import truncscore
 from tests import reference
 from tests.shared import shared_file
+from tests.truncscore.trials import allow_ties
 
 STORED = reference.load("trials")
 APPENDIX = {
@@ -33,6 +34,7 @@ def check_probabilities(table, expected, method, appendix):
 
 @pytest.mark.parametrize("method", ["naive", "adjusted"])
 @pytest.mark.parametrize("case", STORED["cases"], ids=lambda case: case["name"])
+@allow_ties
 def test_trials(case, method):
     appendix = case["file"] == "appendix_trial.csv"
     data = truncscore.appendix_trial() if appendix else pd.read_csv(shared_file(case["file"]))

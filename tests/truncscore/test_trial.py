@@ -4,6 +4,7 @@ import pytest
 
 import swald
 import truncscore
+from tests.truncscore.trials import allow_ties
 
 from .trials import assert_same, fit, make_trial, says
 
@@ -76,6 +77,7 @@ def test_a_mistyped_censoring_value_draws_a_warning():
         fit(data, censored=["completed", "lost to followup"])
 
 
+@allow_ties
 def test_single_precision_times_at_the_landmark_stay_there():
     data = make_trial(ties=True).assign(time=lambda d: (0.35 * d["time"]).round(4))
     found = fit(data.astype({"time": "float32"}), landmark=0.7)

@@ -2,9 +2,13 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.special import expit
 
 import truncscore
+
+# For tests on coarse times, in which events at the landmark are intended.
+allow_ties = pytest.mark.filterwarnings("ignore:.* exactly at the landmark:swald.SwaldWarning")
 
 
 def make_trial(n=400, seed=0, arms=2, ties=False):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ _SECTIONS = {
     "columns": [
         Option(["--treatment"], required=True, help="The column with the arm."),
         Option(["--time"], help="The column with the time to the event or censoring."),
+        Option(["--start-date"], help="If times are dates: the column with the date of day 0."),
         Option(["--status"], help="The column that says what ended follow-up."),
         Option(["--score"], multiple=True, help="A score column, or COLUMN=LANDMARK. Repeatable."),
         Option(
@@ -74,7 +74,7 @@ _SECTIONS = {
         ),
     ],
     "adam": [
-        Option(["--adtte"], help="ADaM: the time-to-event file; FILE is then ADSL."),
+        Option(["--adtte"], help="ADaM: the time-to-event file or FILE#SHEET; FILE is ADSL."),
         Option(["--bds"], multiple=True, help="ADaM: a file with scores; --score is a PARAMCD."),
         Option(["--event"], help="ADaM: the PARAMCD of the terminal event."),
         Option(["--visit"], multiple=True, help="ADaM: the AVISIT of each landmark."),
@@ -82,6 +82,12 @@ _SECTIONS = {
         Option(["--analysis-flag"], help="ADaM: the flag of score rows to use."),
         Option(["--event-flag"], help="ADaM: the flag of ADTTE rows to use."),
         Option(["--basetype"], help="ADaM: the BASETYPE to use."),
+        Option(["--timepoint"], help="ADaM: the ATPT to use."),
+        Option(
+            ["--dtype"],
+            multiple=True,
+            help='ADaM: a DTYPE to use, or "" for none. [default: those of measurements]',
+        ),
     ],
 }
 
@@ -105,15 +111,14 @@ def _sweeps(extras: dict[str, Any], scores: list[str]) -> dict[str, Any]:
     return {"tipping_points": tipping, "utility_sweep": utility}
 
 
-def _with_option_names(message: str) -> str:
-    """Reword a plan's keys, such as data.visits.window or visit_time, as this command's options."""
-    flags = {option.name: option.opts[0] for options in _SECTIONS.values() for option in options}
-
-    def reword(match: re.Match[str]) -> str:
-        is_key = match["table"] or "_" in (match["key"] or "")
-        return flags.get(match["key"], match[0]) if is_key else match[0]
-
-    return re.sub(r"'[^']*'|(?P<table>data\.\w+\.)?(?P<key>\w+)", reword, message)
+def _flags() -> dict[str, str]:
+    """This command's option for each key of a plan, such as visit_time or data.visits.window."""
+    return {
+        prefix + str(option.name): option.opts[0]
+        for section, options in _SECTIONS.items()
+        for option in options
+        for prefix in ("", f"{section}.", f"data.{section}.")
+    }
 
 
 @click.command()
@@ -162,4 +167,4 @@ def analyze(file: Path, outputs: dict[str, Any], **given: dict[str, Any]) -> Non
     try:
         deliver(plan, outputs)
     except swald.InputError as error:
-        raise swald.InputError(_with_option_names(str(error))) from error
+        raise swald.InputError(error.spelled(_flags())) from error

@@ -20,7 +20,7 @@ from .._types import Floats, Rows
 from .formula import Formula, parse_formula, refusal
 
 _MOST_COLUMNS = 1000
-_NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal")
+_NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +60,22 @@ class Covariates:
 
     def check(self, formula: Formula) -> None:
         for name in formula.columns:
+            if name in self.outcomes or name not in self.data.columns:
+                self._suggest_baseline(name)
             column(self.data, name)
             if name in self.outcomes:
                 raise InputError(
                     f"{name!r} is the treatment or an outcome, so it cannot be a covariate. Use "
                     "baseline columns only; every working model is fitted per arm already."
                 )
+
+    def _suggest_baseline(self, name: Any) -> None:
+        wanted = f"{str(name).partition('@')[0]}_base".casefold()
+        if found := [one for one in self.data.columns if str(one).casefold() == wanted]:
+            raise InputError(
+                f"{name!r} is measured after baseline, so it cannot be a covariate. Did you mean "
+                f"its baseline value, {found[0]!r}?"
+            )
 
     def design(self, formula: Formula) -> Design:
         if formula not in self._built:
@@ -82,8 +92,9 @@ class Covariates:
             counts = ", ".join(f"{name!r} in {rows_text(self.data, g)}" for name, g in gaps.items())
             if not self.impute:
                 raise InputError(
-                    f"Baseline covariates are missing: {counts}. Set missing_covariates to "
-                    "'impute' for the pooled mean with an indicator, or leave these columns out."
+                    f"Baseline covariates are missing: {counts}. Set <missing_covariates> to "
+                    "'impute' for the pooled mean with an indicator, or leave these columns out.",
+                    options="missing_covariates",
                 )
             self.notes.add(
                 f"Missing covariates were imputed: {counts}. A number got the mean of all arms "

@@ -74,16 +74,38 @@ def parse_formula(text: str) -> Formula:
             words.append(token["number"] or token["symbol"].replace("^", "**"))
         at = token.end()
     source = " ".join(words)
-    _check_sizes(text, source)
-    return Formula(text, tuple(aliases), source)
-
-
-def _check_sizes(text: str, source: str) -> None:
-    """Refuse powers and degrees that would take unbounded time or memory."""
     try:
         tree = ast.parse(source.replace(":", "*"), mode="eval")
     except (SyntaxError, RecursionError, MemoryError) as error:
         raise refusal(text, "its operators or parentheses do not match up") from error
+    _check_sizes(text, tree)
+    return Formula(text, tuple(aliases), _with_numeric_comparisons(source, tree))
+
+
+def _with_numeric_comparisons(source: str, tree: ast.Expression) -> str:
+    """Make comparisons 0 and 1 wherever they are computed with: NumPy's True + True is True."""
+    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    inner = {id(node) for call in calls for part in call.args for node in ast.walk(part)}
+    # As a whole term, or as a category, a comparison is right as it is.
+    inner -= {
+        id(call.args[0])
+        for call in calls
+        if ast.unparse(call.func) == "C"
+        or (ast.unparse(call.func) == "I" and id(call) not in inner)
+    }
+    insertions = [
+        insertion
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Compare) and id(node) in inner
+        for insertion in ((node.col_offset, "(1.0 * ("), (node.end_col_offset, "))"))
+    ]
+    for at, text in sorted(insertions, reverse=True):
+        source = source[:at] + text + source[at:]
+    return source
+
+
+def _check_sizes(text: str, tree: ast.Expression) -> None:
+    """Refuse powers and degrees that would take unbounded time or memory."""
     for node in ast.walk(tree):
         sizes: list[ast.expr] = []
         if isinstance(node, ast.Call):

@@ -24,14 +24,17 @@ def check_positivity(
     if (least_used := both[seen & inside].min()) < 1e-6:
         raise InputError(
             f"The working models give a subject in arm {models.name!r} no chance of being observed "
-            f"for {name!r}, although they were. Use smoother censoring and missingness models."
+            f"for {name!r}, although they were. A learner has probably overfitted: regularise it "
+            "and cross-fit it, but keep the covariates that predict censoring and missingness."
         )
     if (least := both[inside].min()) < _THIN:
         models.notes.add(
             f"Positivity is nearly violated for {name!r} in arm {models.name!r}: the chance of "
             f"being followed and observed is as low as {least:.2g}, and the largest weight is "
             f"{1 / least_used:.3g}. Estimates and standard errors may be unstable; consider an "
-            "earlier landmark or simpler censoring and missingness models.",
+            "earlier landmark, and show how the result depends on these subjects. Keep every "
+            "covariate that predicts censoring or missingness: leaving one out only hides the "
+            "weights, and makes the standard errors wrong.",
             warning=True,
         )
     return float(1 / weights[inside].max()), float(chance[inside].min()), float(1 / least_used)

@@ -11,6 +11,7 @@ from swald import InputError
 from .._covariates import as_formula
 from .._covariates.formula import Formula
 from .._trial.scores import per_score
+from .learners import is_classifier
 from .lifelines_fitter import is_lifelines
 from .named import named_learner, split_named
 
@@ -51,7 +52,9 @@ class Choices:
 
 
 def _choice(role: str, given: Any, default: Formula, columns: Collection[Any]) -> Choice:
-    argument = f"{role}_model"
+    def refusal(problem: str) -> InputError:
+        return InputError(f"<{role}_model> {problem}", options=f"{role}_model")
+
     if given is None:
         return Choice(role, default)
     if isinstance(given, str) and given not in columns:
@@ -59,7 +62,7 @@ def _choice(role: str, given: Any, default: Formula, columns: Collection[Any]) -
         if name is not None:
             given = named_learner(name, role) if text is None else (named_learner(name, role), text)
     if isinstance(given, type):
-        raise InputError(f"{argument} must be an instance: write {given.__name__}().")
+        raise refusal(f"must be an instance: write {given.__name__}().")
     learner, formula = given, default
     if isinstance(given, tuple) and len(given) == 2 and hasattr(given[0], "fit"):
         learner, formula = given[0], as_formula(given[1], columns)
@@ -67,22 +70,20 @@ def _choice(role: str, given: Any, default: Formula, columns: Collection[Any]) -
         return Choice(role, as_formula(given, columns))
     hazard = _DEFAULTS[role] == "Cox"
     needs = ["predict_cumulative_hazard"] if hazard else ["predict", "predict_proba"]
-    if not (hazard if is_lifelines(learner) else any(hasattr(learner, name) for name in needs)):
+    if not (hazard if is_lifelines(learner) else any(_may_have(learner, name) for name in needs)):
         example = "a lifelines regression fitter" if hazard else "a scikit-learn estimator"
-        raise InputError(f"{argument} needs the methods fit and {needs[0]}, as {example} has.")
+        raise refusal(f"needs the methods fit and {needs[0]}, as {example} has.")
     if not formula.columns:
-        raise InputError(f"{argument} has no covariates to learn from. Give covariates.")
-    classifier = hasattr(learner, "get_params") and _is_classifier(learner)
-    if classifier and (role == "score" or not hasattr(learner, "predict_proba")):
+        raise refusal("has no covariates to learn from. Give covariates.")
+    if is_classifier(learner) and (role == "score" or not _may_have(learner, "predict_proba")):
         remedy = "a regressor" if role == "score" else "a classifier with predict_proba"
-        raise InputError(f"{argument} would predict classes, not means. Use {remedy}.")
+        raise refusal(f"would predict classes, not means. Use {remedy}.")
     return Choice(role, formula, learner)
 
 
-def _is_classifier(learner: Any) -> bool:
-    from sklearn.base import BaseEstimator, is_classifier
-
-    return isinstance(learner, BaseEstimator) and bool(is_classifier(learner))
+def _may_have(learner: Any, method: str) -> bool:
+    """A meta-estimator shows the methods of its last step only once it has been fitted."""
+    return hasattr(learner, method) or hasattr(type(learner), method)
 
 
 def read_choices(
@@ -95,7 +96,8 @@ def read_choices(
     default = as_formula(covariates, columns)
     if method == "naive" and (named := [role for role in given if given[role] is not None]):
         raise InputError(
-            f"method='naive' fits no models. Remove {named[0]}_model, or use 'adjusted'."
+            f"method='naive' fits no models. Remove <{named[0]}_model>, or use 'adjusted'.",
+            options=f"{named[0]}_model",
         )
 
     def by_score(role: str) -> dict[str, Choice]:
@@ -108,7 +110,8 @@ def read_choices(
     elif method != "doubly-robust" and censoring.formula.columns:
         raise InputError(
             "method='adjusted' assumes that censoring does not depend on covariates. "
-            "Use method='doubly-robust' for a censoring_model."
+            "Use method='doubly-robust' for a <censoring_model>.",
+            options="censoring_model",
         )
     event = _choice("event", given["event"], default, columns)
     return Choices(by_score("score"), by_score("missingness"), event, censoring)

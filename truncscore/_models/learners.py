@@ -6,6 +6,8 @@ import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from logging import Logger
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -29,16 +31,50 @@ def _blamed(title: str) -> Iterator[None]:
         ) from error
 
 
+def is_classifier(learner: Any) -> bool:
+    if not hasattr(learner, "get_params"):
+        return False
+    from sklearn import base
+
+    return isinstance(learner, base.BaseEstimator) and bool(base.is_classifier(learner))
+
+
 def _fresh(learner: Any, seed: int) -> Any:
     """Copy a learner, seeding every ``random_state`` that it leaves open."""
-    if not hasattr(learner, "get_params"):
-        return copy.deepcopy(learner)
-    from sklearn.base import clone
+    if hasattr(learner, "get_params"):
+        from sklearn.base import clone
 
-    fresh = clone(learner)
-    params = fresh.get_params()
-    open_seeds = [key for key in params if key.endswith("random_state") and params[key] is None]
-    return fresh.set_params(**dict.fromkeys(open_seeds, seed % 2**32))
+        fresh = clone(learner)
+        params = fresh.get_params()
+        keys = [key for key in params if key.endswith("random_state") and params[key] is None]
+        fresh.set_params(**dict.fromkeys(keys, seed % 2**32))
+    else:
+        fresh = copy.deepcopy(learner)
+    # get_params does not look inside splitters, grids, or a learner of the user's own.
+    users = {id(part) for part in _parts(learner, set())}
+    for part in _parts(fresh, users):
+        if getattr(part, "__dict__", {}).get("random_state", 0) is None:
+            vars(part)["random_state"] = seed % 2**32
+    return fresh
+
+
+def _parts(whole: Any, seen: set[int]) -> Iterator[Any]:
+    """Yield an object and all that it holds, passing over code and what has been ``seen``."""
+    if id(whole) in seen or isinstance(whole, type | ModuleType | FunctionType | Logger):
+        return
+    seen.add(id(whole))
+    yield whole
+    held = whole if isinstance(whole, dict | list | tuple) else getattr(whole, "__dict__", ())
+    for part in held.values() if isinstance(held, dict) else held:
+        yield from _parts(part, seen)
+
+
+def _in_order(found: Any, size: int) -> Floats:
+    """Take predictions by their index, if they carry that of the rows they were made for."""
+    labelled = isinstance(found, pd.Series | pd.DataFrame) and found.index.dtype.kind in "iu"
+    if labelled and found.index.sort_values().equals(pd.RangeIndex(size)):
+        found = found.sort_index()
+    return np.asarray(found, dtype=float)
 
 
 def _frame(design: Design, rows: Rows) -> pd.DataFrame:
@@ -59,10 +95,14 @@ def predict_means(
     with _blamed(title):
         model = _fresh(learner, seed)
         model.fit(_frame(design, rows), y.astype(int) if binary else y)
-        if binary and hasattr(model, "predict_proba"):
-            found = np.asarray(model.predict_proba(_frame(design, new)), dtype=float)[:, -1]
+        chances = binary and hasattr(model, "predict_proba")
+        if chances:
+            found = _in_order(model.predict_proba(_frame(design, new)), len(new))[:, -1]
         else:
-            found = np.asarray(model.predict(_frame(design, new)), dtype=float).ravel()
+            found = _in_order(model.predict(_frame(design, new)), len(new)).ravel()
+    if not chances and is_classifier(getattr(model, "best_estimator_", model)):
+        remedy = "a classifier with predict_proba" if binary else "a regressor"
+        raise InputError(f"{title} would predict classes, not means. Use {remedy}.")
     if found.shape != new.shape or not np.isfinite(found).all():
         raise InputError(f"{title} must predict one finite number per row. Check the model.")
     if binary and (found.min() < 0 or found.max() > 1):
@@ -79,7 +119,7 @@ class LearnedHazard:
     def matrix(self, rows: Rows, times: Floats) -> Floats:
         with _blamed(self.title):
             found = self.model.predict_cumulative_hazard(_frame(self.design, rows), times)
-            found = np.asarray(found, dtype=float)
+            found = _in_order(found, len(rows))
         if found.shape != (len(rows), len(times)) or not (found >= 0).all():
             raise InputError(
                 f"{self.title} must predict a cumulative hazard of at least 0 for each row and "

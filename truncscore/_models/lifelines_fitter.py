@@ -30,8 +30,20 @@ def adapt(fitter: Any, censoring: bool) -> _Cox | _Additive | _Parametric:
     )
 
 
-def _fit(fitter: Any, X: pd.DataFrame, time: Floats, event: Flags) -> None:
-    fitter.fit(X.assign(**{_TIME: time, _EVENT: event}), duration_col=_TIME, event_col=_EVENT)
+def _fit(fitter: Any, X: pd.DataFrame, time: Floats, event: Flags, **options: Any) -> None:
+    data = X.assign(**{_TIME: time, _EVENT: event})
+    fitter.fit(data, duration_col=_TIME, event_col=_EVENT, **options)
+
+
+def _with_intercept(fitter: Any, X: pd.DataFrame) -> pd.DataFrame:
+    """A design has no constant column, so a model that adds none of its own is given one."""
+    is_cox = hasattr(fitter, "baseline_estimation_method")
+    return X if is_cox or getattr(fitter, "fit_intercept", False) else X.assign(Intercept=1.0)
+
+
+def _by_row(curves: pd.DataFrame, X: pd.DataFrame) -> Floats:
+    """Times × rows of ``X``. A stratified model returns its columns stratum by stratum."""
+    return np.asarray(curves.loc[:, X.index], dtype=float)
 
 
 @dataclass(frozen=True)
@@ -46,9 +58,12 @@ class _Cox:
         columns = as_list(self.fitter.strata)
         return X.groupby(columns).indices if columns else {None: np.arange(len(X))}
 
+    def _risk(self, X: pd.DataFrame) -> Floats:
+        return np.asarray(self.fitter.predict_partial_hazard(X).loc[X.index])
+
     def fit(self, X: pd.DataFrame, time: Floats, event: Flags) -> None:
         _fit(self.fitter, X, np.maximum(time, 0), event)
-        risk = self.fitter.predict_partial_hazard(X).to_numpy()
+        risk = self._risk(X)
         for stratum, rows in self._strata(X).items():
             rows = rows[np.argsort(time[rows])]
             self.baselines[stratum] = (
@@ -61,7 +76,7 @@ class _Cox:
         values = np.empty((len(X), len(times)))
         for stratum, rows in self._strata(X).items():
             values[rows] = self.baselines[stratum].baseline(times)
-        return values * self.fitter.predict_partial_hazard(X).to_numpy()[:, None]
+        return values * self._risk(X)[:, None]
 
 
 @dataclass(frozen=True)
@@ -71,11 +86,11 @@ class _Additive:
     fitter: Any
 
     def fit(self, X: pd.DataFrame, time: Floats, event: Flags) -> None:
-        _fit(self.fitter, X, np.maximum(time, 0), event)
+        _fit(self.fitter, _with_intercept(self.fitter, X), np.maximum(time, 0), event)
 
     def predict_cumulative_hazard(self, X: pd.DataFrame, times: Floats) -> Floats:
-        curves = self.fitter.predict_cumulative_hazard(X)
-        rising = np.maximum.accumulate(np.vstack([np.zeros(len(X)), curves.to_numpy()]))
+        curves = self.fitter.predict_cumulative_hazard(_with_intercept(self.fitter, X))
+        rising = np.maximum.accumulate(np.vstack([np.zeros(len(X)), _by_row(curves, X)]))
         return rising[np.searchsorted(curves.index, times, "right")].T
 
 
@@ -83,18 +98,22 @@ class _Additive:
 class _Parametric:
     fitter: Any
 
-    def _design(self, X: pd.DataFrame) -> pd.DataFrame:
-        has_own = getattr(self.fitter, "fit_intercept", False) or hasattr(self.fitter, "strata")
-        return X if has_own else X.assign(Intercept=1.0)
-
     def fit(self, X: pd.DataFrame, time: Floats, event: Flags) -> None:
+        options = {}
+        if type(self.fitter).__name__ == "CRCSplineFitter":  # its spline takes no covariates
+            spline: dict[str, list[str]] = {
+                f"gamma{k}_": [] for k in range(self.fitter.n_baseline_knots)
+            }
+            options["regressors"] = {"beta_": list(X.columns), **spline}
         # These models have no mass at 0, so such a time becomes half the smallest positive one.
-        _fit(self.fitter, self._design(X), np.maximum(time, time[time > 0].min() / 2), event)
+        time = np.maximum(time, time[time > 0].min() / 2)
+        _fit(self.fitter, _with_intercept(self.fitter, X), time, event, **options)
 
     def predict_cumulative_hazard(self, X: pd.DataFrame, times: Floats) -> Floats:
         values, started = np.zeros((len(X), len(times))), times > 0
         if started.any():
             grid, back = np.unique(times[started], return_inverse=True)
-            curves = self.fitter.predict_cumulative_hazard(self._design(X), times=grid)
-            values[:, started] = curves.to_numpy()[back].T
+            design = _with_intercept(self.fitter, X)
+            curves = self.fitter.predict_cumulative_hazard(design, times=grid)
+            values[:, started] = _by_row(curves.loc[grid], X)[back].T
         return values

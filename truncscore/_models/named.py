@@ -32,7 +32,8 @@ def split_named(text: str) -> tuple[str | None, str | None]:
 def named_learner(name: str, role: str) -> Any:
     hazard = role in ("event", "censoring")
     if name not in (known := _HAZARDS if hazard else _MEANS):
-        raise unknown(f"learner for {role}_model (a formula has no left side):", name, known)
+        key = f"{role}_model"
+        raise unknown(f"learner for <{key}> (a formula has no left side):", name, known, key)
     if hazard:
         return getattr(importlib.import_module("lifelines"), _HAZARDS[name])()
     try:

@@ -16,6 +16,8 @@ from .._arguments import as_list, as_names, landmark_suffix
 from .._covariates import as_formula
 from .._models.named import split_named
 from .._sources import from_adam, from_visits
+from .._sources.adam_files import split_sheet
+from .._sources.frames import read_file
 from .._sources.visit_baseline import LATE_BASELINE
 from .._trial.arms import ID_NAMES
 from .._trial.columns import find_label
@@ -24,13 +26,15 @@ from .schema import READING
 Plan = Mapping[str, Any]
 
 
-def input_names(plan: Plan) -> list[str]:
+def input_names(plan: Plan, folder: Path) -> list[str]:
+    """The files that the plan reads, without the sheets that it names in them."""
     adam = plan["data"].get("adam", {})
-    return [
+    names = [
         *as_list(plan["data"].get("file")),
         *as_list(adam.get("adtte")),
         *as_list(adam.get("bds")),
     ]
+    return [name.rpartition("#")[0] if split_sheet(folder / name)[1] else name for name in names]
 
 
 def _values(setting: Any) -> list[Any]:
@@ -79,40 +83,54 @@ def load(
             arguments |= {"time": "time", "status": "status", "id": "USUBJID"}
         else:
             subjects = _visits(source, plan, labels, others, picking)
+            arguments["start_date"] = None  # the times are days by now
         if len(landmarks) > 1:
             arguments["score"] = {
                 name + landmark_suffix(at): at for at in landmarks for name in scores
             }
-        return subjects, arguments
+        return _with_categories(subjects, plan), arguments
 
     if isinstance(source, Path):
-        source = swald.read_table(
-            source,
-            columns=as_names(labels + others),
-            numeric=as_names([columns["time"], *scores, *kinds["numeric"]]),
-            text=as_names([*as_list(arguments["id"]), *kinds["text"]]),
-            **reading,
+        numeric = as_names([columns["time"], *scores, *kinds["numeric"]])
+        text = as_names(
+            [*as_list(arguments["id"]), *as_list(columns.get("start_date")), *kinds["text"]]
         )
+        source = read_file(source, reading, labels + others, numeric, text, [columns["time"]])
     if "id" not in columns:
         _refuse_repeated_subjects(source)
-    return source, arguments | _labels_for_codes(source, arguments)
+    return _with_categories(source, plan), arguments | _labels_for_codes(source, arguments)
+
+
+def _with_categories(subjects: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    """A covariate that was declared as text is a category, however like numbers it looks."""
+    text = as_list(plan["data"].get("text"))
+    declared = [
+        name
+        for name in _covariate_columns(plan)
+        if name in subjects and (name in text or name.removesuffix("_base") in text)
+    ]
+    return subjects.astype(dict.fromkeys(declared, "category")) if declared else subjects
 
 
 def _adam(
     adsl: Any, adam: Plan, folder: Path, landmarks: list[float], used: list[str], picking: Plan
 ) -> pd.DataFrame:
-    visits = as_list(adam["visit"])
-    if len(visits) != len(landmarks):
+    visits = as_list(adam.get("visit"))
+    if visits and len(visits) != len(landmarks):
         raise InputError("Give one ADaM visit for each landmark, in the same order.")
     # An empty flag stands for "none", which TOML cannot write.
     flags: dict[str, Any] = {
-        key: v or None for key, v in adam.items() if key not in ("adtte", "bds", "visit")
+        key: None if v == "" and key != "dtype" else v
+        for key, v in adam.items()
+        if key not in ("adtte", "bds", "visit")
     }
     return from_adam(
         adsl,
         folder / adam["adtte"],
-        [folder / name for name in as_list(adam["bds"])],
-        visit=dict(zip(landmarks, visits, strict=True)) if len(visits) > 1 else visits[0],
+        [folder / name for name in as_list(adam.get("bds"))],
+        visit=dict(zip(landmarks, visits, strict=True))
+        if len(visits) > 1
+        else next(iter(visits), None),
         columns=as_names(used),
         **flags,
         **picking,
@@ -137,6 +155,7 @@ def _visits(
             source,
             id=columns["id"],
             time=columns["time"],
+            start_date=columns.get("start_date"),
             landmark=landmarks if len(landmarks) > 1 else landmarks[0],
             constant=labels,
             columns=as_names(others),
@@ -153,8 +172,9 @@ def _refuse_repeated_subjects(frame: pd.DataFrame) -> None:
         ):
             raise InputError(
                 f"Column {name!r} has duplicate subjects, first in row {repeats.idxmax()}. For a "
-                "row per visit, set visit_time and window; if every row is its own subject, set "
-                'id to the right column, or to "".'
+                "row per visit, set <visit_time> and window; if every row is its own subject, set "
+                'id to the right column, or to "".',
+                options="visit_time",
             )
 
 

@@ -17,6 +17,7 @@ from swald.plugin import read_toml, warn
 
 from .._estimate import estimate
 from .._results.claims import NO_CLAIMS
+from .._tables import plain_frame
 from .analysis import Analysis
 from .loading import input_names, load
 from .provenance import hashes, versions
@@ -63,14 +64,14 @@ def run_plan(
     >>> truncscore.run_plan(plan, truncscore.appendix_trial()).test.rejected.tolist()
     [True, True]
     """
-    folder, files = Path(), {}
+    folder, files, data = Path(), {}, plain_frame(data)
     if not isinstance(plan, Mapping):
         folder, files = Path(plan).parent, {Path(plan).name: Path(plan)}
         plan = read_toml(plan, "plan", FORMAT_VERSION)
     plan = checked_plan(plan)
     if files and not plan["test"].get("claims"):
         raise swald.InputError("A plan must state its claims. Set test.claims, such as ['y > 0'].")
-    files |= {name: folder / name for name in input_names(plan)}
+    files |= {name: folder / name for name in input_names(plan, folder)}
     seed = plan["analysis"].get("seed", 0)
     testing = {**plan["test"], "rng": seed}
     if "graph" in testing:

@@ -70,15 +70,17 @@ _SCHEMA: dict[str, Any] = {
         },
         "adam": {
             "adtte": TEXT.needed,
-            "bds": TEXT.several.needed,
+            "bds": TEXT.several,
             "event": TEXT.needed,
-            "visit": LABEL.several.needed,
+            "visit": LABEL.several,
+            "timepoint": LABEL,
+            "dtype": TEXT.several,
             **dict.fromkeys(("population", "analysis_flag", "event_flag", "basetype"), TEXT),
         },
     },
     "columns": {
         "treatment": TEXT.needed,
-        **dict.fromkeys(("time", "status", "id"), TEXT),
+        **dict.fromkeys(("time", "status", "id", "start_date"), TEXT),
         "score": TEXT.several | NUMBER.table,
         "observed": TEXT.several | TEXT.table,
         "strata": TEXT.several,
@@ -113,6 +115,7 @@ _SCHEMA: dict[str, Any] = {
     "tipping_points": [{"score": TEXT, "arm": LABEL.several, "values": NUMBER.several}],
     "utility_sweep": [{"score": TEXT, "values": NUMBER.several.needed}],
 }
+_LAYOUTS = {"data.adam.": "ADaM input", "data.visits.": "input with a row per visit"}
 
 
 def _all_keys(schema: Mapping[str, Any], prefix: str = "") -> list[str]:
@@ -144,10 +147,19 @@ def _check(table: Any, schema: Mapping[str, Any], prefix: str) -> None:
             for one in value:
                 _check(one, kind[0], f"{key}.")
         elif not kind.accepts(value):
-            raise InputError(f"In the plan, {prefix}{key} must be {kind.words}, not {value!r}.")
+            raise InputError(
+                f"In the plan, <{prefix}{key}> must be {kind.words}, not {value!r}.",
+                options=prefix + key,
+            )
     for key, kind in schema.items():
         if isinstance(kind, Kind) and kind.required and key not in table:
-            raise InputError(f"The analysis needs {prefix}{key}. Set it to {kind.words}.")
+            given = [prefix + one for one in table if prefix in _LAYOUTS][:1]
+            who = f"<{given[0]}> is for {_LAYOUTS[prefix]}, which" if given else "The analysis"
+            raise InputError(
+                f"{who} needs <{prefix}{key}>. Set it to {kind.words}"
+                + (f", or leave <{given[0]}> out." if given else "."),
+                options=[*given, prefix + key],
+            )
 
 
 def _text_keys(value: Any) -> Any:
@@ -169,11 +181,11 @@ def checked_plan(stored: Mapping[str, Any]) -> dict[str, Any]:
     if "visits" in data and "adam" in data:
         raise InputError("The data are either long visits or ADaM. Give the settings of only one.")
     if "adam" in data:
-        if given := [key for key in ("time", "status", "id") if key in columns]:
+        if given := [key for key in ("time", "status", "id", "start_date") if key in columns]:
             raise InputError(f"ADaM data fix {listing(given)} by their standard. Leave that out.")
         if "censored" in plan["analysis"]:
             raise InputError("ADaM data fix censoring by CNSR. Leave censored out.")
-        needed = ["score"]
+        needed = []
     else:
         needed = ["time", "status", *(["id", "score"] if "visits" in data else [])]
     if lacking := [key for key in needed if not columns.get(key)]:

@@ -52,6 +52,19 @@ def _conclusions(analysis: Analysis, table: pd.DataFrame) -> list[dict[str, Any]
     return cards
 
 
+def _beside_scores(table: pd.DataFrame) -> dict[str, list[str]]:
+    """The event-free differences to read with the scores of each landmark."""
+    contrasts, beside = table[table["contrast"]], {}
+    for landmark, scores in contrasts[contrasts["kind"] == "score"].groupby("landmark"):
+        free = contrasts[(contrasts["kind"] == "event_free") & (contrasts["landmark"] == landmark)]
+        beside[" and ".join(scores["quantity"].unique())] = [
+            f"{row['description']}: {format_number(row['estimate'], row['se'])} "
+            f"(95% CI {wording.interval(row)}) for arm {row['arm']}"
+            for _, row in free.iterrows()
+        ]
+    return beside
+
+
 def _precision(analysis: Analysis) -> Table:
     planned, naive = analysis.fit.contrasts.to_frame(), analysis.naive.contrasts.to_frame()
     rows = [
@@ -82,12 +95,7 @@ def render(analysis: Analysis) -> str:
         analysis=analysis,
         method=wording.method_title(fit.method, fit.to_dict()["models"]).lower(),
         conclusions=_conclusions(analysis, table),
-        event_free=[
-            f"{row['description']}: {format_number(row['estimate'], row['se'])} "
-            f"(95% CI {wording.interval(row)}) for arm {row['arm']}"
-            for _, row in table[table["contrast"] & (table["kind"] == "event_free")].iterrows()
-        ],
-        has_scores=(table["kind"] == "score").any(),
+        beside=_beside_scores(table),
         subjects=_html([wording.subject_table(fit.counts)]),
         estimates=wording.estimate_sections(table),
         estimate_header=wording.ESTIMATE_HEADER,

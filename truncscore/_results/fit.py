@@ -37,13 +37,14 @@ from .claims import (
     utility_warnings,
 )
 from .quantities import Row, Settings, arm_estimates, contrast_estimates, name_rows
-from .sweep import Sweep, sweep
+from .sweep import Sweep, sweep, within
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Claims = str | Iterable[str] | None
 _SHIFTS_IN_SDS = (0.25, 0.5, 1, 2, 4, 8, 16)
+_RESPONSE_STEPS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,7 +129,15 @@ class Fit(Displayable, Exportable):
         by_arm = [0.0] * len(self._arms)
         for label, delta in shifts.items():
             by_arm[self._arm(label)] = finite_number(delta, f"The shift in arm {label!r}")
-        return self._with(shifts={**self._settings.shifts, self._score(score).name: tuple(by_arm)})
+        chosen = self._score(score)
+        for arm, delta in enumerate(by_arm):
+            if not (limits := self._possible_shifts(chosen, [arm]))[0] <= delta <= limits[1]:
+                warn(
+                    f"{chosen.name!r} is a 0/1 score, so a shift of {delta:g} in arm "
+                    f"{self._trial.arm_names[arm]!r} gives the unobserved an impossible response "
+                    f"rate. Shifts can run from {limits[0]:.3g} to {limits[1]:.3g}."
+                )
+        return self._with(shifts={**self._settings.shifts, chosen.name: tuple(by_arm)})
 
     def tipping_points(
         self,
@@ -152,7 +161,8 @@ class Fit(Displayable, Exportable):
             Where to shift; by default in every active arm. Other arms keep the shift they have.
         values : list of numbers, optional
             The shifts to scan; by default as far as the last tipping point, and at most 16
-            standard deviations of the score either way.
+            standard deviations of the score either way. For a 0/1 score, the scan ends where
+            none or all of the unobserved respond.
         """
         chosen, trial = self._score(score), self._trial
         moved = [self._arm(label) for label in as_list(arm)] or list(range(1, len(self._arms)))
@@ -165,8 +175,12 @@ class Fit(Displayable, Exportable):
 
         where = ", ".join(trial.arm_names[i] for i in moved)
         parameter = f"shift of unobserved {chosen.name} in arm {where}"
+        low, high = self._possible_shifts(chosen, moved)
         if values is not None:
-            return sweep(parameter, values, test_at)
+            return sweep(parameter, within(values, low, high), test_at)
+        if np.isfinite(low):
+            rates = np.linspace(0, 1, _RESPONSE_STEPS + 1)
+            return sweep(parameter, [*low * rates + 0.0, *high * rates], test_at)
         steps = float(f"{chosen.values[chosen.used].std():.2g}") * np.array(_SHIFTS_IN_SDS)
         wide = sweep(parameter, [*-steps, 0, *steps], test_at)
         if wide.changes.empty:
@@ -241,6 +255,13 @@ class Fit(Displayable, Exportable):
     @cached_property
     def _rows(self) -> list[Row]:
         return name_rows(self._trial, self._arms, self._settings)
+
+    def _possible_shifts(self, score: Score, arms: list[int]) -> tuple[float, float]:
+        """The unobserved are taken to respond as their arm does, and can do 0% to 100% so."""
+        if not np.isin(score.values, (0, 1)).all():
+            return -np.inf, np.inf
+        rates = np.clip([self._arms[arm].scores[score.name].value for arm in arms], 0, 1)
+        return -float(rates.min()), 1 - float(rates.max())
 
     def _with(self, **changes: Any) -> Fit:
         return replace(self, _settings=replace(self._settings, **changes))

@@ -85,7 +85,8 @@ def name_rows(trial: Trial, arms: Sequence[ArmQuantities], settings: Settings) -
 
 def _estimates(trial: Trial, names: list[str], quantities: list[Quantity]) -> Estimates:
     influence = pd.DataFrame(np.array([q.influence for q in quantities]).T, index=trial.ids)
-    return Estimates([q.value for q in quantities], influence=influence, names=names)
+    values = [quantity.value for quantity in quantities]
+    return Estimates(values, influence=influence, names=names, subjects=trial.subjects)
 
 
 def arm_estimates(trial: Trial, rows: Sequence[Row]) -> Estimates:

@@ -19,7 +19,9 @@ from swald.plugin import (
     Heading,
     Table,
     format_pvalue,
+    listing,
     record,
+    warn,
 )
 
 from .._arguments import as_list, finite_number
@@ -110,6 +112,17 @@ class Sweep(Displayable, Exportable):
                 [f"Adjusted p-values; * shown at one-sided alpha = {self.alpha:g}.", *self.notes]
             ),
         ]
+
+
+def within(values: Sequence[float], low: float, high: float) -> list[float]:
+    """Stop a scan at the limits of what is possible, and say so."""
+    asked = [finite_number(value, "Each of values") for value in as_list(values)]
+    if impossible := [value for value in asked if not low <= value <= high]:
+        warn(
+            f"The shifts {listing(impossible)} would give the unobserved a response rate outside "
+            f"0 to 1, so the scan is held between {low:.3g} and {high:.3g}."
+        )
+    return [min(max(value, low), high) for value in asked]
 
 
 def sweep(

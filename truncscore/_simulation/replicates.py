@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 import swald
 
-from .._estimate import estimate
+from .._estimate import IDLE_MISSINGNESS, estimate
 from .._results.fit import Fit
 from .scenario import Scenario
 
@@ -96,6 +96,7 @@ def _replicate(protocol: Protocol, number: int) -> Record:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", swald.SwaldWarning)
+            warnings.filterwarnings("ignore", IDLE_MISSINGNESS)  # a study shows the bias itself
             try:
                 record[method] = protocol.outcome(protocol.fit(data, method)) | {
                     "warned": bool(caught)

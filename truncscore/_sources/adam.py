@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,27 +10,35 @@ import numpy as np
 import pandas as pd
 
 from swald import InputError
-from swald.plugin import listing, printable, unknown, warn
+from swald.plugin import listing, printable
 
 from .._arguments import as_names
+from .._tables import Subjects
 from . import adam_records as records
-from .frames import Source, as_labels, check_ids, count, key, landmark_suffixes, load, rows_of
+from .adam_derived import chosen_types, measured
+from .adam_files import Files
+from .adam_records import ID, in_population, sentence, warn_of_strangers
+from .adam_scores import Choice, score_columns
+from .frames import Source, count, key, landmark_suffixes, rows_of
 
-_ID = "USUBJID"
+# The standard's population flags, and sponsors' usual variations; not DTHFL or DSRAEFL.
+_POPULATION = re.compile(r"\w*(ITT|FAS|SAF|PP|COMP|RAND|ENRL|EFF|EVAL|POP|PK)\w*FL", re.IGNORECASE)
 
 
 def from_adam(
     adsl: Source,
     adtte: Source,
-    bds: Source | Sequence[Source],
+    bds: Source | Sequence[Source] | None = None,
     *,
     event: str,
-    score: str | Sequence[str],
-    visit: str | float | Mapping[float, str | float],
+    score: str | Sequence[str] | None = None,
+    visit: str | float | Mapping[float, str | float] | None = None,
     population: str | None = "ITTFL",
     analysis_flag: str | None = "auto",
     event_flag: str | None = "auto",
     basetype: str | None = None,
+    timepoint: str | float | None = None,
+    dtype: str | Sequence[str] | None = None,
     columns: str | Sequence[str] = (),
     numeric: str | Sequence[str] = (),
     text: str | Sequence[str] = (),
@@ -37,20 +46,22 @@ def from_adam(
 ) -> pd.DataFrame:
     """Build a row per subject from ADSL, ADTTE and the BDS data that hold the scores.
 
-    ``CNSR`` 0 is the event and every positive value is censored. Rows with a ``DTYPE`` are
-    imputed or derived, and are left out and counted.
+    ``CNSR`` 0 is the event and every positive value is censored. Derived rows that are
+    measurements, such as averages, are used; imputed ones are left out and counted.
 
     Parameters
     ----------
     adsl, adtte : DataFrame or path
-        The subject-level and time-to-event data sets.
-    bds : DataFrame, path, or a list of them
-        The data sets with the scores. Each score must be in just one.
+        The subject-level and time-to-event data sets. They may be sheets of one workbook, which
+        are found by name or content, or named as in ``"adam.xlsx#ADTTE"``.
+    bds : DataFrame, path, or a list of them, optional
+        The data sets with the scores. Each score must be in just one. Without ``bds``, ``score``
+        and ``visit``, the result has the event alone.
     event : str
         The ``PARAMCD`` of the terminal event in ADTTE.
-    score : str or list of str
+    score : str or list of str, optional
         The ``PARAMCD`` of each score.
-    visit : str, float or mapping
+    visit : str, float or mapping, optional
         The landmark visit: a name in ``AVISIT`` or a number in ``AVISITN``. A mapping from
         landmarks to visits gives the columns ``<PARAMCD>@<landmark>``.
     population : str or None, default "ITTFL"
@@ -60,6 +71,11 @@ def from_adam(
         ``ANL01FL`` where the parameter uses it; None ignores the flags.
     basetype : str, optional
         The ``BASETYPE`` to use, where the data define several baselines.
+    timepoint : str or float, optional
+        The ``ATPT`` name or ``ATPTN`` number to use, where a visit has several.
+    dtype : str or list of str, optional
+        The ``DTYPE`` values to use beside the rows that have none. By default, summaries of a
+        visit's measurements and limits of quantification; ``[]`` for no derived rows.
     columns, numeric, text : str or list of str, optional
         The ADSL columns that will be used, as for :func:`swald.read_table`. In a frame they
         are only looked up.
@@ -89,39 +105,29 @@ def from_adam(
       USUBJID ITTFL   time  status  EGFR
     0      01     Y  400.0       1  55.0
     """
-    scores = as_names(score)
-    sources = list(bds) if isinstance(bds, list | tuple) else [bds]
-    if not scores or not sources:
-        raise InputError("Name at least one score by its PARAMCD, and the data set that holds it.")
+    scores, sources = as_names(score), list(bds) if isinstance(bds, list | tuple) else [bds]
+    sources = [source for source in sources if source is not None]
+    if len({not scores, not sources, visit is None}) > 1:
+        raise InputError(
+            "A score needs all three of <score> (its PARAMCD), <bds> (the data set that holds it) "
+            "and <visit>. Give none of them to analyse the event alone.",
+            options=["score", "bds", "visit"],
+        )
+    visits: dict[str, Any] = {"": visit}
     if isinstance(visit, Mapping):
         visits = dict(zip(landmark_suffixes(visit), visit.values(), strict=True))
-    else:
-        visits = {"": visit}
 
     notes: list[str] = []
-    asked = {"columns": as_names(columns), "numeric": as_names(numeric), "text": as_names(text)}
-    subjects = _load(adsl, "ADSL", read_options, notes, **asked)
-    everyone = pd.Index(subjects[_ID])
-    subjects = _population(subjects, population, notes)
-    ids = pd.Index(subjects[_ID])
-
-    times = _load(adtte, "ADTTE", read_options, notes, numeric=["AVAL", "CNSR"], text=["PARAMCD"])
-    added = _follow_up(times, event, event_flag, ids, everyone, notes)
-    tables = [
-        _load(source, "BDS", read_options, notes, numeric=["AVAL"], text=["PARAMCD"])
-        for source in sources
-    ]
+    files = Files(dict(read_options or {}), adsl, notes)
+    subjects = files.subjects(as_names(columns), as_names(numeric), as_names(text))
+    everyone = pd.Index(subjects[ID])
+    subjects = _population(subjects, population or None, notes)
+    ids = pd.Index(subjects[ID])
+    added = _follow_up(files.times(adtte), event, event_flag, ids, everyone, notes)
+    tables = [files.scores(source) for source in sources]
+    choice = Choice(analysis_flag, basetype, timepoint, chosen_types(dtype, tables))
     for name in scores:
-        what = f"the BDS data for {name}"
-        rows = _parameter(tables, name)
-        if basetype is not None and _has_basetype(rows, what):
-            rows = records.with_label(rows, "BASETYPE", basetype, what)
-            notes.append(f"{name} uses only the rows with BASETYPE {basetype!r}.")
-        flag = records.resolve_flag(rows, analysis_flag, what, "analysis_flag")
-        _warn_of_strangers(rows, everyone, what)
-        added += _baseline(rows, name, ids, what, notes)
-        for suffix, each in visits.items():
-            added.append((name + suffix, _score(rows, name + suffix, each, flag, ids, what, notes)))
+        added += score_columns(tables, name, visits, choice, ids, everyone, notes)
 
     for name, values in added:
         if name in subjects.columns:
@@ -130,24 +136,7 @@ def from_adam(
                 "has already. Rename that column, or spell the PARAMCD in another letter case."
             )
         subjects[name] = values
-    subjects.attrs["notes"] = [printable(note) for note in notes]
-    return subjects
-
-
-def _load(
-    source: Source,
-    what: str,
-    options: Mapping[str, Any] | None,
-    notes: list[str],
-    columns: Sequence[str] = (),
-    numeric: Sequence[str] = (),
-    text: Sequence[str] = (),
-) -> pd.DataFrame:
-    frame, reading = load(source, what, options, columns, numeric, [_ID, *text])
-    notes += [f"{what}: {note}" for note in reading]
-    check_ids(frame[_ID], what)
-    frame[_ID] = as_labels(frame[_ID]).to_numpy()
-    return frame
+    return Subjects.of(subjects, notes=[printable(note) for note in notes], id=ID)
 
 
 def _population(subjects: pd.DataFrame, flag: str | None, notes: list[str]) -> pd.DataFrame:
@@ -155,7 +144,17 @@ def _population(subjects: pd.DataFrame, flag: str | None, notes: list[str]) -> p
     if flag is None:
         notes.append(f"Population: all {count(len(subjects), 'subject')} in ADSL.")
         return subjects
-    keep = records.flagged(records.needed(subjects, flag, "ADSL"), "ADSL")
+    if (column := records.optional(subjects, flag, "ADSL")) is None:
+        flags = [name for name in subjects.columns if _POPULATION.fullmatch(str(name))]
+        near = [name for name in flags if key(name).startswith(key(flag))]
+        hint = f" Did you mean {near[0]!r}?" if near else ""
+        choices = f" ({listing(flags)})" if flags else ""
+        raise InputError(
+            f"ADSL has no population flag {flag!r}.{hint} Set <population> to the flag of the "
+            f'analysis set{choices}, or to "" for all subjects.',
+            options="population",
+        )
+    keep = records.flagged(column, "ADSL")
     if not keep.any():
         raise InputError(f"No subject in ADSL has {flag} = Y. Choose another population flag.")
     notes.append(
@@ -166,34 +165,14 @@ def _population(subjects: pd.DataFrame, flag: str | None, notes: list[str]) -> p
 
 
 def _refuse_repeats(frame: pd.DataFrame, what: str, remedy: str) -> None:
-    repeated = frame[_ID][frame[_ID].duplicated().to_numpy()].unique()
+    repeated = frame[ID][frame[ID].duplicated().to_numpy()].unique()
     if len(repeated):
-        theirs = frame[(frame[_ID] == repeated[0]).to_numpy()]
+        theirs = frame[(frame[ID] == repeated[0]).to_numpy()]
         raise InputError(
             f"{what} has more than one row for {count(len(repeated), 'subject')}: "
-            f"{repeated[0]!r} is in {rows_of(theirs)}. {remedy}"
+            f"{repeated[0]!r} is in {rows_of(theirs)}. {remedy}",
+            options="event_flag",
         )
-
-
-def _warn_of_strangers(rows: pd.DataFrame, everyone: pd.Index, what: str) -> None:
-    strangers = rows[_ID][~rows[_ID].isin(everyone).to_numpy()].unique()
-    if len(strangers):
-        warn(
-            f"Left out {count(len(strangers), 'subject')} of {what} not found in ADSL: "
-            f"{listing(strangers, 5)}. Check that the files come from the same data cut and "
-            "spell USUBJID alike."
-        )
-
-
-def _in_population(rows: pd.DataFrame, ids: pd.Index, left_out: list[str]) -> pd.DataFrame:
-    keep = rows[_ID].isin(ids).to_numpy()
-    if not keep.all():
-        left_out.append(f"{count(int((~keep).sum()), 'row')} outside the population")
-    return rows[keep]
-
-
-def _sentence(left_out: list[str]) -> str:
-    return f" Left out: {'; '.join(left_out)}." if left_out else ""
 
 
 def _follow_up(
@@ -208,17 +187,18 @@ def _follow_up(
     left_out: list[str] = []
     everything = records.with_label(table, "PARAMCD", event, "ADTTE")
     flag = records.resolve_flag(everything, flag, what, "event_flag")
-    rows = records.observed(_in_population(everything, ids, left_out), what, left_out)
+    rows = in_population(everything, ids, left_out)
+    rows = rows[measured(rows, None, what, left_out)]
     rows = records.for_analysis(rows, flag, what, left_out)
-    _refuse_repeats(rows, what, "Set event_flag to the flag that marks the one to use.")
-    if len(absent := ids[~ids.isin(rows[_ID])]):
+    _refuse_repeats(rows, what, "Set <event_flag> to the flag that marks the one to use.")
+    if len(absent := ids[~ids.isin(rows[ID])]):
         raise InputError(
             f"{what} has no usable row for {count(len(absent), 'subject')} of the population: "
-            f"{listing(absent, 5)}.{_sentence(left_out)} Add their follow-up, or choose a "
+            f"{listing(absent, 5)}.{sentence(left_out)} Add their follow-up, or choose a "
             "population flag that excludes them."
         )
-    _warn_of_strangers(everything, everyone, what)
-    rows = rows.iloc[pd.Index(rows[_ID]).get_indexer(ids)]
+    warn_of_strangers(everything, everyone, what)
+    rows = rows.iloc[pd.Index(rows[ID]).get_indexer(ids)]
     time, censor = records.numbers(rows["AVAL"], what), records.numbers(rows["CNSR"], what)
     for values, valid, rule in (
         (time, time >= 0, "a time of zero or more"),
@@ -234,79 +214,6 @@ def _follow_up(
     notes.append(
         f"time is AVAL of {event}{records.one_unit(rows, what)}"
         f"{f' with {flag} = Y' if flag else ''}: {count(int(status.sum()), 'event')} (CNSR = 0) "
-        f"and {int((status == 0).sum()):,} censored (CNSR > 0).{_sentence(left_out)}"
+        f"and {int((status == 0).sum()):,} censored (CNSR > 0).{sentence(left_out)}"
     )
     return [("time", time.to_numpy()), ("status", status)]
-
-
-def _parameter(tables: list[pd.DataFrame], name: str) -> pd.DataFrame:
-    codes = [[code for code in as_labels(table["PARAMCD"]).unique() if code] for table in tables]
-    holders = [n for n, known in enumerate(codes) if key(name) in map(key, known)]
-    if not holders:
-        raise unknown("PARAMCD in the BDS data", name, [code for known in codes for code in known])
-    if len(holders) > 1:
-        raise InputError(f"PARAMCD {name!r} is in {len(holders)} of the BDS data sets. Give one.")
-    return records.with_label(tables[holders[0]], "PARAMCD", name, "the BDS data")
-
-
-def _has_basetype(rows: pd.DataFrame, what: str) -> bool:
-    column = records.optional(rows, "BASETYPE", what)
-    return column is not None and bool((as_labels(column) != "").any())
-
-
-def _baseline(
-    rows: pd.DataFrame, name: str, ids: pd.Index, what: str, notes: list[str]
-) -> list[tuple[str, np.ndarray]]:
-    """Take the baseline from any visit: those who died early have no row at the landmark."""
-    rows = _in_population(rows, ids, [])
-    remedy = "If the data define several baselines, set basetype to one BASETYPE."
-    base, origins = pd.Series(np.nan, index=ids), []
-    if (column := records.optional(rows, "BASE", what)) is not None:
-        found = records.per_subject(rows[_ID], records.numbers(column, what), what, remedy)
-        base = found.reindex(ids)
-        origins += [f"BASE for {count(len(found), 'subject')}"] if len(found) else []
-    if (column := records.optional(rows, "ABLFL", what)) is not None:
-        # BASE is often filled only after baseline, and so is absent for those who left at once.
-        lacking = rows[_ID].isin(ids[base.isna().to_numpy()]).to_numpy()
-        rows = rows[records.flagged(column, what) & lacking]
-        found = records.per_subject(rows[_ID], records.numbers(rows["AVAL"], what), what, remedy)
-        base = base.fillna(found.reindex(ids))
-        origins += (
-            [f"AVAL where ABLFL = Y for {count(len(found), 'subject')}"] if len(found) else []
-        )
-    if not origins:
-        notes.append(f"{name} has no baseline value (BASE), so there is no {name}_base.")
-        return []
-    notes.append(f"{name}_base is {' and '.join(origins)}; missing for {base.isna().sum():,}.")
-    return [(f"{name}_base", base.to_numpy(float))]
-
-
-def _score(
-    rows: pd.DataFrame,
-    name: str,
-    visit: str | float,
-    flag: str | None,
-    ids: pd.Index,
-    what: str,
-    notes: list[str],
-) -> np.ndarray:
-    left_out: list[str] = []
-    rows = _in_population(records.at_visit(rows, visit, what), ids, left_out)
-    rows = records.for_analysis(records.observed(rows, what, left_out), flag, what, left_out)
-    values = records.numbers(rows["AVAL"], what)
-    remedy = "Set analysis_flag to the flag that marks the row to use."
-    found = records.per_subject(rows[_ID], values, f"Visit {visit!r} in {what}", remedy)
-    if found.empty:
-        raise InputError(
-            f"No observed value is left at visit {visit!r} in {what}.{_sentence(left_out)} Choose "
-            "another visit or analysis flag."
-        )
-    if repeats := int(values.notna().sum()) - len(found):
-        left_out.append(f"{count(repeats, 'repeated row')} with the same value")
-    notes.append(
-        f"{name} is AVAL{records.one_unit(rows, what)} at visit {visit!r}"
-        f"{f' with {flag} = Y' if flag else ', with no analysis flag applied'}: found for "
-        f"{count(len(found), 'subject')}, missing for {len(ids) - len(found):,}."
-        + _sentence(left_out)
-    )
-    return found.reindex(ids).to_numpy(float)

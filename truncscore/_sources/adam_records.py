@@ -1,4 +1,4 @@
-"""Select records from ADaM data sets: by parameter, visit, flag and derivation type."""
+"""Select records from ADaM data sets: by parameter, visit, population and flag."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from swald import InputError
-from swald.plugin import listing, unknown
+from swald.plugin import listing, unknown, warn
 
 from .frames import as_labels, as_numbers, count, find_column, key, rows_of
 
+ID = "USUBJID"
 _YES, _NO = ("y", "yes", "1", "true"), ("n", "no", "0", "false", "")
 _ANALYSIS_FLAG = re.compile("ANL[0-9]{2}FL", re.IGNORECASE)
 
@@ -74,17 +75,31 @@ def at_visit(frame: pd.DataFrame, visit: str | float, what: str) -> pd.DataFrame
     return frame[same]
 
 
-def observed(frame: pd.DataFrame, what: str, left_out: list[str]) -> pd.DataFrame:
-    """Leave out, and count, the rows that were imputed or otherwise derived."""
-    column = optional(frame, "DTYPE", what)
-    if column is None:
-        return frame
-    kinds = as_labels(column)
-    derived = kinds[(kinds != "").to_numpy()]
-    if len(derived):
-        detail = ", ".join(f"{kind} {n:,}" for kind, n in sorted(derived.value_counts().items()))
-        left_out.append(f"{count(len(derived), 'imputed row')} (DTYPE {detail})")
-    return frame[(kinds == "").to_numpy()]
+def labels(frame: pd.DataFrame, name: str, what: str) -> pd.Series:
+    """A column as trimmed strings, all empty if the data lack it."""
+    column = optional(frame, name, what)
+    return pd.Series("", frame.index, object) if column is None else as_labels(column)
+
+
+def in_population(rows: pd.DataFrame, ids: pd.Index, left_out: list[str]) -> pd.DataFrame:
+    keep = rows[ID].isin(ids).to_numpy()
+    if not keep.all():
+        left_out.append(f"{count(int((~keep).sum()), 'row')} outside the population")
+    return rows[keep]
+
+
+def warn_of_strangers(rows: pd.DataFrame, everyone: pd.Index, what: str) -> None:
+    strangers = rows[ID][~rows[ID].isin(everyone).to_numpy()].unique()
+    if len(strangers):
+        warn(
+            f"Left out {count(len(strangers), 'subject')} of {what} not found in ADSL: "
+            f"{listing(strangers, 5)}. Check that the files come from the same data cut and "
+            "spell USUBJID alike."
+        )
+
+
+def sentence(left_out: list[str]) -> str:
+    return f" Left out: {'; '.join(left_out)}." if left_out else ""
 
 
 def resolve_flag(frame: pd.DataFrame, flag: str | None, what: str, option: str) -> str | None:
@@ -98,8 +113,9 @@ def resolve_flag(frame: pd.DataFrame, flag: str | None, what: str, option: str) 
     ]
     if used and "ANL01FL" not in used:
         raise InputError(
-            f"{what} uses the analysis flags {listing(used)}, but not ANL01FL. Set {option} to "
-            "the one that the analysis plan names, or turn it off."
+            f"{what} uses the analysis flags {listing(used)}, but not ANL01FL. Set <{option}> to "
+            "the one that the analysis plan names, or turn it off.",
+            options=option,
         )
     return "ANL01FL" if used else None
 
@@ -124,7 +140,9 @@ def one_unit(frame: pd.DataFrame, what: str) -> str:
     return "".join(f" in {unit}" for unit in units.values())
 
 
-def per_subject(ids: pd.Series, values: pd.Series, what: str, remedy: str) -> pd.Series:
+def per_subject(
+    ids: pd.Series, values: pd.Series, what: str, remedy: str, option: str
+) -> pd.Series:
     """Return each subject's one value, by id, refusing a subject who has two."""
     present = values.notna().to_numpy()
     ids, values = ids[present], values[present]
@@ -134,6 +152,7 @@ def per_subject(ids: pd.Series, values: pd.Series, what: str, remedy: str) -> pd
         theirs = values[(ids == conflicts[0]).to_numpy()].drop_duplicates()
         raise InputError(
             f"{what} has more than one {values.name} for {count(len(conflicts), 'subject')}: "
-            f"{conflicts[0]!r} has {listing(theirs)} in {rows_of(theirs)}. {remedy}"
+            f"{conflicts[0]!r} has {listing(theirs)} in {rows_of(theirs)}. {remedy}",
+            options=option,
         )
     return pairs.set_index("id")["value"]

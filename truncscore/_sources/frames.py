@@ -13,6 +13,8 @@ import swald
 from swald.plugin import listing, unknown
 
 from .._arguments import finite_number, landmark_suffix
+from .._tables import plain_frame
+from .._trial.dates import holds_dates
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -26,6 +28,33 @@ def key(label: object) -> str:
     return " ".join(str(label).casefold().split())
 
 
+def read_file(
+    path: str | os.PathLike[str],
+    options: Mapping[str, Any] | None,
+    columns: Sequence[str],
+    numeric: Sequence[str],
+    text: Sequence[str],
+    times: Sequence[str],
+) -> pd.DataFrame:
+    """Read a table. Those of the numeric columns that are ``times`` may hold dates instead."""
+
+    def read(dates: Sequence[str]) -> pd.DataFrame:
+        numbers = [name for name in numeric if name not in dates]
+        return swald.read_table(
+            path, columns=columns, numeric=numbers, text=[*text, *dates], **(options or {})
+        )
+
+    try:
+        return read([])
+    except swald.InputError as error:
+        if not times or "numeric" not in error.options:
+            raise
+        as_text = read(times)
+        if not (dates := [name for name in times if holds_dates(as_text[name])]):
+            raise
+    return as_text if len(dates) == len(times) else read(dates)
+
+
 def load(
     source: Source,
     what: str,
@@ -33,12 +62,12 @@ def load(
     columns: Sequence[str] = (),
     numeric: Sequence[str] = (),
     text: Sequence[str] = (),
+    times: Sequence[str] = (),
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return a frame that has the named columns and is ours to change, and the notes on it."""
+    source = plain_frame(source)
     if not isinstance(source, pd.DataFrame):
-        source = swald.read_table(
-            source, columns=columns, numeric=numeric, text=text, **(options or {})
-        )
+        source = read_file(source, options, columns, numeric, text, times)
     if source.empty:
         raise swald.InputError(f"{what} has no rows.")
     if not source.columns.is_unique:
@@ -50,7 +79,7 @@ def load(
         if found is None or found in renamed:
             raise unknown(f"column of {what}", name, source.columns)
         renamed[found] = name
-    frame = source.rename(columns=renamed)
+    frame = pd.DataFrame(source).rename(columns=renamed)
     # pandas copies attrs at every step, and would carry stale notes into the result.
     frame.attrs = {}
     return frame, list(source.attrs.get("notes", []))

@@ -13,11 +13,9 @@ from swald import InputError
 from swald.plugin import warn
 
 from .._arguments import finite_number
+from .._trial.events import ROUND_OFF, at_landmark
 from .frames import count, landmark_suffixes
 from .visit_rows import Visits
-
-# Relative to the landmark. In floating point, 1.1 - 1 exceeds both 0.1 and 1 - 0.9.
-_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -55,9 +53,12 @@ def nearest(
 ) -> tuple[pd.Series, list[Any]]:
     """Return the scores, and the subjects who had one in the window after follow-up ended."""
     distance = np.abs(data.when - window.landmark)
-    slack = _TOLERANCE * window.landmark
-    inside = (distance <= window.width + slack) & data.frame[name].notna().to_numpy()
-    ended = follow_up < window.landmark
+    # In floating point, 1.1 - 1 exceeds both 0.1 and 1 - 0.9.
+    slack = ROUND_OFF * window.landmark
+    inside = (
+        (distance <= window.width + slack) | at_landmark(data.when, window.landmark)
+    ) & data.frame[name].notna().to_numpy()
+    ended = (follow_up < window.landmark) & ~at_landmark(follow_up, window.landmark)
     usable = inside & ~ended[data.subject]
     least = np.full(len(data.ids), np.inf)
     np.minimum.at(least, data.subject[usable], distance[usable])

@@ -10,7 +10,10 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, printable
 
-from .._arguments import as_names, finite_number
+from .._arguments import as_list, as_names, finite_number
+from .._notes import Notes
+from .._tables import Subjects
+from .._trial.dates import days_since, refuse_dates
 from .frames import Source, as_numbers, check_ids, count, load
 from .visit_baseline import baseline_rows, baseline_values, carry
 from .visit_rows import check_visits, in_order
@@ -34,6 +37,7 @@ def from_visits(
     numeric: str | Sequence[str] = (),
     text: str | Sequence[str] = (),
     read_options: Mapping[str, Any] | None = None,
+    start_date: str | None = None,
 ) -> pd.DataFrame:
     """Pick each subject's baseline and landmark scores from a row per visit.
 
@@ -43,7 +47,7 @@ def from_visits(
     Parameters
     ----------
     visits : DataFrame or path
-        A row per visit.
+        A row per visit; or any table with ``to_pandas``.
     id, visit_time, time : str
         The columns with the subject's id, the time of the visit, and the subject's follow-up
         time. Both times count from randomisation, in the unit of the landmark.
@@ -62,6 +66,9 @@ def from_visits(
         are only looked up.
     read_options : mapping, optional
         Further options of :func:`swald.read_table`, for a path.
+    start_date : str, optional
+        The column with each subject's date of randomisation, if ``visit_time`` or ``time`` holds
+        dates. They become days since that date.
 
     Returns
     -------
@@ -85,13 +92,14 @@ def from_visits(
        id  end  y_base     y
     0   1  900    60.0  55.0
     """
-    scores = as_names(score)
-    fixed = [name for name in as_names(constant) if name not in (id, time)]
+    scores, start = as_names(score), as_list(start_date)
+    fixed = [name for name in as_names([*as_list(constant), *start]) if name not in (id, time)]
     roles = [id, visit_time, time, *scores, *fixed]
     if not scores or len(set(roles)) < len(roles):
         raise InputError(
-            "id, visit_time, time and each score need a column of their own, and only id and "
-            f"time can also be constant; got {listing(roles, 20)}. At least one score is needed."
+            "id, <visit_time>, time and each score need a column of their own, and only id and "
+            f"time can also be constant; got {listing(roles, 20)}. At least one score is needed.",
+            options="visit_time",
         )
     if baseline_by is not None:
         baseline_by = finite_number(baseline_by, "baseline_by")
@@ -100,11 +108,17 @@ def from_visits(
         visits,
         _WHAT,
         read_options,
-        [*fixed, *as_names(columns)],
+        [name for name in (*fixed, *as_names(columns)) if name not in start],
         [visit_time, time, *scores, *as_names(numeric)],
-        [id, *as_names(text)],
+        [id, *start, *as_names(text)],
+        [visit_time, time],
     )
     check_ids(frame[id], _WHAT)
+    if start_date is not None:
+        frame = days_since(frame, start_date, [visit_time, time], counted := Notes())
+        notes += counted.items
+    for name in (visit_time, time):
+        refuse_dates(frame[name])
     for name in (visit_time, time, *scores):
         numbers = as_numbers(frame[name], _WHAT)
         if name in scores or frame[name].dtype.kind not in "iu" or numbers.hasnans:
@@ -135,9 +149,7 @@ def from_visits(
     result = pd.DataFrame(carried)
     first_rows = frame.index[~frame[id].duplicated().to_numpy()]
     result.index = first_rows if first_rows.is_unique else pd.RangeIndex(len(result))
-    result.attrs["notes"] = [printable(note) for note in notes]
-    result.attrs["picked"] = picked  # estimate checks the landmark and counts what was set aside
-    return result
+    return Subjects.of(result, notes=[printable(note) for note in notes], picked=picked, id=id)
 
 
 def _add_derived(

@@ -13,9 +13,10 @@ from swald import InputError
 from .._arguments import as_list, landmark_suffix
 from .._notes import Notes
 from .._types import Flags, Floats, Rows
-from .arms import read_arms, read_ids
+from .arms import carried_ids, read_arms, read_ids
 from .columns import complete, label_text
-from .events import CENSORED, read_status, read_times
+from .dates import days_since
+from .events import CENSORED, note_ties, read_status, read_times
 from .scores import Score, pair_with_landmarks, per_score, read_score
 
 
@@ -24,6 +25,7 @@ class Trial:
     """A row per subject. ``arm`` indexes ``arms``, whose first label is the control's."""
 
     ids: pd.Index
+    subjects: pd.Index | None  # from a column of ids, where ``ids`` only number the rows
     arms: tuple[Any, ...]
     arm: Rows
     time: Floats
@@ -64,17 +66,22 @@ def read_trial(
     causes: Any,
     strata: Any,
     id: str | None,
+    start_date: str | None,
 ) -> tuple[Trial, pd.DataFrame, set[Any]]:
     """Return the trial, the rows of ``data`` that are in it, and the outcome columns."""
     if not isinstance(data, pd.DataFrame) or data.empty:
         raise InputError("data must be a pandas DataFrame with a row per subject, and not empty.")
     ids = read_ids(data, id, [treatment, time], notes)
     arm, arms = read_arms(data, treatment, control, active, notes)
-    if (arm < 0).any():
-        data, ids, arm = data[arm >= 0], ids[arm >= 0], arm[arm >= 0]
+    compared, subjects = arm >= 0, carried_ids(data) if id is None else None
+    if not compared.all():
+        data, ids, arm = data[compared], ids[compared], arm[compared]
+    if start_date is not None:
+        data = days_since(data, start_date, [time], notes)
     when, landmarks = pair_with_landmarks(score, landmark)
     times = read_times(data, time, landmarks, notes)
     cause, names = read_status(data, status, censored, causes, notes)
+    note_ties(times, cause != CENSORED, landmarks, notes)
     _check_follow_up(times, arm, arms, max(landmarks), time)
     if isinstance(observed, list | tuple):
         if len(observed) != len(when):
@@ -93,7 +100,8 @@ def read_trial(
     stratum = None
     if columns := [complete(data, name) for name in as_list(strata)]:
         stratum = data.groupby(columns, observed=True, sort=False).ngroup().to_numpy()
-    trial = Trial(ids, arms, arm, times, cause, names, landmarks, scores, stratum)
+    subjects = None if subjects is None else subjects[compared]
+    trial = Trial(ids, subjects, arms, arm, times, cause, names, landmarks, scores, stratum)
     _check_scores(trial)
     if not (trial.event & (times < min(landmarks))).any():
         notes.add(

@@ -88,3 +88,16 @@ def read_ids(data: pd.DataFrame, id: str | None, fixed: list[str], notes: Notes)
                 warning=True,
             )
     return ids
+
+
+def carried_ids(data: pd.DataFrame) -> pd.Index | None:
+    """The column of subject ids, for ``swald.stack``, if the index only numbers the rows."""
+    rows, named = data.index, data.attrs.get("id")
+    if rows.name not in (None, "row"):
+        return None
+    counting = rows.dtype.kind == "i" and rows.min() <= 1 and rows.max() - rows.min() < len(rows)
+    usual = [name for name in data if str(name).casefold() in ID_NAMES]
+    for name in [named] if named in data else usual * bool(counting or rows.name):
+        if (ids := pd.Index(column(data, name))).is_unique and not ids.hasnans:
+            return ids
+    return None

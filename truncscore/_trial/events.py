@@ -13,13 +13,22 @@ from swald.plugin import listing, unknown
 
 from .._arguments import as_list
 from .._notes import Notes
-from .._types import Floats, Rows
-from .columns import complete, distinct, find_label, label_text, numbers, rows_text
+from .._types import Flags, Floats, Rows
+from .columns import column, complete, distinct, find_label, label_text, numbers, rows_text
+from .dates import refuse_dates
 
 CENSORED = -1
+# Relative to the landmark: what a change of unit and ten printed digits can do to a time.
+ROUND_OFF = 1e-9
+
+
+def at_landmark(time: Floats, landmark: float) -> Flags:
+    """Mark the times that equal the landmark up to round-off, or in single precision."""
+    return (np.abs(time - landmark) <= ROUND_OFF * landmark) | (time == float(np.float32(landmark)))
 
 
 def read_times(data: pd.DataFrame, name: str, landmarks: Sequence[float], notes: Notes) -> Floats:
+    refuse_dates(column(data, name))
     time = numbers(complete(data, name))
     if (time < 0).any():
         raise InputError(
@@ -27,20 +36,25 @@ def read_times(data: pd.DataFrame, name: str, landmarks: Sequence[float], notes:
             "Give the time since randomisation."
         )
     for landmark in landmarks:
-        early = time < landmark
-        if (single := early & (time == float(np.float32(landmark)))).any():
-            time = np.where(single, landmark, time)
+        if (close := at_landmark(time, landmark) & (time != landmark)).any():
+            time = np.where(close, landmark, time)
             notes.add(
-                f"{single.sum()} times in {name!r} are the landmark {landmark:g} stored in single "
-                "precision, and are read as the landmark."
-            )
-        elif (close := early & (time > landmark * (1 - 1e-12))).any():
-            notes.add(
-                f"In {rows_text(data, close)} {name!r} is a rounding error below the landmark "
-                f"{landmark:g}, and counts as before it. Round the times if they are equal.",
-                warning=True,
+                f"{close.sum()} times in {name!r} differ from the landmark {landmark:g} only by "
+                "round-off or single precision, and are read as the landmark."
             )
     return time
+
+
+def note_ties(time: Floats, event: Flags, landmarks: Sequence[float], notes: Notes) -> None:
+    for landmark in landmarks:
+        if tied := np.count_nonzero(event & (time == landmark)):
+            who = "1 subject has" if tied == 1 else f"{tied} subjects have"
+            notes.add(
+                f"{who} the terminal event exactly at the landmark {landmark:g}, which counts as "
+                "event-free. If times were rounded up, or such events should count, move them "
+                "just before it.",
+                warning=True,
+            )
 
 
 def read_status(

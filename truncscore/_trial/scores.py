@@ -14,10 +14,16 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import unknown
 
-from .._arguments import as_list
+from .._arguments import as_list, landmark_suffix
 from .._notes import Notes
 from .._types import Flags, Floats
 from .columns import column, complete, numbers, rows_text
+from .events import at_landmark
+
+# No score from anyone followed less than this many landmarks suggests a later visit, ...
+_LATER = 1.25
+# ... if as many missing scores in a row are this unlikely by chance.
+_UNLIKELY = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +59,21 @@ def pair_with_landmarks(score: Any, landmark: Any) -> tuple[dict[str, float], tu
         )
     if len(set(map(str, names))) < len(names):
         raise InputError("A score column is named twice. Each landmark needs its own column.")
-    return {name: times[i % len(times)] for i, name in enumerate(names)}, landmarks
+    return _as_named({name: times[i % len(times)] for i, name in enumerate(names)}), landmarks
+
+
+def _as_named(when: dict[str, float]) -> dict[str, float]:
+    """Refuse ``y@2`` at landmark 1 if 2 is a landmark too: the lists are in different orders."""
+    suffixes = {landmark_suffix(time): time for time in when.values()}
+    for name, time in when.items():
+        if (
+            named := suffixes.get(f"@{str(name).rpartition('@')[2]}", time)
+        ) != time and "@" in name:
+            raise InputError(
+                f"{name!r} is named as if picked from visits at time {named:g}, but its landmark "
+                f"here is {time:g}. Give the landmarks in the order of the scores."
+            )
+    return when
 
 
 def per_score(value: Any, scores: Sequence[str], argument: str) -> dict[str, Any]:
@@ -62,7 +82,7 @@ def per_score(value: Any, scores: Sequence[str], argument: str) -> dict[str, Any
         return dict.fromkeys(scores, value)
     for name in value:
         if name not in scores:
-            raise unknown(f"score in {argument}:", name, scores)
+            raise unknown(f"score in <{argument}>:", name, scores, argument)
     return {name: value.get(name) for name in scores}
 
 
@@ -78,13 +98,15 @@ def read_score(
     values = numbers(column(data, name))
     recorded, ended = ~np.isnan(values), time < landmark
     if picked := data.attrs.get("picked", {}).get(name):  # by from_visits
-        if picked["landmark"] != landmark:
+        if not at_landmark(np.array(picked["landmark"]), landmark):
             raise InputError(
                 f"{name!r} was picked from visits at time {picked['landmark']:g}, but its landmark "
                 f"here is {landmark:g}. Give the landmarks in the order of the scores."
             )
         if observed is None and picked["id"] in data:
             recorded = recorded | (ended & data[picked["id"]].isin(picked["set_aside"]).to_numpy())
+    else:
+        _warn_if_later(name, landmark, time[~ended], recorded[~ended], notes)
     if observed is not None:
         used = _marked(data, name, observed, recorded, ended & event)
         if (used & ended).any():
@@ -102,6 +124,20 @@ def read_score(
                 warning=True,
             )
     return Score(str(name), landmark, np.where(used, values, 0.0), used, recorded)
+
+
+def _warn_if_later(name: str, landmark: float, time: Floats, recorded: Flags, notes: Notes) -> None:
+    """A score taken at a later visit exists only for those who were followed until then."""
+    first = time[recorded].min(initial=np.inf)
+    if _LATER * landmark < first < np.inf:
+        gap = np.count_nonzero(time < first)
+        if (1 - recorded.mean()) ** gap < _UNLIKELY:
+            notes.add(
+                f"None of the {gap} subjects whose follow-up ended between the landmark "
+                f"{landmark:g} and time {first:g} has a score in {name!r}, as if it had been "
+                "measured later. Check that the landmark is the time of that score.",
+                warning=True,
+            )
 
 
 def _marked(data: pd.DataFrame, name: str, observed: str, recorded: Flags, dead: Flags) -> Flags:

@@ -8,6 +8,8 @@ from swald import InputError, SwaldWarning
 from tests.shared import shared_file
 from truncscore._sources import from_adam
 
+# The data below have a flagged LOCF row.
+pytestmark = pytest.mark.filterwarnings("ignore:.*DTYPE LOCF.*although:swald.SwaldWarning")
 NAN = np.nan
 ADSL = pd.DataFrame({"USUBJID": ["01", "02", "03", "04"], "ITTFL": ["Y", "Y", "Y", "N"]})
 ADTTE = pd.DataFrame(

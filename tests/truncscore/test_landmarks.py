@@ -1,0 +1,62 @@
+"""Times at the landmark, several landmarks, and sweeps of a 0/1 score."""
+
+import re
+
+import numpy as np
+import pytest
+
+import swald
+import truncscore
+from tests.truncscore.trials import allow_ties, assert_same, fit, make_trial, says
+
+TIED = make_trial(ties=True)
+
+
+@allow_ties
+@pytest.mark.parametrize("error", [-1e-10, -2e-15, 2e-15])
+def test_round_off_does_not_end_follow_up_early(error):
+    data = TIED.assign(time=TIED["time"] * (1 + error))
+    assert_same(fit(data).arms, fit(TIED).arms)
+    assert says(fit(data), "only by round-off")
+    long = data.assign(id=data.index, when=2 * (1 - error))
+    names = {"id": "id", "visit_time": "when", "time": "time", "score": "y", "baseline_by": 0}
+    cut = truncscore.from_visits(long, **names, landmark=2, window=0)
+    assert cut["y"].equals(TIED["y"])
+
+
+def test_events_at_the_landmark_are_counted_in_a_warning():
+    tied = ((TIED["time"] == 2) & (TIED["status"] > 0)).sum()
+    with pytest.warns(swald.SwaldWarning, match=f"^{tied} subjects have the terminal event exact"):
+        fit(TIED)
+
+
+def test_each_score_is_read_beside_the_difference_at_its_own_landmark():
+    plan = {
+        "columns": {"treatment": "a", "time": "time", "status": "status", "score": ["y", "early"]},
+        "analysis": {"landmark": [2, 1]},
+        "test": {"claims": ["y > 0", "early > 0"]},
+    }
+    analysis = truncscore.run_plan(plan, make_trial())
+    page = analysis.to_html()
+    for score, at in (("y", 2), ("early", 1)):
+        value = analysis.fit.contrasts.values[f"event_free@{at}"]
+        (note,) = analysis.fit.test(f"{score} > 0").notes
+        assert f"event_free@{at}: difference {value:.4f}" in note
+        assert re.search(
+            f"Read {score} together with [^;\n]* time {at}: {value:.4f}[^;\n]*\n", page
+        )
+
+
+@pytest.mark.parametrize("arm", [0, 1, [0, 1]])
+def test_a_sweep_of_responders_ends_at_none_and_at_all(arm):
+    data = make_trial()
+    found = fit(data.assign(y=(data["y"] > 9).mask(data["y"].isna()) * 1.0), method="naive")
+    rates = found.arms.values[[f"y[{one}]" for one in np.ravel(arm)]]
+    limits = pytest.approx([-rates.min(), 1 - rates.max()])
+    scan = found.tipping_points("y > 0", arm=arm).to_frame()["value"]
+    assert [scan.min(), scan.max()] == limits
+    with pytest.warns(swald.SwaldWarning, match="response rate outside 0 to 1"):
+        scan = found.tipping_points("y > 0", arm=arm, values=[-2, 0, 2]).to_frame()["value"]
+    assert [scan.min(), scan.max()] == limits
+    with pytest.warns(swald.SwaldWarning, match="impossible response rate"):
+        found.shift_missing({1: 0.9})

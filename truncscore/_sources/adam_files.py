@@ -1,0 +1,82 @@
+"""Open the ADaM data sets, which may be files of their own or tables of one file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from swald import InputError
+
+from .adam_records import ID
+from .frames import Source, as_labels, check_ids, load
+
+
+def split_sheet(source: Any) -> tuple[Any, str | None]:
+    """Split ``adam.xlsx#ADTTE``, unless that is a file's own name."""
+    if not isinstance(source, str | os.PathLike) or os.path.exists(source):
+        return source, None
+    name, _, sheet = Path(source).name.rpartition("#")
+    return (Path(source).with_name(name), sheet) if name and sheet else (source, None)
+
+
+@dataclass(frozen=True, eq=False)
+class Files:
+    options: dict[str, Any]
+    adsl: Source
+    notes: list[str]
+
+    def subjects(
+        self, columns: Sequence[str], numeric: Sequence[str], text: Sequence[str]
+    ) -> pd.DataFrame:
+        return self._load(self.adsl, "ADSL", self.options, columns, numeric, text)
+
+    def times(self, source: Source) -> pd.DataFrame:
+        return self._load(source, "ADTTE", self._beside(source), (), ["AVAL", "CNSR"], ["PARAMCD"])
+
+    def scores(self, source: Source) -> pd.DataFrame:
+        return self._load(source, "BDS", self._beside(source), (), ["AVAL"], ["PARAMCD"])
+
+    def _beside(self, source: Source) -> dict[str, Any]:
+        """In ADSL's own file, the sheet that was given is ADSL's."""
+        paths = [split_sheet(one)[0] for one in (source, self.adsl)]
+        shared = (
+            all(isinstance(p, str | os.PathLike) for p in paths) and len({*map(Path, paths)}) == 1
+        )
+        return self.options | {"sheet": None} if shared else self.options
+
+    def _load(
+        self,
+        source: Source,
+        what: str,
+        options: dict[str, Any],
+        columns: Sequence[str],
+        numeric: Sequence[str],
+        text: Sequence[str],
+    ) -> pd.DataFrame:
+        source, sheet = split_sheet(source)
+        if sheet is not None:
+            options = options | {"sheet": sheet}
+        attempts = [(options, columns)]
+        if options.get("sheet") is None:
+            # ADSL and ADTTE go by those names. ADTTE has all the columns of BDS data but a visit.
+            attempts += [(options | {"sheet": what}, columns)]
+            attempts += [(options, [visit]) for visit in ("AVISIT", "AVISITN") if what == "BDS"]
+        errors = []
+        for reading, wanted in attempts:
+            try:
+                frame, notes = load(source, what, reading, wanted, numeric, [ID, *text])
+            except InputError as error:
+                if "sheet" not in error.options or len(attempts) == 1:
+                    raise
+                errors.append(error)
+            else:
+                self.notes.extend(f"{what}: {note}" for note in notes)
+                check_ids(frame[ID], what)
+                frame[ID] = as_labels(frame[ID]).to_numpy()
+                return frame
+        raise InputError(f"{errors[0]} For {what}, write it as {Path(source).name}#SHEET.")

@@ -1,0 +1,95 @@
+"""Turn dates into days since each subject's start date."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from swald import InputError
+from swald.plugin import listing
+
+from .._notes import Notes
+from .columns import column, complete, label_text, rows_text
+
+_ISO = "ISO8601"
+_WHOLE_ISO = r"\d{4}-\d\d?-\d\d?(?:[T ].*)?|\d{8}"  # a year and month alone would become the 1st
+_DAYS = (
+    *("%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y"),
+    *("%d%b%Y", "%d-%b-%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%d-%b-%y"),
+)
+_FORMATS = (_ISO, *_DAYS, *(day + hours for hours in (" %H:%M", " %H:%M:%S") for day in _DAYS))
+
+
+def _parse(text: pd.Series, style: str) -> pd.Series:
+    if style == _ISO:
+        text = text.where(text.str.fullmatch(_WHOLE_ISO))
+    return pd.to_datetime(text, format=style, errors="coerce", utc=True)
+
+
+def _text(values: pd.Series) -> pd.Series:
+    return values.dropna().astype(object).map(label_text).astype(object).str.strip()
+
+
+def holds_dates(values: pd.Series) -> bool:
+    """Whether a column starts with a date, however the rest is written."""
+    first = _text(values.dropna().head(1))
+    return any(_parse(first, style).notna().any() for style in _FORMATS)
+
+
+def _readings(values: pd.Series) -> dict[str, pd.Series]:
+    """The dates of a column under each format that fits all of it."""
+    text = _text(values.reset_index(drop=True))
+    likely = [style for style in _FORMATS if _parse(text.head(1), style).notna().all()]
+    parsed = {style: _parse(text, style) for style in likely or [_ISO]}
+    if fitting := {style: dates for style, dates in parsed.items() if not dates.hasnans}:
+        return {style: dates.reindex(range(len(values))) for style, dates in fitting.items()}
+    best = min(parsed.values(), key=lambda dates: dates.isna().sum())
+    bad = np.isin(np.arange(len(values)), best.index[best.isna()])
+    raise InputError(
+        f"Column {values.name!r} must hold whole dates in one format, but has "
+        f"{listing(values[bad], 3)} in {rows_text(values, bad)}. Write them like 2021-03-04."
+    )
+
+
+def _dates(columns: Sequence[pd.Series]) -> list[pd.Series]:
+    """Read the columns together: a 13th in one says which number is the day in the others."""
+    readings = [_readings(values) for values in columns]
+    proven = {style for found in readings if len(found) == 1 for style in found}
+    dates = []
+    for values, found in zip(columns, readings, strict=True):
+        first, *others = [found[style] for style in found if style in proven] or found.values()
+        if not all(first.equals(other) for other in others):
+            raise InputError(
+                f"In column {values.name!r} either the day or the month could come first, as in "
+                f"{listing(values.dropna(), 1)}. Write the dates like 2021-03-04."
+            )
+        dates.append(first)
+    return dates
+
+
+def days_since(data: pd.DataFrame, start: str, names: Sequence[str], notes: Notes) -> pd.DataFrame:
+    """Replace those of the columns ``names`` that hold dates by the days since ``start``."""
+    dated = [name for name in names if holds_dates(column(data, name))]
+    if not dated or start in names:
+        raise InputError(
+            f"<start_date> is for times that are given as dates, but {listing(names)} holds none "
+            "that are later. Leave it out, or write the dates like 2021-03-04.",
+            options="start_date",
+        )
+    first, *later = _dates([complete(data, start), *(data[name] for name in dated)])
+    data = data.copy(deep=False)
+    for name, dates in zip(dated, later, strict=True):
+        data[name] = ((dates - first) / pd.Timedelta(days=1)).to_numpy()
+        notes.add(f"Time in {name!r} is the number of days since {start!r}, which is day 0.")
+    return data
+
+
+def refuse_dates(values: pd.Series) -> None:
+    if values.dtype.kind in "OM" and holds_dates(values):
+        raise InputError(
+            f"Column {values.name!r} holds dates. Set <start_date> to the column with each "
+            "subject's date of randomisation, and give the landmark in days.",
+            options="start_date",
+        )
