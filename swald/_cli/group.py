@@ -41,3 +41,6 @@ class CommandGroup(click.Group):
             except InputError as error:
                 click.echo(f"Error: {printable(error)}", err=True)
                 ctx.exit(2)
+            except MemoryError:
+                click.echo("Error: Out of memory. Use less data, or a larger machine.", err=True)
+                ctx.exit(2)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -15,12 +15,11 @@ from .._errors import InputError, listing, warn
 from . import numbers
 from .excel import UNCALCULATED
 from .labels import describe_labels, distinct_labels, merge_spellings
-from .records import RawColumn
+from .records import MISSING, RawColumn
 from .spelling import as_text, count, quoted, tidy
 
 Role = Literal["numeric", "text", "inferred", "unused"]
 
-MISSING = ("", "NA", ".")
 _SPREADSHEET_ERRORS = frozenset(
     ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!", UNCALCULATED]
 )
@@ -31,7 +30,10 @@ _WITH_UNIT = re.compile(r"[<>≤≥~$€£]?=? ?[+-]?[0-9]+(?:[.,][0-9]+)? ?(?:%
 
 @dataclass(frozen=True)
 class Context:
-    """What the columns of one table share. ``notes`` collects what was done to them."""
+    """What the columns of one table share. ``notes`` collects what was done to them.
+
+    Where each cell stands for all that are like it, ``times`` says for how many.
+    """
 
     rows: np.ndarray
     missing: tuple[str, ...]
@@ -39,10 +41,31 @@ class Context:
     delimiter: str | None
     file_marks: Callable[[], set[str]]
     notes: list[str]
+    times: np.ndarray | None = None
+
+    def tally(self, cells: Iterable[str], which: np.ndarray) -> Counter[str]:
+        """Count the rows that hold each of ``cells``, which are those marked by ``which``."""
+        if self.times is None:
+            return Counter(cells)
+        counts: Counter[str] = Counter()
+        for cell, times in zip(cells, self.times[which].tolist(), strict=True):
+            counts[cell] += times
+        return counts
 
 
 def clean(column: RawColumn, name: str, role: Role, context: Context) -> Any:
     """Return the column's values as an array of numbers, booleans, dates or strings."""
+    if column.problem is not None:
+        if role != "unused":
+            raise InputError(f"Column {name!r} {column.problem}.")
+        context.notes.append(f"Column {name!r} {column.problem}. It was left empty.")
+        return np.full(len(context.rows), np.nan)
+    if column.codes is not None:
+        return _coded(column, column.codes, name, role, context)
+    if column.parsed is not None:
+        _note_mark(column.parsed.marks, context)
+        _note_missing(name, role, context, _unusual(column.parsed.blanked))
+        return _without_codes(column.values, name, role, context, [])
     kind = column.values.dtype.kind
     if kind in "iuf":
         return _stored_numbers(column, name, role, context)
@@ -54,6 +77,15 @@ def clean(column: RawColumn, name: str, role: Role, context: Context) -> Any:
         cells = [as_text(value) for value in pd.Series(column.values)]
         column = RawColumn(name, np.array(cells, dtype=object))
     return _cells(column, name, role, context)
+
+
+def _coded(column: RawColumn, codes: np.ndarray, name: str, role: Role, context: Context) -> Any:
+    """Clean each different cell once. An error is found again in full, to name its rows."""
+    each = replace(context, rows=context.rows[: len(column.values)], times=np.bincount(codes))
+    try:
+        return _cells(column, name, role, each)[codes]
+    except InputError:
+        return _cells(replace(column, values=column.values[codes]), name, role, context)
 
 
 def _stored_numbers(column: RawColumn, name: str, role: Role, context: Context) -> np.ndarray:
@@ -100,20 +132,32 @@ def _without_codes(
         for c in context.missing
         if numbers.is_number(c)
     ]
+    if not codes and not more:
+        return values
     # Stata's default type has single precision, in which 99.9 is another number.
     with np.errstate(over="ignore"):
         coded = np.isin(values, [*codes, *np.array(codes, dtype=np.float32).tolist(), *more])
     if not coded.any():
         return values
-    _note_missing(name, role, context, [as_text(value) for value in values[coded].tolist()])
+    _note_missing(name, role, context, context.tally(map(as_text, values[coded].tolist()), coded))
     return np.where(coded, np.nan, values)
 
 
-def _note_missing(name: str, role: Role, context: Context, cells: list[str]) -> None:
+def _unusual(cells: Mapping[str, int], usual: Iterable[str] = MISSING) -> dict[str, int]:
+    return {cell: times for cell, times in cells.items() if cell not in usual}
+
+
+def _note_mark(marks: Iterable[str], context: Context) -> None:
+    note = "Numbers were read with a decimal comma."
+    if "," in marks and not context.decimal and note not in context.notes:
+        context.notes.append(note)
+
+
+def _note_missing(name: str, role: Role, context: Context, cells: Mapping[str, int]) -> None:
     if cells and role != "unused":
         context.notes.append(
-            f"Column {name!r}: read {listing(sorted(set(cells)))} as missing in "
-            f"{count(len(cells), 'row')}."
+            f"Column {name!r}: read {listing(sorted(cells))} as missing in "
+            f"{count(sum(cells.values()), 'row')}."
         )
 
 
@@ -123,28 +167,29 @@ def _cells(column: RawColumn, name: str, role: Role, context: Context) -> Any:
     # A format with missing values of its own means NA as text: North America, or sodium.
     usual = ("",) if column.declared_text and role == "text" else MISSING
     present = ~pd.Series(cells, dtype=object).isin([*usual, *context.missing]).to_numpy()
-    absent = cells[~present].tolist()
+    absent = context.tally(cells[~present].tolist(), ~present)
     kept, rows = cells[present].tolist(), context.rows[present]
 
     if role != "text" and not (column.declared_text and role == "unused"):
         values = _numbers(kept, rows, name, role, column.declared_text, context)
         if values is not None:
-            _note_missing(name, role, context, [cell for cell in absent if cell not in MISSING])
+            _note_missing(name, role, context, _unusual(absent))
             return _without_codes(_spread(values, present), name, role, context, [])
-    distinct = set(kept)
-    _note_missing(name, role, context, [cell for cell in absent if cell])
-    if role != "unused" and not distinct.isdisjoint(_SPREADSHEET_ERRORS):
+    _note_missing(name, role, context, _unusual(absent, [""]))
+    if role != "unused" and not _SPREADSHEET_ERRORS.isdisjoint(kept):
         raise _spreadsheet_error(name, kept, rows)
-    if role != "text" and kept and all(cell.lower() in ("true", "false") for cell in distinct):
+    if role != "text" and kept and all(cell.lower() in ("true", "false") for cell in kept):
         truth = _spread(np.array([cell.lower() == "true" for cell in kept], dtype=int), present)
         if role == "numeric":
             return truth
         return truth.astype(bool) if present.all() else pd.array(truth, dtype="boolean")
-    if role == "numeric" or (role == "inferred" and not _all_numbers(distinct, context)):
-        _refuse_stray_text(kept, rows, name, role, context)
+    if role == "numeric" or (role == "inferred" and not _all_numbers(set(kept), context)):
+        _refuse_stray_text(kept, context.tally(kept, present), rows, name, role, context)
     if role == "inferred":
-        kept = merge_spellings(name, written[present].tolist())
-    elif role == "text" and cells is not written and len(set(written[present])) > len(distinct):
+        spellings = written[present].tolist()
+        chosen = merge_spellings(name, context.tally(spellings, present))
+        kept = [chosen[spelling] for spelling in spellings]
+    elif role == "text" and cells is not written and len(set(written[present])) > len(set(kept)):
         context.notes.append(f"Column {name!r}: spaces around some values were ignored.")
     return _spread(kept, present)
 
@@ -207,23 +252,25 @@ def _numbers(
             "labels. Declare it as numeric or as text to say which is meant."
         )
         return None
-    note = "Numbers were read with a decimal comma."
-    if mark == "," and not context.decimal and note not in context.notes:
-        context.notes.append(note)
+    _note_mark([mark], context)
     return values
 
 
 def _refuse_stray_text(
-    cells: list[str], rows: np.ndarray, name: str, role: Role, context: Context
+    cells: list[str],
+    counts: Counter[str],
+    rows: np.ndarray,
+    name: str,
+    role: Role,
+    context: Context,
 ) -> None:
     """Refuse a column that is meant to be numbers, or mostly is, and holds something else."""
-    counts = Counter(cells)
     if role == "inferred":
         like = [cell for cell in counts if numbers.is_number(cell) or numbers.is_grouped(cell)]
         measured = sum(bool(_WITH_UNIT.fullmatch(cell)) for cell in counts)
         # Distinct values count too: an assay can be below its limit in most subjects.
         if not (
-            2 * sum(counts[cell] for cell in like) >= len(cells)
+            2 * sum(counts[cell] for cell in like) >= counts.total()
             or 2 * len(like) > len(counts)
             or (measured > 12 and 2 * measured > len(counts))
         ):

@@ -33,12 +33,17 @@ ENCODING_REMEDY = (
 GUESS_NOTE = "The file is not UTF-8 and was read as Windows-1252."
 
 
-def decode(data: bytes, encoding: str | None, notes: list[str]) -> tuple[str, bool]:
-    """Return the text, and whether its encoding was guessed."""
+def stated_encoding(data: bytes, encoding: str | None, notes: list[str]) -> str | None:
+    """The encoding that the start of a file shows, or else the user's."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if marked and encoding and not codecs.lookup(encoding).name.startswith(marked[:5]):
         notes.append(f"The file marks itself as {marked}, so the encoding option was not used.")
-    known = marked or encoding or _unmarked_utf16(data)
+    return marked or encoding or _unmarked_utf16(data)
+
+
+def decode(data: bytes, encoding: str | None, notes: list[str]) -> tuple[str, bool]:
+    """Return the text, and whether its encoding was guessed."""
+    known = stated_encoding(data, encoding, notes)
     try:
         return data.decode(known or "utf-8"), False
     except UnicodeDecodeError as error:

@@ -11,6 +11,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
@@ -18,21 +19,78 @@ import numpy as np
 
 from .._errors import InputError, listing, warn
 from . import limits
-from .decoding import decode
+from .blocks import read_blocks
+from .decoding import GUESS_NOTE, decode, stated_encoding
 from .header import SEARCH_ROWS, Row, find_header, is_blank, layout_notes, matches, span
 from .numbers import is_number
-from .records import RawColumn, RawTable, Request
+from .records import ROW_NAMES, RawColumn, RawTable, Request
 from .spelling import count, quoted
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}
 _DECLARATION = re.compile(r'"?sep=([^\w\r\n"])"?[ ,;\t]*(?=[\r\n])', re.IGNORECASE)
 _BINARY = re.compile("[\x01-\x08]")
 _SAMPLE_CHARACTERS = 1_000_000
+_QUOTED_WORDS = re.compile(r'"[^"\r\n]*"( "[^"\r\n]*")+\r?\n')
+# From this size on, a file repays loading a faster parser.
+LARGE_BYTES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a text is laid out, and the records below its header."""
+
+    delimiter: str
+    top: list[Row]
+    position: int
+    body: Iterator[Row]
+    notes: list[str]
+
+    @property
+    def header(self) -> Row:
+        return self.top[self.position]
+
+    def table(
+        self, columns: list[RawColumn], rows: np.ndarray, empty: list[int], guessed: bool
+    ) -> RawTable:
+        inside = [number for number in empty if len(rows) and number < rows[-1]]
+        notes = self.notes + layout_notes(self.top, self.position, inside)
+        return RawTable(columns, rows, notes, self.delimiter, guessed)
 
 
 def read_delimited(path: Path, request: Request) -> RawTable:
+    if path.stat().st_size >= LARGE_BYTES and (table := _read_large(path, request)) is not None:
+        return table
     notes: list[str] = []
     text, guessed = decode(path.read_bytes(), request.encoding, notes)
+    layout = _layout(text, request, notes)
+    cells, rows, empty = _body(layout.body, layout.header, layout.delimiter)
+    if '"' in text:
+        _warn_of_swallowed_rows(cells, rows, layout.delimiter)
+    columns = map(RawColumn, layout.header[1], cells.T)
+    return layout.table(list(columns), rows, empty, guessed)
+
+
+def _read_large(path: Path, request: Request) -> RawTable | None:
+    """The quick way. At anything irregular it gives up, and the plain way says what it is."""
+    notes: list[str] = []
+    with path.open("rb") as start:
+        known = stated_encoding(start.read(2000), request.encoding, notes)
+    for encoding in [known] if known else ["utf-8", "cp1252"]:
+        guessed = not known and encoding == "cp1252"
+        try:
+            with path.open(encoding=encoding, newline="") as file:
+                sample = file.read(_SAMPLE_CHARACTERS) + file.readline()
+            layout = _layout(sample, request, notes + [GUESS_NOTE] * guessed)
+            found = read_blocks(path, encoding, layout.delimiter, layout.header, request)
+        except UnicodeError:
+            continue
+        except InputError:
+            break
+        return found and layout.table(*found, guessed)
+    return None
+
+
+def _layout(text: str, request: Request, notes: list[str]) -> Layout:
     if len(_BINARY.findall(text, 0, 4000)) > 4:
         raise InputError("This is not text or a known kind of data file. Export it as CSV.")
     # DOS programs end a file with Ctrl-Z.
@@ -40,22 +98,48 @@ def read_delimited(path: Path, request: Request) -> RawTable:
     delimiter = request.delimiter
     if declared := _DECLARATION.match(text):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
-    delimiter = delimiter or _detect_delimiter(text[:_SAMPLE_CHARACTERS], request)
+    sample = text[:_SAMPLE_CHARACTERS]
+    delimiter = delimiter or _detect_delimiter(sample, request)
     if delimiter != "," and not request.delimiter:
-        notes.append(f"Fields are separated by {_DELIMITERS.get(delimiter, repr(delimiter))}.")
+        named = (_DELIMITERS | {" ": "spaces"}).get(delimiter, repr(delimiter))
+        notes.append(f"Fields are separated by {named}.")
 
     records = _records(text, delimiter, strict=True)
     start = _start(records, request.header_row)
     top = [row for row in start if not is_blank(row[1])]
     position = find_header(top, request.wanted, request.header_row)
-    header_number, names = top[position]
-    body = chain((row for row in start if row[0] > header_number), records)
-    cells, rows, empty = _body(body, top[position], delimiter)
-    notes += layout_notes(top, position, empty)
-    if '"' in text:
-        _warn_of_swallowed_rows(cells, rows, delimiter)
-    columns = [RawColumn(names[n], cells[:, n]) for n in range(min(len(names), cells.shape[1]))]
-    return RawTable(columns, rows, notes, delimiter, guessed)
+    number, names = top[position]
+    if _has_row_names(sample, top[position:], delimiter, notes):
+        top[position] = number, [ROW_NAMES, *names]
+    body = chain((row for row in start if row[0] > number), records)
+    return Layout(delimiter, top, position, body, notes)
+
+
+def _has_row_names(sample: str, rows: list[Row], delimiter: str, notes: list[str]) -> bool:
+    """R's write.table starts each row with its name, and has no name for that column.
+
+    So would a table that has lost its last column's name, and then every column would shift.
+    """
+    (number, names), *body = rows
+    if not body or any(len(cells) != len(names) + 1 for _, cells in body):
+        return False
+    first = [cells[0] for _, cells in body]
+    if len(set(first)) < len(first) or is_blank([cells[-1] for _, cells in body]):
+        return False
+    lines = list(islice(io.StringIO(sample, newline=""), number - 1, body[0][0]))
+    in_quotes = bool(lines) and lines[0].startswith('"') and lines[-1].startswith('"')
+    numbered = all(map(str.isdigit, first))
+    message = (
+        "Each row has one field more than the header. The first was taken for a row name, as "
+        "R's write.table writes."
+    )
+    if in_quotes and numbered:
+        notes.append(message)
+    elif in_quotes or (numbered and delimiter in " \t"):
+        warn(f"{message} So {names[0]!r} starts with {quoted(body[0][1][1])}; check that it does.")
+    else:
+        return False
+    return True
 
 
 def _records(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
@@ -93,6 +177,8 @@ def _start(records: Iterator[Row], header_row: int | None) -> list[Row]:
 
 
 def _detect_delimiter(sample: str, request: Request) -> str:
+    if _QUOTED_WORDS.match(sample):  # as R writes by default
+        return " "
     scores = {d: _score(sample, d, request) for d in _DELIMITERS if d in sample}
     best = [d for d, score in scores.items() if score == max(scores.values()) and score[1]]
     if len(best) > 1:
@@ -100,6 +186,12 @@ def _detect_delimiter(sample: str, request: Request) -> str:
             f"The fields could be separated by {' or by '.join(_DELIMITERS[d] for d in best)}. "
             "Set the delimiter option."
         )
+    if (
+        not best
+        and len(request.wanted) > 1
+        and _score(sample, " ", request)[0] == len(request.wanted)
+    ):
+        return " "
     return best[0] if best else ","
 
 
@@ -151,7 +243,7 @@ def _body(
         odd = [n for n, spare in enumerate(table[:, named:].tolist()) if not is_blank(spare)]
         if odd:
             raise _ragged([rows[n] for n in odd], list(table[odd[0]]), header[0], named, delimiter)
-    return table, np.array(rows, dtype=np.int64), [n for n in empty if rows and n < rows[-1]]
+    return table, np.array(rows, dtype=np.int64), empty
 
 
 def _ragged(

@@ -2,29 +2,42 @@
 
 from __future__ import annotations
 
+import re
+import zipfile
 from pathlib import Path
 
 from .._errors import InputError
-from .libraries import damaged
+from .libraries import damaged, parsing
 
-TEXT, EXCEL, PARQUET = "text", "Excel", "Parquet"
+TEXT, EXCEL, OLD_EXCEL, PARQUET = "text", "Excel", "old Excel", "Parquet"
 XPORT, SAS, STATA, SPSS = "SAS transport", "SAS", "Stata", "SPSS"
+R_DATA, DATASET_JSON = "R data", "Dataset-JSON"
+GZIP, BZIP2, XZ, ZIP = "gzip-compressed", "bzip2-compressed", "xz-compressed", "zip or Excel"
 
 _SIGNATURES = {
-    b"PK\x03\x04": EXCEL,
-    b"PAR1\x15": PARQUET,
-    b"HEADER RECORD*******LIB": XPORT,
-    bytes(12) + b"\xc2\xea\x81\x60": SAS,
-    b"<stata_dta>": STATA,
-    b"$FL2": SPSS,
-    b"$FL3": SPSS,
+    rb"PK(\x03\x04|\x05\x06)": ZIP,
+    rb"\x1f\x8b": GZIP,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": BZIP2,
+    rb"\xfd7zXZ": XZ,
+    rb"\xd0\xcf\x11\xe0": OLD_EXCEL,
+    rb"PAR1\x15": PARQUET,
+    rb"HEADER RECORD\*{7}LIB": XPORT,
+    rb"\x00{12}\xc2\xea\x81\x60": SAS,
+    rb"<stata_dta>": STATA,
+    rb"\$FL[23]": SPSS,
+    # A workspace, a single object, and one as text, whose third line is R's version.
+    rb"RD[XAB][23]\r?\n|[XB]\n(\x00{3}[\x02\x03]|[\x02\x03]\x00{3})": R_DATA,
+    rb"A\r?\n[23]\r?\n[123]\d{5}\r?\n(131840|197888)\r?\n": R_DATA,
+    rb'[\xef\xbb\xbf\xff\xfe\x00\s]*(\[[\x00\s]*)?\{[\x00\s]*"': DATASET_JSON,
 }
 _REFUSED = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook. Save it as plain .xlsx",
-    b"\x1f\x8b": "a compressed file or an R data file. Unpack it, or export the table as CSV",
-    b"\xfd7zXZ": "a compressed file or an R data file. Unpack it, or export the table as CSV",
-    b"**COMPRESSED**": "a PROC CPORT file, which only SAS reads. Export it with the XPORT engine",
-    b"%PDF-": "a PDF document. Export the table as CSV",
+    rb"\*\*COMPRESSED\*\*": (
+        "a PROC CPORT file, which only SAS reads. Export it with the XPORT engine"
+    ),
+    rb"%PDF-": "a PDF document. Export the table as CSV",
+    rb"7z\xbc\xaf|\x28\xb5\x2f\xfd": "compressed by 7-Zip or Zstandard. Unpack it",
+    rb"(?s).{257}ustar *\x00": "a tar archive. Unpack it",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|html|!doctype)": "HTML or XML. Save the table as .xlsx or CSV",
 }
 _SUFFIXES = {
     ".xlsx": EXCEL,
@@ -37,16 +50,19 @@ _SUFFIXES = {
 }
 
 
+def by_signature(start: bytes) -> str | None:
+    return next((kind for mark, kind in _SIGNATURES.items() if re.match(mark, start)), None)
+
+
 def detect_format(path: Path) -> str:
     with path.open("rb") as file:
-        start = file.read(32)
+        start = file.read(512)
     if not start:
         raise InputError("The file is empty. Export it again.")
-    for signature, kind in _SIGNATURES.items():
-        if start.startswith(signature):
-            return kind
-    for signature, advice in _REFUSED.items():
-        if start.startswith(signature):
+    if kind := by_signature(start):
+        return EXCEL if kind == ZIP and _is_workbook(path) else kind
+    for mark, advice in _REFUSED.items():
+        if re.match(mark, start):
             raise InputError(f"This is {advice}.")
     suffix = path.suffix.lower()
     # Stata files before version 13 have no signature; a Parquet file without rows has half.
@@ -57,3 +73,12 @@ def detect_format(path: Path) -> str:
     if suffix in _SUFFIXES:
         raise damaged(_SUFFIXES[suffix], "it does not start as one; if it is text, name it .csv")
     return TEXT
+
+
+def _is_workbook(path: Path) -> bool:
+    """A workbook declares itself in its list of content types; its parts may have any names."""
+    with parsing(ZIP), zipfile.ZipFile(path) as archive:
+        if "[Content_Types].xml" not in archive.namelist():
+            return False
+        with archive.open("[Content_Types].xml") as types:
+            return b"spreadsheetml" in types.read(1 << 20).replace(b"\x00", b"")

@@ -12,10 +12,10 @@ from .spelling import as_text, fold, tidy
 _LIKE_MISSING = frozenset(["na", "n/a", "n.a.", "nan", "null", "<na>", "(null)"])
 
 
-def merge_spellings(name: str, written: list[str]) -> list[str]:
-    """Give labels that differ only in case or spacing their commonest spelling."""
+def merge_spellings(name: str, written: Counter[str]) -> dict[str, str]:
+    """Map labels that differ only in case or spacing to their commonest spelling."""
     groups: dict[str, Counter[str]] = {}
-    for spelling, times in Counter(written).items():
+    for spelling, times in written.items():
         groups.setdefault(fold(spelling), Counter())[spelling] = times
     chosen, merged = {}, []
     for group in groups.values():
@@ -32,7 +32,7 @@ def merge_spellings(name: str, written: list[str]) -> list[str]:
             "as text."
         )
     _warn_of_doubtful(name, {key: chosen[next(iter(group))] for key, group in groups.items()})
-    return [chosen[spelling] for spelling in written]
+    return chosen
 
 
 def _warn_of_doubtful(name: str, labels: dict[str, str]) -> None:

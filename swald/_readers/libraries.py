@@ -33,7 +33,7 @@ def parsing(kind: str) -> Iterator[None]:
     """Report whatever a parser raises as a damaged file: on bad bytes it can be any exception."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         raise damaged(kind, str(error) or type(error).__name__) from error

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .._errors import InputError
+from .formats import DATASET_JSON, TEXT
 
 MAX_TEXT_BYTES = 500_000_000
 MAX_BINARY_BYTES = 4_000_000_000
@@ -11,6 +12,14 @@ MAX_CELLS = 100_000_000
 MAX_COLUMNS = 50_000
 
 _REMEDY = "Save only the rows and columns that the analysis needs."
+
+
+def most_bytes(kind: str) -> int:
+    return MAX_TEXT_BYTES if kind in (TEXT, DATASET_JSON) else MAX_BINARY_BYTES
+
+
+def out_of_memory() -> InputError:
+    return InputError(f"There is not enough memory to read the file. {_REMEDY}")
 
 
 def check_bytes(size: int, limit: int, verb: str = "holds") -> None:

@@ -10,11 +10,11 @@ import numpy as np
 from . import limits
 from .formats import PARQUET
 from .libraries import parsing, require
-from .records import RawColumn, RawTable
+from .records import RawColumn, RawTable, Request
 from .spelling import as_text
 
 
-def read_parquet(path: Path) -> RawTable:
+def read_parquet(path: Path, _: Request) -> RawTable:
     parquet = require("pyarrow.parquet", PARQUET)
     with parsing(PARQUET), path.open("rb") as file:
         source = parquet.ParquetFile(file, page_checksum_verification=True)

@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+MISSING = ("", "NA", ".")
+ROW_NAMES = "row names"
+
 
 @dataclass(frozen=True)
 class Request:
@@ -24,6 +27,14 @@ class Request:
 
 
 @dataclass(frozen=True)
+class Parsed:
+    """How text became numbers: the decimal mark that it proved, and the cells read as missing."""
+
+    marks: frozenset[str]
+    blanked: Mapping[str, int]
+
+
+@dataclass(frozen=True)
 class RawColumn:
     """A column as stored: an object array of strings, or numbers, booleans or dates."""
 
@@ -32,6 +43,11 @@ class RawColumn:
     # The file's own type for it is text, as in SAS. In a CSV file every cell merely looks so.
     declared_text: bool = False
     value_labels: Mapping[float, str] = field(default_factory=dict)
+    # If given, ``values`` holds each string once, as they first appear, and this says whose it is.
+    codes: np.ndarray | None = None
+    parsed: Parsed | None = None
+    # Why the column could not be read, which matters only if it is used.
+    problem: str | None = None
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import codecs
 import datetime
 import mmap
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +21,17 @@ from .libraries import damaged, parsing, require
 from .records import RawColumn, RawTable, Request
 from .spelling import as_text, count
 
-_FUNCTIONS = {XPORT: "read_xport", SAS: "read_sas7bdat", STATA: "read_dta", SPSS: "read_sav"}
+STATISTICAL = {XPORT: "read_xport", SAS: "read_sas7bdat", STATA: "read_dta", SPSS: "read_sav"}
 # pandas reads a transport file's zero as this number, which then lives on in what it exports.
 _FALSE_ZERO = 16.0**-65
 _CARD = 80
+# No smaller number is an impossible date, from any of the formats' origins and in any unit.
+_DAYS_TO_YEAR_1 = 500_000
 
 
-def read_statistical(path: Path, kind: str, request: Request) -> RawTable:
+def read_statistical(kind: str, path: Path, request: Request) -> RawTable:
     pyreadstat = require("pyreadstat", kind)
-    read = getattr(pyreadstat, _FUNCTIONS[kind])
+    read = getattr(pyreadstat, STATISTICAL[kind])
     if kind == XPORT:
         _check_one_member(path)
     notes, guessed = [], False
@@ -65,9 +68,28 @@ def _load(read: Any, path: Path, kind: str, encoding: str | None) -> tuple[pd.Da
         if kind == XPORT:
             declared = path.stat().st_size // max(1, sum(about.variable_storage_width.values()))
         limits.check_shape(declared, about.number_columns)
-        frame, about = read(str(path), encoding=encoding)
+        try:
+            frame, about = read(str(path), encoding=encoding)
+        except OverflowError:
+            frame, about = _without_impossible_dates(partial(read, str(path), encoding=encoding))
     if kind != XPORT and len(frame) < declared:
         raise damaged(kind, f"it declares {declared} rows and holds {len(frame)}")
+    return frame, about
+
+
+def _without_impossible_dates(read: Any) -> tuple[pd.DataFrame, Any]:
+    """One date beyond the year 9999 stops the library. Find its column, and read the rest."""
+    frame, about = read(disable_datetime_conversion=True)
+    impossible = {}
+    for name, values in frame.select_dtypes("number").items():
+        try:
+            if values.abs().max() > _DAYS_TO_YEAR_1:
+                read(usecols=[name])
+        except OverflowError:
+            impossible[name] = int(np.nanargmax(values.abs())) + 1
+    if others := [name for name in frame.columns if name not in impossible]:
+        frame[others] = read(usecols=others)[0]
+    frame.attrs["impossible"] = impossible
     return frame, about
 
 
@@ -109,6 +131,9 @@ def _check_last_record(path: Path, width: int, rows: int) -> None:
 def _column(name: str, values: pd.Series, about: Any) -> RawColumn:
     if not isinstance(name, str):
         raise ValueError("a column has no name")
+    if row := values.attrs.get("impossible", {}).get(name):
+        problem = f"holds an impossible date in row {row}. Correct it, or make it missing"
+        return RawColumn(name, np.empty(0), problem=problem)
     labels = about.variable_value_labels.get(name, {})
     if about.readstat_variable_types[name] == "string":
         cells = np.array([as_text(value) for value in values.tolist()], dtype=object)

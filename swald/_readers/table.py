@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -13,26 +13,42 @@ import pandas as pd
 
 from .._errors import InputError
 from .._text import printable
-from . import formats, limits
+from . import archives, formats, limits
 from .arguments import make_request
 from .cleaning import Context, Role, clean
+from .dataset_json import read_dataset_json
 from .decoding import ENCODING_REMEDY, check_guess, warn_of_guess
 from .delimited import read_delimited
 from .excel import read_excel
 from .header import final_names, match_names
 from .labels import distinct_labels
 from .numbers import proven_marks
+from .old_excel import read_old_excel
 from .parquet import read_parquet
+from .r_data import read_r_data
 from .records import RawColumn, RawTable, Request
 from .spelling import tidy
-from .statistical import read_statistical
+from .statistical import STATISTICAL, read_statistical
 
-_OPTIONS = {
-    "sheet": [formats.EXCEL],
-    "delimiter": [formats.TEXT],
-    "header_row": [formats.TEXT, formats.EXCEL],
-    "encoding": [formats.TEXT, formats.XPORT, formats.SAS, formats.STATA, formats.SPSS],
+_READERS: dict[str, Callable[[Path, Request], RawTable]] = {
+    formats.TEXT: read_delimited,
+    formats.EXCEL: read_excel,
+    formats.OLD_EXCEL: read_old_excel,
+    formats.PARQUET: read_parquet,
+    formats.R_DATA: read_r_data,
+    formats.DATASET_JSON: read_dataset_json,
+    **{kind: partial(read_statistical, kind) for kind in STATISTICAL},
 }
+_OPTIONS = {
+    "sheet": [formats.EXCEL, formats.OLD_EXCEL, formats.R_DATA],
+    "delimiter": [formats.TEXT],
+    "header_row": [formats.TEXT, formats.EXCEL, formats.OLD_EXCEL],
+    "encoding": [formats.TEXT, formats.R_DATA, formats.DATASET_JSON, *STATISTICAL],
+}
+# An R file in a zip archive is compressed twice. More is no accident.
+_MOST_WRAPPERS = 2
+# pandas warns of a frame with many separate columns, so a wide one is copied into blocks.
+_MOST_SEPARATE = 50
 
 
 def read_table(
@@ -48,12 +64,12 @@ def read_table(
     header_row: int | None = None,
     missing: str | float | Iterable[str | float] = (),
 ) -> pd.DataFrame:
-    """Read a table from a CSV, TSV, Excel, Parquet, SAS, Stata or SPSS file.
+    """Read a table from a CSV, TSV, Excel, Parquet, SAS, Stata, SPSS, R or Dataset-JSON file.
 
     Parameters
     ----------
     path : str or path
-        A local file. Its format is told from its content.
+        A local file. Its format is told from its content, which may be compressed.
     columns : str or list of str, optional
         The columns that will be used. They are found whatever their case and spacing, take the
         spelling given here, and are checked: one that mixes numbers with other text is an error,
@@ -64,7 +80,8 @@ def read_table(
     text : str or list of str, optional
         Further such columns, such as ids, which stay strings and keep their letter case.
     sheet : str or int, optional
-        A workbook's sheet, by name or by position from 1. Needed if several could be meant.
+        A workbook's sheet, an R workspace's data frame or a zip archive's file, by name or by
+        position from 1. Needed if several could be meant.
     encoding : str, optional
         For a file that is not Unicode. Without it, Windows-1252 is tried, with a warning.
     delimiter : str, optional
@@ -112,24 +129,26 @@ def read_table(
         raise InputError(message, options=error.options) from error.__cause__
     except OSError as error:
         raise InputError(printable(f"{file}: Cannot read the file ({error.strerror}).")) from error
+    except MemoryError:
+        pass  # the message is made below, once the traceback has let go of what was read
+    raise InputError(printable(f"{file}: {limits.out_of_memory()}"))
 
 
-def _read(path: Path, request: Request) -> RawTable:
+def _read(path: Path, request: Request, wrappers: int = 0) -> RawTable:
     if not path.exists():
         raise InputError("There is no such file. Check the path.")
     if not path.is_file():
         raise InputError("This is a folder, pipe or device. Give the path of a file.")
     kind = formats.detect_format(path)
-    limit = limits.MAX_TEXT_BYTES if kind == formats.TEXT else limits.MAX_BINARY_BYTES
-    limits.check_bytes(path.stat().st_size, limit)
-    if kind == formats.TEXT:
-        raw = read_delimited(path, request)
-    elif kind == formats.EXCEL:
-        raw = read_excel(path, request)
-    elif kind == formats.PARQUET:
-        raw = read_parquet(path)
-    else:
-        raw = read_statistical(path, kind, request)
+    limits.check_bytes(path.stat().st_size, limits.most_bytes(kind))
+    if kind in archives.KINDS:
+        if wrappers == _MOST_WRAPPERS:
+            raise InputError("The file is compressed over and over. Unpack it.")
+        notes: list[str] = []
+        with archives.unpacked(path, kind, request, notes) as inside:
+            raw = _read(*inside, wrappers + 1)
+        return replace(raw, notes=notes + raw.notes)
+    raw = _READERS[kind](path, request)
     unused = [
         f"The {option.replace('_', '-')} option does not apply to {kind} files and was not used."
         for option, kinds in _OPTIONS.items()
@@ -153,7 +172,12 @@ def _assemble(raw: RawTable, request: Request, file: str) -> pd.DataFrame:
     def file_marks() -> set[str]:
         # A label such as "1.2" in a column of text says nothing about the numbers.
         others = (c for c, name in zip(columns, names, strict=True) if name not in request.text)
-        return proven_marks({tidy(cell) for column in others for cell in column.values})
+        return set().union(
+            *(
+                c.parsed.marks if c.parsed else proven_marks(map(tidy, set(c.values)))
+                for c in others
+            )
+        )
 
     context = Context(raw.rows, request.missing, request.decimal, raw.delimiter, file_marks, notes)
     index = pd.Index(raw.rows, name="row")
@@ -161,8 +185,8 @@ def _assemble(raw: RawTable, request: Request, file: str) -> pd.DataFrame:
     for position, (name, column) in enumerate(zip(names, columns, strict=True)):
         values = clean(column, name, _role(name, position in chosen, request), context)
         # The dtype is spelled out so that pandas 2 and 3 give the same frame.
-        data[name] = pd.Series(values, index=index, dtype=values.dtype)
-    frame = pd.DataFrame(data)
+        data[name] = pd.Series(values, index=index, dtype=values.dtype, copy=False)
+    frame = pd.DataFrame(data, copy=len(data) > _MOST_SEPARATE)
     frame.attrs["notes"] = [printable(note) for note in notes]
     frame.attrs["value_labels"] = {
         name: distinct_labels(columns[n].value_labels)
@@ -200,10 +224,17 @@ def _match(names: list[str], request: Request, raw: RawTable) -> dict[int, str]:
 
 
 def _check_encoding(columns: list[RawColumn], rows: np.ndarray, file: str) -> None:
-    examples = [check_guess(column.name, column.values, rows) for column in columns]
+    text = (column for column in columns if column.values.dtype == object)
+    examples = [
+        check_guess(column.name, column.values, _first_rows(column, rows)) for column in text
+    ]
     examples += [f"a column is named {c.name!r}" for c in columns if not c.name.isascii()]
     if example := next(filter(None, examples), None):
         warn_of_guess(file, example)
+
+
+def _first_rows(column: RawColumn, rows: np.ndarray) -> np.ndarray:
+    return rows if column.codes is None else rows[np.unique(column.codes, return_index=True)[1]]
 
 
 def _role(name: str, wanted: bool, request: Request) -> Role:

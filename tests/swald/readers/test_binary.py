@@ -177,3 +177,12 @@ def test_infinity_is_refused_where_it_is_used(save):
     assert swald.read_table(path, numeric="x")["y"].tolist() == [1, np.inf]
     with pytest.raises(InputError, match="Column 'y', row 2 holds inf"):
         swald.read_table(path, numeric="y")
+
+
+def test_an_impossible_date_matters_only_where_it_is_used(save):
+    frame = pd.DataFrame({"y": [1.0, 2.0], "bad": [1.38e10, 9e15], "good": 1.38e10})
+    path = save(frame, "sav", variable_format={"bad": "DATETIME20", "good": "DATETIME20"})
+    table = swald.read_table(path, numeric="y")
+    assert (table["y"].tolist(), table["good"].dt.year.tolist()) == ([1, 2], [2020, 2020])
+    with pytest.raises(InputError, match="'bad' holds an impossible date in row 2"):
+        swald.read_table(path, columns="bad")

@@ -210,3 +210,26 @@ def test_any_text_gives_a_table_or_a_message(read, body, header, recwarn):
     except InputError as error:
         outcome = "trial.csv" in str(error)
     assert outcome
+
+
+@pytest.mark.parametrize("delimiter", [" ", "\t", ",", ";"])
+def test_write_table_with_row_names(read, delimiter):
+    lines = ['"id"|"arm"|"y"', '"1"|"007"|"Drug, 10 mg"|1.5', '"3"|"008"|"None"|NA', ""]
+    table = read("\n".join(lines).replace("|", delimiter), **ASKED)
+    assert table.loc[2].tolist() == [1, "007", "Drug, 10 mg", 1.5]
+    assert "taken for a row name" in table.attrs["notes"][-1]
+
+
+@pytest.mark.parametrize("content", ["a b\n1 5 6\n2 7 8\n", '"a","b"\n"p",5,6\n"q",7,8\n'])
+def test_row_names_that_could_be_a_column_draw_a_warning(read, content):
+    with pytest.warns(SwaldWarning, match="So 'a' starts with '5'"):
+        assert read(content, numeric=["a", "b"])["b"].tolist() == [6, 8]
+
+
+def test_running_out_of_memory(read, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("swald._readers.delimited._body", exhausted)
+    with pytest.raises(InputError, match="not enough memory"):
+        read(CLEAN)

@@ -98,8 +98,44 @@ def test_the_expanded_size_is_limited(workbook, monkeypatch):
         swald.read_table(path)
 
 
-def test_a_zip_file_is_not_a_workbook(tmp_path):
-    with zipfile.ZipFile(tmp_path / "trial.zip", "w") as archive:
-        archive.writestr("trial.csv", "a\n1\n")
-    with pytest.raises(InputError, match="Unpack it"):
-        swald.read_table(tmp_path / "trial.zip")
+def test_a_workbook_whose_parts_have_other_names(workbook, tmp_path):
+    with (
+        zipfile.ZipFile(workbook(data=DATA)) as old,
+        zipfile.ZipFile(tmp_path / "new.xlsx", "w") as new,
+    ):
+        for name in old.namelist():
+            content = old.read(name).replace(b"workbook.xml", b"book2.xml")
+            new.writestr(name.replace("workbook.xml", "book2.xml"), content)
+    assert swald.read_table(tmp_path / "new.xlsx")["y"].tolist() == [2.5]
+
+
+@pytest.fixture
+def old_workbook(tmp_path):
+    xlwt = pytest.importorskip("xlwt")
+    book = xlwt.Workbook()
+    book.add_sheet("notes").write(0, 0, "About this file")
+    sheet = book.add_sheet("data")
+    for row, cells in [(0, ["Trial 12"]), (2, ["id", "y", "dead", "day", "ratio"]), (4, [12])]:
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    sheet.write(3, 0, 7, xlwt.easyxf(num_format_str="000"))
+    sheet.write(3, 1, 0.1)
+    sheet.write(3, 2, True)
+    sheet.write(3, 3, datetime.date(2024, 5, 1), xlwt.easyxf(num_format_str="DD/MM/YYYY"))
+    sheet.row(3).set_cell_error(4, "#DIV/0!")
+    book.save(tmp_path / "trial.xls")
+    return tmp_path / "trial.xls"
+
+
+def test_an_old_workbook(old_workbook):
+    table = swald.read_table(old_workbook, text="id", numeric="y")
+    assert table.loc[4].tolist()[:4] == ["007", 0.1, True, "2024-05-01"]
+    assert table.loc[5].isna().tolist() == [False, True, True, True, True]
+    with pytest.raises(InputError, match="row 4 holds the spreadsheet error '#DIV/0!'"):
+        swald.read_table(old_workbook, sheet="data", columns="ratio")
+
+
+def test_an_old_workbook_cut_short(old_workbook):
+    old_workbook.write_bytes(old_workbook.read_bytes()[:1500])
+    with pytest.raises(InputError, match="cut short or damaged"):
+        swald.read_table(old_workbook)
