@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ._readers import read_table
     from ._stack import stack
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ClosedTest",

@@ -5,10 +5,13 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from ._kernel_cache import KernelCache
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -41,11 +44,11 @@ event.register("numba:compile", _NOTICE)
 
 def compiled(function: Kernel) -> Kernel:
     """Compile ``function`` on first use. It releases the GIL, and divides as NumPy does."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        kernel = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the package nor the user's cache folder is writable
-        kernel = numba.njit(**options)(function)
+    kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    # It fails where neither the package nor the user's cache folder is writable.
+    if not cast(Any, numba.config).DISABLE_JIT:
+        with suppress(RuntimeError):
+            kernel._cache = KernelCache(kernel)
     _NOTICE.kernels.add(kernel)
     return cast(Kernel, kernel)
 

@@ -41,3 +41,21 @@ def test_a_result_from_a_later_release_is_refused(tmp_path):
     (tmp_path / "r.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(swald.InputError, match="Upgrade"):
         swald.read_result(tmp_path / "r.json")
+
+
+@pytest.mark.filterwarnings("ignore:The checkpoint was begun:swald.SwaldWarning")
+def test_a_checkpoint_that_knew_a_function_only_by_name(tmp_path, monkeypatch):
+    from sklearn import linear_model, pipeline, preprocessing
+
+    def resume(step):
+        model = pipeline.make_pipeline(
+            preprocessing.FunctionTransformer(step), linear_model.Ridge()
+        )
+        options = {"method": "adjusted", "folds": 2, "score_model": model}
+        return truncscore.simulate("base", 400, 2, checkpoint=tmp_path / "kept", **options)
+
+    shutil.copytree(V1 / "checkpoint-of-a-learner", tmp_path / "kept")
+    monkeypatch.delattr("truncscore._simulation.study.run_locally")
+    assert resume(lambda x: x).estimators["bias"].iloc[0] == pytest.approx(0.56245254625)
+    with pytest.raises(swald.InputError, match="differs in 'score_model'"):
+        resume(lambda x: 0 * x)

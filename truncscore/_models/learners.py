@@ -23,6 +23,8 @@ from .._types import Flags, Floats, Rows
 def _blamed(title: str) -> Iterator[None]:
     try:
         yield
+    except MemoryError:
+        raise
     except Exception as error:  # a foreign model can raise anything
         reason = str(error).strip().partition("\n")[0].rstrip(".")
         raise InputError(

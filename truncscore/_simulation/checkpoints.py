@@ -9,29 +9,56 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import swald
 from swald import InputError
 from swald.plugin import listing, record, warn, write_atomic
 
-from .replicates import Protocol, Record
+from .identity import Unidentifiable, fingerprint
+from .replicates import Protocol, Record, run_batch
+from .settings import is_plain
+
+# Enough replicates to show that a learner is not the one that began a checkpoint.
+_RERUN = 2
 
 
-def _spelled(value: Any) -> Any:
-    """Describe a model by its class and settings, never by its address in memory."""
-    if hasattr(value, "to_dict"):
-        return value.to_dict()
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if hasattr(value, "__qualname__"):
-        return value.__qualname__
-    settings = (
-        value.get_params() if hasattr(value, "get_params") else getattr(value, "__dict__", None)
+def identify_learners(protocol: Protocol) -> dict[str, str]:
+    found = {}
+    for name, value in protocol.options.items():
+        try:
+            if not is_plain(value):
+                found[name] = fingerprint(value)
+        except Unidentifiable as error:
+            raise InputError(
+                f"A checkpoint must tell this {name} from any other, but it holds a "
+                f"{type(error.args[0]).__name__} that cannot be described. Remove that, or run "
+                "without a checkpoint."
+            ) from error
+    return found
+
+
+def _only(options: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name in names}
+
+
+def _another_study(folder: Path, differing: list[str]) -> InputError:
+    return InputError(
+        f"The checkpoint {str(folder)!r} belongs to another study: it differs in "
+        f"{listing(differing)}. Use the same settings, or another folder."
     )
-    return repr(value) if settings is None else {type(value).__name__: settings}
 
 
-def describe(protocol: Protocol) -> dict[str, Any]:
-    return dict(json.loads(json.dumps(vars(protocol), default=_spelled)))
+def _alike(stored: Any, found: Any) -> bool:
+    """Compare records, less their warnings, which releases add to."""
+    if isinstance(stored, dict) and isinstance(found, dict):
+        keys = (stored.keys() | found.keys()) - {"warned"}
+        return all(
+            key in stored and key in found and _alike(stored[key], found[key]) for key in keys
+        )
+    if isinstance(stored, list) and isinstance(found, list):
+        return len(stored) == len(found) and np.allclose(stored, found, rtol=1e-6, atol=1e-12)
+    return True  # an error's wording, or a p-value that follows from the rest
 
 
 @dataclass(frozen=True)
@@ -40,10 +67,15 @@ class Checkpoint:
     fingerprint: str
 
     @classmethod
-    def open(cls, folder: str | os.PathLike[str], protocol: Protocol) -> Checkpoint:
-        path, study = Path(folder), describe(protocol)
-        manifest = path / "study.json"
-        if not manifest.exists():
+    def open(
+        cls,
+        folder: str | os.PathLike[str],
+        protocol: Protocol,
+        study: dict[str, Any],
+        learners: dict[str, str],
+    ) -> Checkpoint:
+        path = Path(folder)
+        if not (manifest := path / "study.json").exists():
             if path.is_file() or any(path.glob("[!.]*")):
                 raise InputError(
                     f"{str(folder)!r} is not a checkpoint. Give a new or empty folder."
@@ -52,20 +84,35 @@ class Checkpoint:
                 path.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise InputError(f"Cannot create {str(folder)!r}: {error.strerror}.") from error
-            fields = {"version": swald.__version__, "study": study}
+            fields = {"version": swald.__version__, "study": study, "learners": learners}
             write_atomic(manifest, json.dumps(record("checkpoint", fields), indent=2))
         stored = swald.read_result(manifest)
-        theirs = stored.get("study", {})
-        if differing := [key for key in study if theirs.get(key) != study[key]]:
-            raise InputError(
-                f"The checkpoint {str(folder)!r} belongs to another study: it differs in "
-                f"{listing(differing)}. Use the same settings, or another folder."
-            )
+        theirs, known = stored.get("study", {}), stored.get("learners", learners)
+        # A learner is judged by its fingerprint, not by its description.
+        ours = study | {"options": study["options"] | _only(theirs.get("options", {}), learners)}
+        differing = [key for key in ours if theirs.get(key) != ours[key]]
+        if differing := differing + [key for key in learners if known.get(key) != learners[key]]:
+            raise _another_study(path, differing)
+        identity = theirs | ({"learners": known} if stored.get("learners") else {})
+        opened = cls(
+            path, hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+        )
+        if learners and "learners" not in stored:
+            opened._check_by_rerunning(protocol, list(learners))
         if stored["version"] != swald.__version__:
             warn(
                 f"The checkpoint was begun by release {stored['version']}; its replicates are kept."
             )
-        return cls(path, hashlib.sha256(json.dumps(theirs, sort_keys=True).encode()).hexdigest())
+        return opened
+
+    def _check_by_rerunning(self, protocol: Protocol, learners: list[str]) -> None:
+        """Release 0.1.0 knew a function by its name alone, so only its results can identify it."""
+        for file in sorted(self.folder.glob("replicates-*.json"))[:1]:
+            batch = swald.read_result(file)
+            stored, start = batch.get("records", [])[:_RERUN], batch.get("start", 0)
+            _, found = run_batch(protocol, range(start, start + len(stored)))
+            if not all(map(_alike, stored, found)):
+                raise _another_study(self.folder, learners)
 
     def _file(self, numbers: range) -> Path:
         return self.folder / f"replicates-{numbers.start:08d}-{numbers.stop:08d}.json"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -20,6 +20,7 @@ from .._results.fit import Fit
 from .scenario import Scenario
 
 Record = dict[str, Any]
+Batches = Generator[tuple[range, list[Record]], None, None]
 
 # Warning filters and BLAS limits belong to the process, and a Dask worker may have threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -101,6 +102,8 @@ def _replicate(protocol: Protocol, number: int) -> Record:
                 record[method] = protocol.outcome(protocol.fit(data, method)) | {
                     "warned": bool(caught)
                 }
+            except MemoryError:  # says nothing of the trial, and must not be stored as if it did
+                raise
             except Exception as error:  # a failure is a result of the study, and is reported
                 record[method] = {"error": f"{type(error).__name__}: {error}"}
     return record

@@ -17,11 +17,13 @@ from swald.plugin import as_seed, check_count, progress_bar, unknown, warn
 from .._arguments import as_list
 from .._estimators import METHODS
 from . import catalogue, summaries
-from .checkpoints import Checkpoint, describe
-from .engines import run_locally, run_on_dask
+from .checkpoints import Checkpoint, identify_learners
+from .cluster import run_on_dask
+from .local import run_locally
 from .replicates import Protocol, Record
 from .result import Study
 from .scenario import Scenario
+from .settings import describe
 
 _BATCH = 50
 _OPTIONS = (
@@ -111,9 +113,14 @@ def simulate(
     )
     replicates = check_count("replicates", replicates, 2)
     workers = None if workers is None else check_count("workers", workers, 1)
+    # Both before any fit, which could leave its mark on a learner, or be wasted.
+    settings = describe(protocol)
+    learners = {} if checkpoint is None else identify_learners(protocol)
     truth = _rehearse(protocol)
     true = summaries.true_claims(protocol, truth)
-    store = None if checkpoint is None else Checkpoint.open(checkpoint, protocol)
+    store = (
+        None if checkpoint is None else Checkpoint.open(checkpoint, protocol, settings, learners)
+    )
     records = _collect(protocol, replicates, workers, scheduler, store, progress)
     table = summaries.replicate_table(protocol, list(truth.index), records)
     failures = summaries.failure_table(protocol, records)
@@ -123,7 +130,7 @@ def simulate(
         summaries.estimator_table(protocol, truth, table),
         summaries.rejection_table(protocol, true, records),
         failures,
-        {**describe(protocol), "replicates": replicates},
+        {**settings, "replicates": replicates},
         table,
         {m: sum(record[m].get("warned", False) for record in records) for m in methods},
     )
