@@ -15,8 +15,10 @@ Floats = NDArray[np.floating]
 MOST_EIGENVALUE = 0.05
 # An entry of one digit, such as 0.5, is an assumption and no measurement: allow it two decimals.
 _ONE_DIGIT, _TWO_DECIMALS = 0.03, 0.005
+# Arithmetic hides a table's digits, as in cov / n. Four digits can explain this much.
+HIDDEN = 5e-4
 # An eigenvalue this small is zero in double precision.
-_EXACT = 1e-14
+EXACT = 1e-14
 # Digits beyond these are noise from arithmetic on typed numbers, as in corr * outer(se, se).
 _DIGITS = 13
 
@@ -74,8 +76,11 @@ def rounding_errors(cov: Floats) -> Floats | None:
         return None
     errors = _correlation_errors(cov, scale)
     # To first order, an eigenvalue moves by vᵀ(error)v. One unit off zero, as in 0.99, is meant.
-    reach = 0.99 * np.einsum("ik,ij,jk->k", np.abs(vectors), errors, np.abs(vectors)) + _EXACT
+    reach = 0.99 * np.einsum("ik,ij,jk->k", np.abs(vectors), errors, np.abs(vectors)) + EXACT
     within = np.abs(values) < reach
-    if not within.any() or (values < -reach).any():
+    if (values < -np.maximum(reach, HIDDEN)).any():
         return None
-    return errors * scale * (np.abs(values[within]) > _EXACT).any()
+    if within.any():
+        return errors * scale * (np.abs(values[within]) > EXACT).any()
+    # Only a negative eigenvalue proves an error that the digits do not show.
+    return max(-values[0], 0.0) * scale if values[0] < HIDDEN else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 
 from ._errors import InputError, listing, warn
 
-_ID_NAMES = ("id", "usubjid", "subjid", "subject", "subject_id", "patient", "patient_id", "pidnum")
+_ID_NAMES = ("usubjid", "id", "subjid", "subject", "subject_id", "patient", "patient_id", "pidnum")
 # The names of an index that numbers rows: pandas' own, and that of read_table.
 _ROW_NAMES = (None, "row")
 # A subgroup whose labels all lie this improbably early in the trial has probably been renumbered.
@@ -38,11 +39,10 @@ class Matching(NamedTuple):
 
 def id_column(frame: Any) -> pd.Series | None:
     """Find the subject ids of a frame whose index only numbers its rows."""
-    if not isinstance(frame, pd.DataFrame) or frame.index.name not in _ROW_NAMES:
+    if not isinstance(frame, pd.DataFrame) or not _numbers_rows(frame.index):
         return None
-    names = [name for name in frame.columns if name == frame.attrs.get("id")]
-    if not names and (_counts(frame.index) or frame.index.name == "row"):
-        names = [name for name in frame.columns if str(name).casefold() in _ID_NAMES]
+    names = [name for name in frame if name == frame.attrs.get("id")]
+    names += [name for usual in _ID_NAMES for name in frame if str(name).casefold() == usual]
     usable = (frame[name] for name in names if frame[name].ndim == 1)
     return next((ids for ids in usable if ids.is_unique and not ids.hasnans), None)
 
@@ -56,10 +56,9 @@ def match(parts: Sequence[Rows]) -> Matching:
     )
     indexes = best if by_column else [part.labels for part in parts]
     everyone = reduce(lambda a, b: a if a.equals(b) else a.append(b[~b.isin(a)]), indexes)
-    if by_column:
-        _check_labels_agree([part for part in parts if part.subjects is not None])
-    else:
+    if not by_column:
         _check_comparable(indexes)
+    _check_labels_agree([part for part in parts if part.subjects is not None], by_column)
     _check_overlap(indexes)
     positions = [everyone.get_indexer(ids) for ids in indexes]
     for part, found in zip(parts, positions, strict=True):
@@ -82,17 +81,25 @@ def _counts(ids: pd.Index) -> bool:
     return _numbers_rows(ids) and ids.min() in (0, 1) and np.ptp(ids) == len(ids) - 1
 
 
-def _check_labels_agree(parts: Sequence[Rows]) -> None:
-    """Say when a column overrules an index, since the column may have been found by its name."""
-    first, *others = parts
-    for other in others:
-        shared = first.labels.intersection(other.labels)
-        ours, theirs = (part.best[part.labels.get_indexer(shared)] for part in (first, other))
-        if (_counts(first.labels) or _counts(other.labels)) and not ours.equals(theirs):
+def _check_labels_agree(parts: Sequence[Rows], by_column: bool) -> None:
+    """Say when the same row label has different ids, unless the ids were certain to be meant."""
+    for pair in combinations(parts, 2):
+        shared = pair[0].labels.intersection(pair[1].labels)
+        ours, theirs = (part.best[part.labels.get_indexer(shared)] for part in pair)
+        if ours.equals(theirs):
+            continue
+        problem = "The estimates are indexed by row positions, which belong to different subjects"
+        if by_column and any(_counts(part.labels) for part in pair):
             warn(
-                "The estimates are indexed by row positions, which belong to different subjects "
-                f"in each. They were matched on the column {first.best.name!r} instead. To "
+                f"{problem} in each. They were matched on the column {ours.name!r} instead. To "
                 "confirm this or choose another column, give id=."
+            )
+            return
+        ours, theirs = (ids.astype(str).str.lstrip("0") for ids in (ours, theirs))
+        if not by_column and (ours.isin(theirs) & (ours != theirs)).any():
+            warn(
+                f"{problem} in each, to judge by {listing(part.best.name for part in pair)}. The "
+                "covariance is then wrong. Give every analysis id=, with ids of one type."
             )
             return
 

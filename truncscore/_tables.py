@@ -68,12 +68,15 @@ class Subjects(pd.DataFrame):
 
     def _inherit(self, parts: list[Any]) -> None:
         sources = [deepcopy(part.attrs) for part in parts if part.attrs]
-        picked = {
-            name: found
-            for attrs in sources[::-1]
-            for name, found in attrs.get("picked", {}).items()
-            if name in self.columns  # a name that clashed has been given a suffix
-        }
+        picked = {}
+        for name in {name: None for attrs in sources for name in attrs.get("picked", {})}:
+            # A name that two frames use for different things no longer says which is meant.
+            holders = [
+                p for p in parts if name in getattr(p, "columns", [getattr(p, "name", None)])
+            ]
+            found = [part.attrs.get("picked", {}).get(name, {}) for part in holders]
+            if len({one.get("landmark") for one in found}) == 1 and found[0]:
+                picked[name] = deepcopy(found[0])
         if sources:
             self.attrs = sources[0] | {"picked": picked}
 

@@ -106,6 +106,11 @@ def _compare_errors(fit: Coefficients, ours: pd.Series, shifts: Floats, subjects
 
 
 def covariance_only(fit: Coefficients, why: str, remedy: str = "") -> Estimates:
+    if np.isnan(fit.cov).all():
+        raise InputError(
+            f"There is no covariance for {why}. Fit another way, or give the estimates and their "
+            "covariance to swald.Estimates."
+        )
     found = fit.select(cov=fit.cov)
     warn(
         f"No influence functions are available for {why}. These estimates carry the model's own "

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._errors import InputError
+from .._errors import InputError, warn
 
 # No trial is analysed with fewer subjects than this for each coefficient; tables usually are.
 _ROWS_PER_COEFFICIENT = 5
@@ -34,10 +34,14 @@ def _weights(model: Any) -> np.ndarray:
     return np.asarray(next((one for one in found if one is not None), 1.0), dtype=float)
 
 
+def _may_count(weights: np.ndarray) -> bool:
+    return bool(weights.max() > 1 and not (weights % 1).any())
+
+
 def _is_frequency_table(model: Any) -> bool:
     """Whole weights on rows that all differ, though many differ only in their outcome."""
     weights = _weights(model)
-    if (weights % 1).any() or weights.max() <= 1 or (model.endog % 1).any():
+    if not _may_count(weights) or (model.endog % 1).any():
         return False
     patterns = len(np.unique(model.exog, axis=0))
     distinct = len(np.unique(np.column_stack([model.endog, model.exog]), axis=0))
@@ -62,13 +66,21 @@ def rows_are_groups(result: Any, robust: bool) -> bool:
     several_trials = family == "Binomial" and (
         np.any(getattr(model, "n_trials", 1) != 1) or (model.endog % 1).any()
     )
+    weights, binary = _weights(model), np.isin(model.endog, (0, 1)).all()
+    counts = family in ("Poisson", "NegativeBinomial") and not binary
     few = rows < _ROWS_PER_COEFFICIENT * coefficients
-    may_be_groups = family in ("Poisson", "NegativeBinomial") or (_weights(model) != 1).any()
+    may_be_groups = counts or (weights != 1).any()
     if not _is_frequency_table(model):
         if not (
             (few and (may_be_groups or several_trials))
             or (several_trials and spare < _MANY_GROUPS and not robust)
         ):
+            if binary and not robust and family in _FIXED_SCALE and _may_count(weights):
+                warn(
+                    "The weights of this fit are whole numbers, and were taken for weights of "
+                    "single subjects. If they count subjects, the standard errors are too large: "
+                    "fit with freq_weights. If not, confirm this with id=."
+                )
             return False
         if family not in _FIXED_SCALE or _is_overdispersed(result, spare):
             if spare >= _LEAST_SPARE:

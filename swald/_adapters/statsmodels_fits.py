@@ -32,6 +32,7 @@ _RESULTS = {
         for kind in ("GLM", "GEE", "Logit", "Probit", "Poisson", "NegativeBinomial")
     },
 }
+_SANDWICHES = ("hc", "cluster", "robust", "naive")
 # A fit this many standard errors from solving its own equations has not solved them.
 _UNSOLVED = 0.25
 
@@ -43,11 +44,12 @@ def from_statsmodels(result: Any, terms: Terms, ids: Any) -> Estimates:
     if not _has_scores(result):
         return covariance_only(fit, f"this {kind} model")
     cov_type = str(getattr(result, "cov_type", "nonrobust"))
-    if ids is None and rows_are_groups(result, cov_type not in ("nonrobust", "fixed scale")):
-        why = f"a {kind} fit whose rows look like groups of subjects"
-        return covariance_only(fit, why, " If each row is one subject, say so with id=.")
     used = _used_rows(result.model)
     clusters = _clusters(result, used)
+    named = ids is not None or (clusters is not None and not clusters.is_unique)
+    if not named and rows_are_groups(result, cov_type not in ("nonrobust", "fixed scale")):
+        why = f"a {kind} fit whose rows look like groups of subjects"
+        return covariance_only(fit, why, " If each row is one subject, say so with id=.")
     if kind == "GEE":
         shifts, robust = _gee_shifts(result)
         fit = replace(fit, cov=np.asarray(result.cov_naive) if cov_type == "naive" else robust)
@@ -55,7 +57,10 @@ def from_statsmodels(result: Any, terms: Terms, ids: Any) -> Estimates:
         shifts, robust = _shifts(result, cov_type), fit.cov
     if cov_type != "nonrobust":
         # The fit already has a sandwich: ours must be that one, up to a small-sample factor.
-        factor = _factor(shifts, clusters, robust)
+        finite = ~fit.unbounded.any(axis=1)
+        factor = _factor(shifts[:, finite], clusters, robust[finite][:, finite])
+        if not finite.all() and not cov_type.lower().startswith(_SANDWICHES):
+            factor = None  # too little may be left to tell it from another kind
         if factor is None:
             return covariance_only(fit, f"{kind} with cov_type={cov_type!r}")
         shifts = shifts * factor
@@ -124,8 +129,10 @@ def _factor(shifts: Floats, clusters: pd.Index | None, cov: Floats) -> float | N
     if clusters is not None:
         shifts = pd.DataFrame(shifts).groupby(clusters.to_numpy()).sum().to_numpy()
     ours, scale = shifts.T @ shifts, np.sqrt(np.abs(np.outer(cov.diagonal(), cov.diagonal())))
+    # A variance can be zero but for round-off, as that of a cluster's own effect is.
+    scale += 1e-6 * scale.max(initial=0)
     with np.errstate(all="ignore"):
-        factor = cov[0, 0] / ours[0, 0]
+        factor = np.trace(cov) / np.trace(ours)
     return float(np.sqrt(factor)) if (np.abs(ours * factor - cov) <= 1e-6 * scale).all() else None
 
 

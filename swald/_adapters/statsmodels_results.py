@@ -18,6 +18,8 @@ _TO_ZERO = ("Log", "Poisson", "NegativeBinomial", "NegativeBinomialP", "Generali
 _TO_BOTH = ("Logit", "Probit", "CLogLog", "LogLog", "Cauchy", "CDFLink", "_MultinomialLogit")
 # A sandwich this many times below the likelihood's own error has lost its residuals.
 _COLLAPSED = 30.0
+# Solvers stop within this of a mean that is 0 or 1.
+_EDGE = 1e-5
 
 
 def kind_of(result: Any) -> str:
@@ -71,6 +73,12 @@ def _check_result(result: Any) -> None:
     converged = (getattr(result, "mle_retvals", None) or {}).get("converged", True)
     if not ((converged and getattr(result, "converged", True)) or is_restricted(result)):
         raise InputError(f"The {kind} fit has not converged. Simplify the model or iterate longer.")
+    if _is_on_boundary(result):
+        raise InputError(
+            f"This {kind} fit has a fitted mean at the edge of its range, as when a group has no "
+            "events or nothing else. Under this link its standard errors are then round-off. For "
+            "a difference in risks use least squares on the 0/1 outcome, or an exact test."
+        )
     design = _design(result)
     if design is not None and design.size:
         scaled = design / np.abs(design).max(0).clip(1e-300)
@@ -78,6 +86,16 @@ def _check_result(result: Any) -> None:
             raise InputError(
                 f"The {kind} design has collinear columns. Remove the redundant terms."
             )
+
+
+def _is_on_boundary(result: Any) -> bool:
+    """An identity link reaches 0 and 1 at finite coefficients, and a log link reaches 1."""
+    family, link = type(getattr(result.model, "family", None)).__name__, _link(result.model)
+    if family not in ("Binomial", "Poisson", "NegativeBinomial") or link in _TO_BOTH:
+        return False
+    means = np.asarray(getattr(result, "fittedvalues", 0.5))
+    at_zero = link not in _TO_ZERO and means.min() < _EDGE * means.mean()
+    return bool(at_zero or (family == "Binomial" and means.max() > 1 - _EDGE))
 
 
 def _free(result: Any) -> np.ndarray:
@@ -102,11 +120,8 @@ def _params_and_cov(result: Any) -> tuple[pd.Series, Floats]:
             warnings.simplefilter("ignore")
             cov = np.asarray(result.cov_params(), dtype=float)
             errors = getattr(result, "bse", np.nan)
-    except Exception as error:  # each class has its own way of having none
-        raise InputError(
-            f"This {kind} result has no covariance ({error}). Give the estimates and their "
-            "covariance to swald.Estimates."
-        ) from error
+    except Exception:  # each class has its own way of having none; its scores may still serve
+        cov, errors = np.full((np.size(result.params),) * 2, np.nan), np.nan
     for params, order in _layouts(result):
         if cov.shape == (len(params),) * 2 and (
             order is None
@@ -143,7 +158,10 @@ def _link(model: Any) -> str:
 
 def _unbounded(result: Any) -> Floats:
     model, link, design = result.model, _link(result.model), _design(result)
-    if design is None or is_shrunk(result) or is_restricted(result):
+    # A constraint may hold a coefficient finite; if not, only a sandwich would hide that.
+    source = getattr(result, "results_constrained", result)
+    sandwich = getattr(source, "cov_type", "nonrobust") != "nonrobust"
+    if design is None or is_shrunk(result) or (is_restricted(result) and not sandwich):
         return np.empty((0, 0))
     free, outcome = _free(result), np.asarray(model.endog)
     if link == "PHReg":

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._checks import Floats
 from .._errors import warn
-from .._precision import Precision
+from .._precision import EXACT, HIDDEN, Precision
 from .base import Flags
 
 # Estimates rounded by this many standard errors must not decide a test.
@@ -23,8 +23,10 @@ _COARSEST_Z = 0.25
 JUMP = 5.0
 # A statistic this large is beyond doubt, whatever it was before.
 _OVERWHELMING = 1000.0
-# Correlations known this well are as good as exact; also the floor of the linear programme.
-_FINE = 1e-8
+# The linear programme resolves no less than this.
+_FINE = 1e-6
+# Correlations known better than this leave no doubt about a miss that is more than rounding.
+_COARSE = 3 * HIDDEN
 
 
 def _warn_of_lowering(amount: float) -> None:
@@ -56,10 +58,12 @@ class Rounding:
         if precision is None or corr.min() >= 0:
             return None
         errors = precision.cov / np.outer(se, se)
+        sizes = np.abs(np.linalg.eigvalsh(corr))
+        hidden = HIDDEN * ((sizes > EXACT) & (sizes < HIDDEN)).any()
         found = cls(
             float(np.clip((precision.values / se).max(), ROUNDED_Z, _COARSEST_Z)),
             # A correlation moves with its covariance and with both variances.
-            float(errors.max() + errors.diagonal().max()),
+            float(max(errors.max() + errors.diagonal().max(), hidden)),
         )
         return found if found.miss(np.ones(len(se)), corr) > 0 else None
 
@@ -74,7 +78,10 @@ class Rounding:
         from scipy.optimize import linprog
 
         slack = np.full(2 * len(z), self.corr + _FINE)
-        found = linprog(-z, np.vstack([corr, -corr]), slack, np.ones((1, len(z))), [1.0])
+        # The solver's presolve takes some of these thin regions for empty.
+        found = linprog(
+            -z, np.vstack([corr, -corr]), slack, [np.ones(len(z))], [1], options={"presolve": False}
+        )
         return float(-found.fun) if found.success else 0.0
 
     def allowed_for(self, z: Floats, corr: Floats, statistic: float) -> tuple[Floats, Floats]:
@@ -107,5 +114,5 @@ class Rounding:
 
     def widened(self, corr: Floats) -> Floats:
         """Give every combination the largest variance that the rounding allows."""
-        ridge = self.eigenvalue(len(corr)) if self.corr >= _FINE else 0.0
+        ridge = self.eigenvalue(len(corr)) if self.corr >= _COARSE else 0.0
         return (corr + ridge * np.eye(len(corr))) / (1 + ridge)

@@ -64,7 +64,10 @@ def _member(archive: zipfile.ZipFile, request: Request, notes: list[str]) -> tup
     position = 0
     if len(names) > 1:
         stems = [PurePosixPath(name).name.partition(".")[0] for name in names]
-        titles = names if request.sheet in names or len(set(stems)) < len(stems) else stems
+        # A file goes by its path, its name, or its name without endings.
+        ways = [names, [PurePosixPath(name).name for name in names]]
+        titles = next((way for way in ways if request.sheet in way), stems)
+        titles = titles if len(set(titles)) == len(titles) else names
         position = choose_sheet(titles, None, request, notes, "archive has several files")
         request = replace(request, sheet=None)
     if files[position].flag_bits & 1:

@@ -24,7 +24,7 @@ _SPREADSHEET_ERRORS = frozenset(
     ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!", UNCALCULATED]
 )
 _VISIBLE_ASCII = bytes(range(0x21, 0x7F))
-_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d?-?[A-Za-z]{3}-?\d{4}")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d\d|\d\d?-?[A-Za-z]{3}-?\d{4}")
 _WITH_UNIT = re.compile(r"[<>≤≥~$€£]?=? ?[+-]?[0-9]+(?:[.,][0-9]+)? ?(?:%|[^\W\d][^\s\d]*)?")
 
 
@@ -287,7 +287,7 @@ def _refuse_stray_text(
     elif numbers.is_grouped(first):
         remedy = "Save the numbers without thousands separators."
     elif _DATE.match(first):
-        remedy = "It looks like a date: give a number, such as the days since a start date."
+        remedy = "It looks like a date. Give a number, or where dates serve, one like 2021-03-04."
     else:
         remedy = "Correct the value or, if it means missing, add it to the missing option."
         if where == [0] and rows[0] == context.rows[0]:

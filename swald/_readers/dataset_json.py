@@ -28,9 +28,9 @@ def read_dataset_json(path: Path, request: Request) -> RawTable:
         about, described, rows = _parts(document)
         rows += [json.loads(line) for line in text[end:].split("\n") if line.strip()]
         limits.check_shape(len(rows), len(described))
-        if int(about.get("records", len(rows))) != len(rows):
+        if about.get("records") not in (None, len(rows), str(len(rows))):
             raise damaged(
-                DATASET_JSON, f"it declares {about['records']} rows and holds {len(rows)}"
+                DATASET_JSON, f"it declares {about['records']!r} rows and holds {len(rows)}"
             )
         for number, row in enumerate(rows, start=1):
             if not isinstance(row, list) or len(row) != len(described):

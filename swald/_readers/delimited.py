@@ -62,6 +62,16 @@ def read_delimited(path: Path, request: Request) -> RawTable:
         return table
     notes: list[str] = []
     text, guessed = decode(path.read_bytes(), request.encoding, notes)
+    try:
+        return _read_text(text, request, notes.copy(), guessed)
+    except InputError as error:
+        if not (isinstance(error.__cause__, csv.Error) and text.startswith('"') and '\\"' in text):
+            raise
+    notes.append("Quotation marks within values are written \\\", as by R's write.table.")
+    return _read_text(text.replace('\\"', '""'), request, notes, guessed)
+
+
+def _read_text(text: str, request: Request, notes: list[str], guessed: bool) -> RawTable:
     layout = _layout(text, request, notes)
     cells, rows, empty = _body(layout.body, layout.header, layout.delimiter)
     if '"' in text:
@@ -124,7 +134,7 @@ def _has_row_names(sample: str, rows: list[Row], delimiter: str, notes: list[str
     if not body or any(len(cells) != len(names) + 1 for _, cells in body):
         return False
     first = [cells[0] for _, cells in body]
-    if len(set(first)) < len(first) or is_blank([cells[-1] for _, cells in body]):
+    if len(set(first)) < len(first) or is_blank([cells[span(names)] for _, cells in body]):
         return False
     lines = list(islice(io.StringIO(sample, newline=""), number - 1, body[0][0]))
     in_quotes = bool(lines) and lines[0].startswith('"') and lines[-1].startswith('"')
@@ -240,7 +250,9 @@ def _body(
         raise _ragged([rows[n] for n in odd], cells, header[0], expected, delimiter)
     table = np.array(flat, dtype=object).reshape(len(rows), width)
     if width > named:
-        odd = [n for n, spare in enumerate(table[:, named:].tolist()) if not is_blank(spare)]
+        odd = [
+            n for n, spare in enumerate(table[:, span(header[1]) :].tolist()) if not is_blank(spare)
+        ]
         if odd:
             raise _ragged([rows[n] for n in odd], list(table[odd[0]]), header[0], named, delimiter)
     return table, np.array(rows, dtype=np.int64), empty
@@ -250,7 +262,8 @@ def _ragged(
     rows: list[int], cells: list[str], header_row: int, expected: int, delimiter: str
 ) -> InputError:
     remedy = (
-        f"Put quotation marks around values that hold {delimiter!r}, and name every column"
+        f"Put quotation marks around values that hold {delimiter!r}, and name every column, "
+        "also one of row names"
         if len(cells) > expected
         else "Complete the row or, if it is a footnote, delete it; check that the file is not "
         "cut short"

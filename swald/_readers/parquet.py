@@ -11,7 +11,7 @@ from . import limits
 from .formats import PARQUET
 from .libraries import parsing, require
 from .records import RawColumn, RawTable, Request
-from .spelling import as_text
+from .spelling import as_text, wall_clock
 
 
 def read_parquet(path: Path, _: Request) -> RawTable:
@@ -48,7 +48,9 @@ def _column(name: str, column: Any) -> RawColumn:
     if types.is_date(kind):
         return RawColumn(name, column.to_numpy().astype("datetime64[ms]"))
     whole = (types.is_integer(kind) or types.is_boolean(kind)) and not column.null_count
-    if whole or types.is_floating(kind) or types.is_timestamp(kind):
+    if types.is_timestamp(kind):
+        return RawColumn(name, wall_clock(column.to_numpy(), kind.tz))
+    if whole or types.is_floating(kind):
         return RawColumn(name, column.to_numpy())
     # By way of text, decimals and long integers with gaps lose nothing.
     cells = np.array([as_text(value) for value in column.to_pylist()], dtype=object)

@@ -21,7 +21,7 @@ from .formats import R_DATA
 from .libraries import parsing, require
 from .records import ROW_NAMES, RawColumn, RawTable, Request
 from .sheets import choose_sheet
-from .spelling import as_text
+from .spelling import as_text, wall_clock
 
 # The marks that R puts on a string whose encoding it knows.
 _LATIN1, _UTF8 = 1 << 2, 1 << 3
@@ -139,7 +139,9 @@ def _column(name: str, column: _Object, size: int, notes: list[str]) -> RawColum
         return RawColumn(name, np.array(cells, dtype=object))
     if unit := next((_MILLISECONDS[one] for one in classes if one in _MILLISECONDS), None):
         since = np.round(values.astype(float) * unit)
-        return RawColumn(name, np.where(np.isfinite(since), since, np.nan).astype("datetime64[ms]"))
+        moments = np.where(np.isfinite(since), since, np.nan).astype("datetime64[ms]")
+        zone = about["tzone"].strings()[0] if "tzone" in about else ""
+        return RawColumn(name, wall_clock(moments, zone))
     if "difftime" in classes:
         notes.append(f"Column {name!r} is a duration in {about['units'].strings()[0]}.")
     return _labelled(name, values, about)

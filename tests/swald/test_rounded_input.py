@@ -60,6 +60,19 @@ def test_a_correlation_typed_beside_standard_errors():
         assert swald.chibar_weights(corr, null="simulate").sum() == pytest.approx(1)
 
 
+@pytest.mark.parametrize("style", [".4g", ".6g", ".8g", ".11f"])
+def test_the_level_holds_however_the_covariance_was_put_together(style):
+    rng, found = np.random.default_rng(0), []
+    for _ in range(60):
+        a, b = rng.multinomial(357, [0.35, 0.25, 0.2, 0.1, 0.1], 2) / 357
+        cov = np.diag(a + b) - np.outer(a, a) - np.outer(b, b)
+        se = np.sqrt(cov.diagonal())
+        rebuilt = typed(cov / np.outer(se, se), style) * np.outer(*[typed(se, ".3g")] * 2)
+        for one in (typed(cov / 357, style), typed(cov, style) / 357, rebuilt / 357):
+            found.append(pvalue((a - b).round(2), one) / pvalue(a - b, cov / 357))
+    assert min(found) > 0.2  # rounding the estimates alone moves a z by up to 0.2
+
+
 def test_single_precision():
     assert pvalue([0.001, 0.001, -0.001], risks(1503).astype(np.float32)) > 0.99
 

@@ -1,6 +1,7 @@
 """The same data in other dtypes and libraries, and what a frame carries from its source."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -113,6 +114,20 @@ def test_the_landmark_of_a_score_outlasts_a_merge(how):
         analyse(combined, landmark=1)
 
 
+def test_a_merge_or_a_new_unit_does_not_misplace_a_landmark():
+    late = cut(visits(DATA))
+    early = cut(visits(DATA).replace({"when": {2: 1}}), landmark=1)
+    for merged in (
+        early.merge(late[["id", "y"]], on="id", suffixes=("_1", "")),
+        early.drop(columns="y").merge(pd.DataFrame(late[["id", "y"]])),
+    ):
+        assert_same(analyse(merged).arms, analyse(DATA).arms)
+    months = late.assign(time=12 * late["time"]).merge(OTHER)
+    assert_same(analyse(months, landmark=24).arms, analyse(DATA).arms)
+    with pytest.raises(swald.InputError, match="picked from visits"):
+        analyse(months, landmark=12)
+
+
 def test_where_it_is_lost_the_data_themselves_give_it_away():
     with pytest.warns(swald.SwaldWarning, match="as if it had been measured later"):
         analyse(OTHER.merge(cut(visits(DATA))), landmark=1)
@@ -157,6 +172,15 @@ class TestStackedSubgroups:
         assert correlation(analysis(whole), analysis(part)) > 0.5
         with pytest.warns(swald.SwaldWarning, match="row positions"):
             correlation(analysis(whole), analysis(part.set_axis(np.arange(len(part)) + again)))
+
+    def test_a_filtered_file_in_another_order(self, analysis):
+        other = DATA.sample(frac=1, random_state=0).reset_index(drop=True).query("id != 's5'")
+        right = correlation(analysis(DATA), analysis(DATA.drop(5)))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", swald.SwaldWarning)
+            assert correlation(analysis(DATA), analysis(other)) == pytest.approx(right)
+        with pytest.warns(swald.SwaldWarning, match="to judge by 'id', 'subject'"):
+            correlation(analysis(DATA), analysis(other.rename(columns={"id": "subject"})))
 
     def test_an_index_of_ids_meets_a_column_of_them(self, analysis):
         found = correlation(analysis(DATA), analysis(self.PART.set_index("id")))

@@ -43,7 +43,8 @@ class Formula:
 def refusal(text: str, what: str) -> InputError:
     return InputError(
         f"The formula {text!r} cannot be used: {what}. It may hold columns (in `backticks` if "
-        f"their names are unusual), numbers, + - * / : ** and {', '.join(TRANSFORMS)}."
+        f"their names are unusual), numbers, + - * / : **, comparisons as in I(age > 50), "
+        f"and {', '.join(TRANSFORMS)}."
     )
 
 

@@ -19,7 +19,7 @@ from .fallback import Report, usable_columns
 from .folds import Folds
 from .hazards import NO_HAZARD, Hazard, censoring_outcome, kaplan_meier
 from .learners import fit_hazard, predict_means
-from .lifelines_fitter import adapt, is_lifelines
+from .lifelines_fitter import adapt, is_degenerate, is_lifelines
 from .linear import fit_linear
 from .logistic import fit_logistic
 
@@ -133,7 +133,15 @@ class ArmModels:
         if not design.names:
             return kaplan_meier(time, event)
         if learner is not None:
-            return fit_hazard(learner, design, rows, time, event, self.seed, self._title(model))
+            hazard = fit_hazard(learner, design, rows, time, event, self.seed, self._title(model))
+            if is_lifelines(choice.learner) and is_degenerate(hazard, rows, time, event):
+                self.notes.add(
+                    f"{self._title(model)} predicts nothing like the number of events that it was "
+                    "fitted to, so lifelines has not found its maximum. Give times in a unit that "
+                    "keeps them near 1, such as years, or choose another model.",
+                    warning=True,
+                )
+            return hazard
         from .cox import fit_cox
 
         return fit_cox(design, rows, time, event, choice.role == "censoring", self._reporter(model))

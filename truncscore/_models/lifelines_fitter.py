@@ -10,9 +10,11 @@ import pandas as pd
 
 from .._arguments import as_list
 from .._types import Flags, Floats, Rows
-from .hazards import NO_HAZARD, Proportional, baseline_hazard
+from .hazards import NO_HAZARD, Hazard, Proportional, baseline_hazard
 
 _TIME, _EVENT = "(time)", "(event)"
+# A fit that is off in its total hazard by this factor has failed; so many rows show that.
+_OFF, _CHECKED = 5.0, 256
 
 
 def is_lifelines(learner: Any) -> bool:
@@ -20,6 +22,12 @@ def is_lifelines(learner: Any) -> bool:
         base.__module__.startswith("lifelines.") and base.__name__ == "RegressionFitter"
         for base in type(learner).__mro__
     )
+
+
+def is_degenerate(hazard: Hazard, rows: Rows, time: Floats, event: Flags) -> bool:
+    """At a maximum of the likelihood, subjects' cumulative hazards add up to about their events."""
+    some = np.argsort(time, kind="stable")[:: len(rows) // _CHECKED + 1]
+    return not 1 / _OFF < hazard.each(rows[some], time[some]).mean() / event.mean() < _OFF
 
 
 def adapt(fitter: Any, censoring: bool) -> _Cox | _Additive | _Parametric:
@@ -31,6 +39,8 @@ def adapt(fitter: Any, censoring: bool) -> _Cox | _Additive | _Parametric:
 
 
 def _fit(fitter: Any, X: pd.DataFrame, time: Floats, event: Flags, **options: Any) -> None:
+    if lacking := [name for name in as_list(getattr(fitter, "strata", None)) if name not in X]:
+        raise ValueError(f"its strata {lacking} must be numeric covariates that vary in each arm")
     data = X.assign(**{_TIME: time, _EVENT: event})
     fitter.fit(data, duration_col=_TIME, event_col=_EVENT, **options)
 

@@ -15,10 +15,8 @@ from .adam_records import ID, labels
 from .frames import count
 
 # Summaries of what was measured at the visit, and values at an assay's limit.
-MEASUREMENTS = frozenset(
-    {"AVERAGE", "MEAN", "MEDIAN", "GEOMEAN", "MINIMUM", "MAXIMUM"}
-    | {"HALFLLOQ", "HALFLLOD", "LLOQ", "LLOD", "ULOQ", "ULOD"}
-)
+_LIMITS = frozenset({"HALFLLOQ", "HALFLLOD", "LLOQ", "LLOD", "ULOQ", "ULOD"})
+MEASUREMENTS = _LIMITS | {"AVERAGE", "MEAN", "MEDIAN", "GEOMEAN", "MINIMUM", "MAXIMUM"}
 # Values carried from another visit or made up by a rule. The list of DTYPEs is open to sponsors.
 _IMPUTATIONS = frozenset(
     {"LOCF", "BOCF", "BLOCF", "WOCF", "SOCF", "NOCB", "LOV", "BOC", "WOC", "BC", "WC"}
@@ -76,7 +74,7 @@ def prefer_derived(rows: pd.DataFrame, name: str, what: str, left_out: list[str]
     """Let a summary stand for the rows that it summarises, and an imputation only fill a gap."""
     types, present = _types(rows, what), rows["AVAL"].notna().to_numpy()
     imputed = types.isin(_IMPUTATIONS).to_numpy()
-    rank = np.where(imputed, 1, np.where(types == "", 2, 3)) * present
+    rank = np.where(imputed, 1, np.where(types.isin({"", *_LIMITS}), 2, 3)) * present
     best = pd.Series(rank).groupby(rows[ID].to_numpy()).transform("max").to_numpy()
     keep = (rank == best) | ~present
     if not keep.all():

@@ -79,4 +79,7 @@ class Files:
                 check_ids(frame[ID], what)
                 frame[ID] = as_labels(frame[ID]).to_numpy()
                 return frame
-        raise InputError(f"{errors[0]} For {what}, write it as {Path(source).name}#SHEET.")
+        raise InputError(
+            f"{str(errors[0]).removesuffix(' Set the sheet option.')} Say which holds {what}: "
+            f"write it as {Path(source).name}#SHEET."
+        )

@@ -54,6 +54,11 @@ def with_label(frame: pd.DataFrame, column: str, label: object, what: str) -> pd
     same = [each for each in known if key(each) == key(label)]
     if not same:
         raise unknown(f"{column} in {what}", label, known)
+    if near := [one for one in known if one not in same and key(one).strip(".,;") == key(label)]:
+        warn(
+            f"{column} in {what} holds both {listing(same[:1])} and {listing(near)}, whose rows "
+            "are not used. If they are the same, correct the data."
+        )
     return frame[labels.isin(same).to_numpy()]
 
 

@@ -41,8 +41,12 @@ def score_columns(
     what, rows = f"the BDS data for {name}", _parameter(tables, name)
     choice = replace(choice, flag=records.resolve_flag(rows, choice.flag, what, "analysis_flag"))
     if not labels(rows, "BASETYPE", what).any():
+        if choice.basetype is not None:
+            notes.append(f"{name} has no BASETYPE, so basetype does not apply to it.")
         choice = replace(choice, basetype=None)
     if not _timepoints(rows, what).any():
+        if choice.timepoint is not None:
+            warn(f"{name} has no time points (ATPT), so timepoint does not apply to it.")
         choice = replace(choice, timepoint=None)
     if choice.basetype is not None:
         records.with_label(rows, "BASETYPE", choice.basetype, what)
@@ -77,6 +81,11 @@ def _of_basetype(rows: pd.DataFrame, choice: Choice, what: str) -> np.ndarray:
 def _timepoints(rows: pd.DataFrame, what: str) -> pd.Series:
     names = labels(rows, "ATPT", what)
     return names if names.any() else labels(rows, "ATPTN", what)
+
+
+def _distinct_timepoints(rows: pd.DataFrame, what: str) -> list[str]:
+    points = _timepoints(rows, what)[rows["AVAL"].notna().to_numpy()]
+    return list({key(point): point for point in points.unique() if point}.values())
 
 
 def _at_timepoint(rows: pd.DataFrame, timepoint: str | float, what: str) -> np.ndarray:
@@ -148,12 +157,13 @@ def _score(
     dropped = records.for_analysis(rows[~keep], flag, what, [])
     rows = records.for_analysis(rows[keep], flag, what, left_out)
     rows = rows.assign(AVAL=records.numbers(rows["AVAL"], what).to_numpy())
+    points = _distinct_timepoints(rows, what)
     rows = derived.prefer_derived(rows, name, what, left_out)
-    points = _timepoints(rows[rows["AVAL"].notna().to_numpy()], what)
-    if len(points := {key(point): point for point in points.unique() if point}) > 1:
+    used = _distinct_timepoints(rows, what)
+    if len(points) > 1 and used:  # an average over them has no time point of its own
         raise InputError(
-            f"At {where}, {what} mix the time points {listing(points.values())}. Set <timepoint> "
-            "to the one to use.",
+            f"At {where}, {what} mix the time points {listing(points)}. Set <timepoint> to the "
+            "one to use.",
             options="timepoint",
         )
     remedy = "Set <analysis_flag> to the flag that marks the row to use."
@@ -171,7 +181,7 @@ def _score(
         left_out.append(f"{count(repeats, 'repeated row')} with the same value")
     note = (
         f"{name} is AVAL{records.one_unit(rows, what)} at {where}"
-        + "".join(f" ({point})" for point in points.values())
+        + "".join(f" ({point})" for point in used)
         + f"{f' with {flag} = Y' if flag else ', with no analysis flag applied'}: found for "
         f"{count(len(found), 'subject')}, missing for {len(ids) - len(found):,}."
         + derived.describe(rows, what)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -25,7 +26,7 @@ def count(number: int, noun: str) -> str:
 
 def key(label: object) -> str:
     """Give the key under which labels that differ in case or spacing meet."""
-    return " ".join(str(label).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
 
 
 def read_file(

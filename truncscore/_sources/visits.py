@@ -20,6 +20,7 @@ from .visit_rows import check_visits, in_order
 from .visit_windows import nearest, read_windows
 
 _WHAT = "the visit data"
+_WITNESSES = 20
 
 
 def from_visits(
@@ -143,6 +144,8 @@ def from_visits(
                 "landmark": each.landmark,
                 "id": id,
                 "set_aside": set_aside,
+                # By these, a later change in the unit of time is told from a wrong landmark.
+                "follow_up": [data.ids[:_WITNESSES], follow_up[:_WITNESSES].tolist()],
             }
     _add_derived(carried, derived, scores)
 

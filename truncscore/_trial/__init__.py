@@ -70,7 +70,10 @@ def read_trial(
 ) -> tuple[Trial, pd.DataFrame, set[Any]]:
     """Return the trial, the rows of ``data`` that are in it, and the outcome columns."""
     if not isinstance(data, pd.DataFrame) or data.empty:
-        raise InputError("data must be a pandas DataFrame with a row per subject, and not empty.")
+        raise InputError(
+            "data must be a pandas DataFrame with a row per subject, and not empty; or a table "
+            "with to_pandas, which a lazy frame has after collect()."
+        )
     ids = read_ids(data, id, [treatment, time], notes)
     arm, arms = read_arms(data, treatment, control, active, notes)
     compared, subjects = arm >= 0, carried_ids(data) if id is None else None

@@ -16,7 +16,7 @@ from .._types import Rows
 from .columns import column, complete, distinct, find_label, label_text
 
 _MOST_ARMS = 20
-ID_NAMES = ("id", "usubjid", "subjid", "subject", "subject_id", "patient", "patient_id", "pidnum")
+ID_NAMES = ("usubjid", "id", "subjid", "subject", "subject_id", "patient", "patient_id", "pidnum")
 
 
 def read_arms(
@@ -92,12 +92,11 @@ def read_ids(data: pd.DataFrame, id: str | None, fixed: list[str], notes: Notes)
 
 def carried_ids(data: pd.DataFrame) -> pd.Index | None:
     """The column of subject ids, for ``swald.stack``, if the index only numbers the rows."""
-    rows, named = data.index, data.attrs.get("id")
-    if rows.name not in (None, "row"):
+    if data.index.name not in (None, "row") or data.index.dtype.kind not in "iu":
         return None
-    counting = rows.dtype.kind == "i" and rows.min() <= 1 and rows.max() - rows.min() < len(rows)
-    usual = [name for name in data if str(name).casefold() in ID_NAMES]
-    for name in [named] if named in data else usual * bool(counting or rows.name):
+    names = [name for name in data if name == data.attrs.get("id")]
+    names += [name for usual in ID_NAMES for name in data if str(name).casefold() == usual]
+    for name in names:
         if (ids := pd.Index(column(data, name))).is_unique and not ids.hasnans:
             return ids
     return None

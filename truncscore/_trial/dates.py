@@ -14,18 +14,26 @@ from .._notes import Notes
 from .columns import column, complete, label_text, rows_text
 
 _ISO = "ISO8601"
-_WHOLE_ISO = r"\d{4}-\d\d?-\d\d?(?:[T ].*)?|\d{8}"  # a year and month alone would become the 1st
-_DAYS = (
+_WHOLE_ISO = r"\d{4}-\d\d?-\d\d?|\d{8}"  # a year and month alone would become the 1st
+_TIME_OF_DAY = r"[T :](\d\d?:\d\d).*"
+_FORMATS = (
+    _ISO,
     *("%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y"),
     *("%d%b%Y", "%d-%b-%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%d-%b-%y"),
 )
-_FORMATS = (_ISO, *_DAYS, *(day + hours for hours in (" %H:%M", " %H:%M:%S") for day in _DAYS))
 
 
 def _parse(text: pd.Series, style: str) -> pd.Series:
+    """Read the calendar date as it is written, whatever the time of day and the time zone."""
+    text = text.str.replace(_TIME_OF_DAY, "", regex=True)
     if style == _ISO:
         text = text.where(text.str.fullmatch(_WHOLE_ISO))
-    return pd.to_datetime(text, format=style, errors="coerce", utc=True)
+    return pd.to_datetime(text, format=style, errors="coerce")
+
+
+def _has_times(values: pd.Series) -> bool:
+    times = _text(values).str.extract(_TIME_OF_DAY, expand=False)
+    return bool(times.str.contains("[1-9]", na=False).any())
 
 
 def _text(values: pd.Series) -> pd.Series:
@@ -74,11 +82,18 @@ def days_since(data: pd.DataFrame, start: str, names: Sequence[str], notes: Note
     dated = [name for name in names if holds_dates(column(data, name))]
     if not dated or start in names:
         raise InputError(
-            f"<start_date> is for times that are given as dates, but {listing(names)} holds none "
-            "that are later. Leave it out, or write the dates like 2021-03-04.",
+            "<start_date> is for times that are given as dates, in a column of their own, but "
+            f"there are none in {listing(names)}. Leave it out if those are durations; if they are "
+            "day numbers from a spreadsheet or SAS, write them like 2021-03-04.",
             options="start_date",
         )
     first, *later = _dates([complete(data, start), *(data[name] for name in dated)])
+    if timed := [name for name in (start, *dated) if _has_times(data[name])]:
+        notes.add(
+            f"The times of day in {listing(timed)} were ignored, and days counted by the calendar. "
+            "If they are midnights of another time zone, a date can be a day off: store dates.",
+            warning=True,
+        )
     data = data.copy(deep=False)
     for name, dates in zip(dated, later, strict=True):
         data[name] = ((dates - first) / pd.Timedelta(days=1)).to_numpy()

@@ -24,6 +24,8 @@ from .events import at_landmark
 _LATER = 1.25
 # ... if as many missing scores in a row are this unlikely by chance.
 _UNLIKELY = 1e-6
+# In another unit, day 728 is year 2.
+_SAME_VISIT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +100,11 @@ def read_score(
     values = numbers(column(data, name))
     recorded, ended = ~np.isnan(values), time < landmark
     if picked := data.attrs.get("picked", {}).get(name):  # by from_visits
-        if not at_landmark(np.array(picked["landmark"]), landmark):
+        if not _is_its_landmark(landmark, picked, data, time):
             raise InputError(
                 f"{name!r} was picked from visits at time {picked['landmark']:g}, but its landmark "
-                f"here is {landmark:g}. Give the landmarks in the order of the scores."
+                f"here is {landmark:g}. Give each score its own landmark, in the same order; if "
+                "the column now holds something else, rename it."
             )
         if observed is None and picked["id"] in data:
             recorded = recorded | (ended & data[picked["id"]].isin(picked["set_aside"]).to_numpy())
@@ -126,11 +129,24 @@ def read_score(
     return Score(str(name), landmark, np.where(used, values, 0.0), used, recorded)
 
 
+def _is_its_landmark(
+    landmark: float, picked: Mapping[str, Any], data: pd.DataFrame, time: Floats
+) -> bool:
+    if at_landmark(np.array(picked["landmark"]), landmark):
+        return True
+    if picked["id"] not in data:
+        return False
+    before = data[picked["id"]].map(dict(zip(*picked.get("follow_up", [[], []]), strict=True)))
+    known = before.to_numpy(float) > 0
+    unit = np.median(time[known] / before.to_numpy(float)[known]) if known.any() else 1.0
+    return unit != 1 and math.isclose(landmark, unit * picked["landmark"], rel_tol=_SAME_VISIT)
+
+
 def _warn_if_later(name: str, landmark: float, time: Floats, recorded: Flags, notes: Notes) -> None:
     """A score taken at a later visit exists only for those who were followed until then."""
     first = time[recorded].min(initial=np.inf)
     if _LATER * landmark < first < np.inf:
-        gap = np.count_nonzero(time < first)
+        gap = np.count_nonzero((landmark < time) & (time < first))
         if (1 - recorded.mean()) ** gap < _UNLIKELY:
             notes.add(
                 f"None of the {gap} subjects whose follow-up ended between the landmark "

@@ -74,6 +74,8 @@ def test_a_site_without_events_spoils_only_its_own_terms():
         smf.glm("y ~ a + C(site)", d, family=Binomial()).fit() for d in (data, data[data.site > 0])
     )
     assert fitted(fit, "a").se["a"] == pytest.approx(fitted(rest, "a").se["a"])
+    robust = fit.model.fit(cov_type="HC0")
+    assert fitted(robust, "a").se["a"] == pytest.approx(fitted(rest, "a").se["a"])
     between = {"2 vs 1": "`C(site)[T.2]` - `C(site)[T.1]`"}
     assert fitted(fit, between).se.item() == pytest.approx(fitted(rest).se.iloc[1], rel=1e-4)
     with pytest.raises(InputError, match=r"'Intercept', 'C\(site\)\[T.1\]', '[^']*' is infinite"):
@@ -226,3 +228,40 @@ def test_ids_follow_a_dropped_row_under_a_repeated_index():
     assert fitted(smf.gee("x ~ a", "who", data).fit()).influence.index.name == "who"
     with pytest.raises(InputError, match="index repeats 3"):
         fitted(smf.ols("x ~ t", data[(data.g < 100) | (data.g == 103)]).fit())
+
+
+@pytest.mark.parametrize("link", [links.Identity, links.Log])
+def test_an_arm_in_which_everyone_responds_under_a_link_that_reaches_one(link):
+    data = RARE.assign(y=1 * (RARE.g > 20))
+    fit = quietly(
+        lambda: smf.glm("y ~ a", data, family=Binomial(link())).fit(
+            [0.7, 0.2] if link is links.Identity else [-0.3, 0.2]
+        )
+    )
+    with pytest.raises(InputError, match=r"edge of its range|not converged"):
+        fitted(fit, "a")
+
+
+def test_a_constraint_does_not_hide_separation():
+    model = smf.glm("y ~ a + x", RARE, family=Binomial())
+    with pytest.raises(InputError, match="infinite"):
+        fitted(quietly(lambda: model.fit_constrained("x = 0", cov_type="HC0")), "a")
+
+
+def test_whole_weights_on_rows_that_repeat_are_in_doubt():
+    cells = SUBJECTS.assign(site=SUBJECTS.index % 40).value_counts(["a", "y", "site"]).reset_index()
+    fit = smf.glm("y ~ a", cells, family=Binomial(), var_weights=cells["count"]).fit()
+    with pytest.warns(SwaldWarning, match="fit with freq_weights"):
+        fitted(fit, "a")
+
+
+def test_clusters_and_single_outcomes_are_subjects_however_many_the_coefficients():
+    rng = np.random.default_rng(6)
+    data = pd.DataFrame({"g": np.arange(80) // 2, "a": np.arange(80) % 2, "k": rng.poisson(5, 80)})
+    data["b"] = 1 * (data.k > 3)
+    for formula, options in (
+        ("k ~ a + C(g)", {"cov_type": "cluster", "cov_kwds": {"groups": data.g}}),
+        ("b ~ a + C(g % 17)", {"cov_type": "HC0"}),
+    ):
+        fit = smf.glm(formula, data, family=Poisson()).fit(**options)
+        assert fitted(fit, "a").se["a"] == pytest.approx(fit.bse["a"])

@@ -233,3 +233,14 @@ def test_running_out_of_memory(read, monkeypatch):
     monkeypatch.setattr("swald._readers.delimited._body", exhausted)
     with pytest.raises(InputError, match="not enough memory"):
         read(CLEAN)
+
+
+def test_a_trailing_separator_does_not_hide_row_names(read):
+    assert read('"a","b",\n"1",5,6,\n"2",7,8,\n')["b"].tolist() == [6, 8]
+    with pytest.raises(InputError, match="also one of row names"):
+        read("a,b,\n1,5,6,\n2,7,8,\n")
+
+
+def test_quotation_marks_as_write_table_escapes_them(read):
+    table = read('"note" "y"\n"1" "said \\"no\\"" 5\n"2" "" 6\n', text="note", numeric="y")
+    assert table.loc[2].tolist() == [1, 'said "no"', 5]

@@ -97,3 +97,22 @@ def test_the_event_alone():
     assert list(from_adam(ADSL, ADTTE, event="OS").columns[2:]) == ["time", "status"]
     with pytest.raises(InputError, match="needs all three"):
         from_adam(ADSL, ADTTE, event="OS", score="EGFR")
+
+
+@pytest.mark.parametrize("point", ["", "PM"])
+def test_an_average_does_not_settle_the_time_point_for_others(point):
+    rows = [("1", 50, "AM", ""), ("1", 60, "PM", ""), ("1", 55, point, "AVERAGE")]
+    with pytest.raises(InputError, match="mix the time points"):
+        join(rows + [("2", 40, "AM", "")] * (not point), ["ATPT", "DTYPE"])
+
+
+def test_a_value_at_a_limit_does_not_replace_another_measurement():
+    with pytest.raises(InputError, match="more than one AVAL"):
+        join([("1", 1, "LLOQ"), ("1", 30, "")], ["DTYPE"])
+
+
+def test_a_visit_spelt_almost_alike():
+    bds = ADSL.assign(PARAMCD="EGFR", AVAL=1, AVISIT=["Week 52", "Ｗeek 52", "Week 52."])
+    with pytest.warns(SwaldWarning, match="both 'Week 52' and 'Week 52.'"):
+        result = from_adam(ADSL, ADTTE, bds, event="OS", score="EGFR", visit="Week 52")
+    assert_array_equal(result["EGFR"], [1, 1, NAN])

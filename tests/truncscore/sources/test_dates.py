@@ -21,6 +21,7 @@ def written(style):
     [
         DATED,
         DATED.assign(start=START.dt.date),
+        DATED.assign(**{c: DATED[c].dt.tz_localize("Europe/Berlin") for c in ("start", "time")}),
         written("%Y%m%d").astype({"start": int, "time": int}),
         *map(written, STYLES),
     ],
@@ -57,3 +58,11 @@ def test_dated_visits_in_a_file(tmp_path):
     assert cut.iloc[0][["end", "y_base", "y"]].tolist() == [900, 60, 55]
     with pytest.raises(swald.InputError, match="'seen' holds dates"):
         truncscore.from_visits(path, **options, window=0)
+
+
+def test_days_are_counted_by_the_calendar():
+    with pytest.warns(swald.SwaldWarning, match="times of day in 'start' were ignored"):
+        found = fit(
+            DATED.assign(start=START + pd.Timedelta("10h")), landmark=731, start_date="start"
+        )
+    assert_same(found.arms, fit(DAYS, landmark=731).arms)

@@ -7,7 +7,7 @@ trial <- data.frame(
   site = as.character(701:703),
   dead = c(TRUE, FALSE, NA),
   day = as.Date(c("2024-05-01", NA, "1969-12-31")),
-  at = as.POSIXct("2024-05-01 12:30:00", tz = "UTC"),
+  at = as.POSIXct("2024-05-01 12:30:00", tz = "Asia/Tokyo"),
   span = as.difftime(1:3, units = "weeks"),
   sorted = sort(c(3, 1, 2)),
   big = bit64::as.integer64(c("9007199254740993", NA, "-1"))
