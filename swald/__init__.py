@@ -2,23 +2,24 @@
 
 from typing import TYPE_CHECKING
 
-from ._lazy import lazy_exports
+from ._base.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from . import plot
-    from ._bounds import confidence_bounds
-    from ._chibar import chibar_weights, critical_value
-    from ._closed import closed_test
-    from ._closed_result import ClosedTest
-    from ._compare import Comparison, compare_tests
-    from ._design import Power, SampleSize, power, sample_size
-    from ._errors import InputError, SwaldWarning
-    from ._estimates import Estimates
-    from ._graph import Graph
-    from ._intersection import IntersectionTest, intersection_test
-    from ._output import read_result
-    from ._readers import read_table
-    from ._stack import stack
+    from ._base.errors import InputError, SwaldWarning
+    from ._claims.graph import Graph
+    from ._design.power import Power, power
+    from ._design.sample_size import SampleSize, sample_size
+    from ._estimates.estimates import Estimates
+    from ._estimates.stack import stack
+    from ._inference.bounds import confidence_bounds
+    from ._inference.chibar import chibar_weights, critical_value
+    from ._inference.closed import closed_test
+    from ._inference.closed_result import ClosedTest
+    from ._inference.compare import Comparison, compare_tests
+    from ._inference.intersection import IntersectionTest, intersection_test
+    from ._io.output import read_result
+    from ._io.readers.table import read_table
 
 __version__ = "0.2.0"
 
@@ -49,26 +50,26 @@ __all__ = [
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "InputError": "swald._errors",
-        "SwaldWarning": "swald._errors",
-        "Estimates": "swald._estimates",
-        "stack": "swald._stack",
-        "IntersectionTest": "swald._intersection",
-        "intersection_test": "swald._intersection",
-        "closed_test": "swald._closed",
-        "Comparison": "swald._compare",
-        "compare_tests": "swald._compare",
-        "ClosedTest": "swald._closed_result",
-        "chibar_weights": "swald._chibar",
-        "critical_value": "swald._chibar",
-        "Graph": "swald._graph",
-        "confidence_bounds": "swald._bounds",
-        "Power": "swald._design",
-        "SampleSize": "swald._design",
-        "power": "swald._design",
-        "sample_size": "swald._design",
-        "read_result": "swald._output",
-        "read_table": "swald._readers",
+        "InputError": "swald._base.errors",
+        "SwaldWarning": "swald._base.errors",
+        "Estimates": "swald._estimates.estimates",
+        "stack": "swald._estimates.stack",
+        "IntersectionTest": "swald._inference.intersection",
+        "intersection_test": "swald._inference.intersection",
+        "closed_test": "swald._inference.closed",
+        "Comparison": "swald._inference.compare",
+        "compare_tests": "swald._inference.compare",
+        "ClosedTest": "swald._inference.closed_result",
+        "chibar_weights": "swald._inference.chibar",
+        "critical_value": "swald._inference.chibar",
+        "Graph": "swald._claims.graph",
+        "confidence_bounds": "swald._inference.bounds",
+        "Power": "swald._design.power",
+        "SampleSize": "swald._design.sample_size",
+        "power": "swald._design.power",
+        "sample_size": "swald._design.sample_size",
+        "read_result": "swald._io.output",
+        "read_table": "swald._io.readers.table",
         "plot": "swald.plot",
     },
 )

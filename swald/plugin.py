@@ -2,10 +2,15 @@
 
 from typing import TYPE_CHECKING
 
-from ._lazy import lazy_exports
+from ._base.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from ._checks import as_seed, check_count
+    from ._base.checks import as_seed, check_count
+    from ._base.compile import compiled
+    from ._base.errors import listing, unknown, warn
+    from ._base.names import NULLS, SOLVERS, TESTS
+    from ._base.progress import progress_bar
+    from ._base.text import format_number, format_pvalue, printable
     from ._cli.group import CommandGroup
     from ._cli.options import (
         emit,
@@ -15,15 +20,10 @@ if TYPE_CHECKING:
         reading_options,
         testing_options,
     )
-    from ._compile import compiled
-    from ._display import Block, Bullets, Displayable, Heading, Table, render_html
-    from ._errors import listing, unknown, warn
-    from ._names import NULLS, SOLVERS, TESTS
-    from ._output import Exportable, check_output, csv_text, record, write_atomic
+    from ._io.display import Block, Bullets, Displayable, Heading, Table, render_html
+    from ._io.output import Exportable, check_output, csv_text, record, write_atomic
+    from ._io.toml import read_toml
     from ._plots.style import PALETTE, plot_axes, plot_label
-    from ._progress import progress_bar
-    from ._text import format_number, format_pvalue, printable
-    from ._toml import read_toml
 
 __all__ = [
     "NULLS",
@@ -67,32 +67,32 @@ __all__ = [
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "listing": "swald._errors",
-        "unknown": "swald._errors",
-        "warn": "swald._errors",
-        "format_number": "swald._text",
-        "format_pvalue": "swald._text",
-        "printable": "swald._text",
-        "Block": "swald._display",
-        "Bullets": "swald._display",
-        "Displayable": "swald._display",
-        "Heading": "swald._display",
-        "Table": "swald._display",
-        "render_html": "swald._display",
-        "Exportable": "swald._output",
-        "check_output": "swald._output",
-        "csv_text": "swald._output",
-        "record": "swald._output",
-        "write_atomic": "swald._output",
-        "progress_bar": "swald._progress",
-        "compiled": "swald._compile",
+        "listing": "swald._base.errors",
+        "unknown": "swald._base.errors",
+        "warn": "swald._base.errors",
+        "format_number": "swald._base.text",
+        "format_pvalue": "swald._base.text",
+        "printable": "swald._base.text",
+        "Block": "swald._io.display",
+        "Bullets": "swald._io.display",
+        "Displayable": "swald._io.display",
+        "Heading": "swald._io.display",
+        "Table": "swald._io.display",
+        "render_html": "swald._io.display",
+        "Exportable": "swald._io.output",
+        "check_output": "swald._io.output",
+        "csv_text": "swald._io.output",
+        "record": "swald._io.output",
+        "write_atomic": "swald._io.output",
+        "progress_bar": "swald._base.progress",
+        "compiled": "swald._base.compile",
         "CommandGroup": "swald._cli.group",
-        "as_seed": "swald._checks",
-        "check_count": "swald._checks",
-        "NULLS": "swald._names",
-        "SOLVERS": "swald._names",
-        "TESTS": "swald._names",
-        "read_toml": "swald._toml",
+        "as_seed": "swald._base.checks",
+        "check_count": "swald._base.checks",
+        "NULLS": "swald._base.names",
+        "SOLVERS": "swald._base.names",
+        "TESTS": "swald._base.names",
+        "read_toml": "swald._io.toml",
         "emit": "swald._cli.options",
         "json_options": "swald._cli.options",
         "option_files": "swald._cli.options",

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from ._results.sweep import Sweep
     from ._simulation.result import Study
     from ._simulation.study import simulate
-    from ._sources import from_adam, from_visits
+    from ._sources.adam import from_adam
+    from ._sources.visits import from_visits
 
 __all__ = [
     "Analysis",

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError, listing
-from .._estimates import Estimates
-from .._labels import check_names
-from .._readers import read_table
+from .._base.errors import InputError, listing
+from .._estimates.estimates import Estimates
+from .._estimates.labels import check_names
+from .._io.readers.table import read_table
 
 
 def read_estimates(path: Path, reading: Mapping[str, Any]) -> Estimates:

@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from .._errors import InputError, SwaldWarning
-from .._text import printable
+from .._base.errors import InputError, SwaldWarning
+from .._base.text import printable
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._names import TESTS
-from .._output import Exportable, PathLike, check_output
-from .._toml import read_toml
+from .._base.names import TESTS
+from .._io.output import Exportable, PathLike, check_output
+from .._io.toml import read_toml
 
 if TYPE_CHECKING:
-    from .._graph import Graph
+    from .._claims.graph import Graph
 
 Command = Callable[..., Any]
 _EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -56,7 +56,7 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
 def _graph(ctx: click.Context, __: click.Parameter, path: Path | None) -> Graph | None:
     if path is None:
         return None
-    from .._graph import Graph
+    from .._claims.graph import Graph
 
     ctx.meta["swald.inputs"] = [path]
     return Graph.from_dict(read_toml(path, "graph"))

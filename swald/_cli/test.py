@@ -9,7 +9,7 @@ import click
 
 import swald
 
-from .._names import NULLS, SOLVERS
+from .._base.names import NULLS, SOLVERS
 from .options import (
     emit,
     file_argument,

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Rng, check_alpha, check_count
-from .._closure.weighting import Weighting
-from .._display import Block, Bullets, Displayable, Heading, Table
-from .._errors import InputError, listing, unknown
-from .._estimates import Estimates
-from .._family import Claims, Weights, standardize
-from .._graph import Graph
-from .._local import HOLM_CAUTION, Test, local_test, several
-from .._null import Draws
-from .._output import Exportable, record
+from .._base.checks import Rng, check_alpha, check_count
+from .._base.errors import InputError, listing, unknown
+from .._claims.family import Claims, Weights, standardize
+from .._claims.graph import Graph
+from .._claims.weighting import Weighting
+from .._estimates.estimates import Estimates
+from .._io.display import Block, Bullets, Displayable, Heading, Table
+from .._io.output import Exportable, record
+from .._numerics.local.choice import HOLM_CAUTION, Test, local_test, several
+from .._numerics.null.draws import Draws
 from .goals import Success, as_goal, describe
 from .trials import check_subjects, prepare, simulate
 

@@ -8,16 +8,16 @@ from dataclasses import asdict, dataclass
 from functools import cache
 from typing import Any
 
-from .._checks import Rng, check_alpha, check_count
-from .._closure.weighting import Weighting
-from .._display import Block, Displayable
-from .._errors import InputError
-from .._estimates import Estimates
-from .._family import Claims, Weights, standardize
-from .._graph import Graph
-from .._local import Test, local_test
-from .._null import Draws
-from .._output import Exportable, record
+from .._base.checks import Rng, check_alpha, check_count
+from .._base.errors import InputError
+from .._claims.family import Claims, Weights, standardize
+from .._claims.graph import Graph
+from .._claims.weighting import Weighting
+from .._estimates.estimates import Estimates
+from .._io.display import Block, Displayable
+from .._io.output import Exportable, record
+from .._numerics.local.choice import Test, local_test
+from .._numerics.null.draws import Draws
 from .goals import Success, as_goal, describe
 from .trials import check_subjects, prepare, simulate
 

@@ -9,17 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Floats
-from .._closure import MOST_ENUMERATED
-from .._closure.tables import all_masks, membership
-from .._closure.weighting import Weighting
-from .._compile import thread_map
-from .._errors import InputError
-from .._local.base import Flags, LocalTest, Rule, weighted_part
-from .._local.custom import Custom
-from .._null.draws import square_root
-from .._null.simulate import times
-from .._progress import progress_bar
+from .._base.checks import Floats
+from .._base.compile import thread_map
+from .._base.errors import InputError
+from .._base.progress import progress_bar
+from .._claims.weighting import Weighting
+from .._numerics.closure.routes import MOST_ENUMERATED
+from .._numerics.closure.tables import all_masks, membership
+from .._numerics.local.base import Flags, LocalTest, Rule, weighted_part
+from .._numerics.local.custom import Custom
+from .._numerics.null.draws import square_root
+from .._numerics.null.simulate import times
 from .goals import Goal
 
 _CHUNK = 25_000

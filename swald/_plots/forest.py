@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from .._closed_result import ClosedTest
-from .._text import format_number
+from .._base.text import format_number
+from .._inference.closed_result import ClosedTest
 from .style import BLUE, GREY, ORANGE, PALE_GREY, plot_axes, plot_label, require
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
-from .._errors import InputError
-from .._graph import Graph
+from .._base.errors import InputError
+from .._claims.graph import Graph
 from .style import BLUE, GREY, PALE_BLUE, plot_axes, plot_label
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from .._closed_result import ClosedTest
-from .._errors import InputError
-from .._text import format_pvalue
+from .._base.errors import InputError
+from .._base.text import format_pvalue
+from .._inference.closed_result import ClosedTest
 from .style import BLUE, ORANGE, PALE_BLUE, plot_axes, plot_label, require
 
 _MOST_CLAIMS = 6

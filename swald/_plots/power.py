@@ -6,8 +6,8 @@ import itertools
 
 from matplotlib.axes import Axes
 
-from .._design import Power
-from .._errors import InputError, unknown
+from .._base.errors import InputError, unknown
+from .._design.power import Power
 from .style import PALE_GREY, PALETTE, plot_axes, plot_label, require
 
 

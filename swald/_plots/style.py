@@ -6,8 +6,8 @@ import textwrap
 
 from matplotlib.axes import Axes
 
-from .._errors import InputError
-from .._text import printable
+from .._base.errors import InputError
+from .._base.text import printable
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, GREY)

@@ -64,7 +64,7 @@ def test_mistakes_exit_two_with_one_message(file):
 
 def test_a_broken_plugin_leaves_the_other_commands_working(monkeypatch):
     broken = EntryPoints([EntryPoint("broken", "no_such_module:main", "swald.plugins")])
-    monkeypatch.setattr("swald._cli._plugins", lambda: broken)
+    monkeypatch.setattr("swald._cli.command._plugins", lambda: broken)
     result = run("--help")
     assert ("power" in result.stdout, "'broken' does not load" in result.stderr) == (True, True)
 

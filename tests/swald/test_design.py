@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import swald
-from swald._closure.weighting import Weighting
+from swald._claims.weighting import Weighting
 from swald._design.trials import prepare
-from swald._local import local_test
-from swald._null import Draws
+from swald._numerics.local.choice import local_test
+from swald._numerics.null.draws import Draws
 
 from .families import autoregressive, equicorrelation, estimates
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import swald
-from swald._projection.active_set import solve_rows
+from swald._numerics.projection.active_set import solve_rows
 
 from .families import autoregressive, equicorrelation, estimates, families, random_family, seeds
 

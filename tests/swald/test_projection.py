@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.optimize import nnls
 
 import swald
-from swald._projection import active_set, project
+from swald._numerics.projection import active_set
+from swald._numerics.projection.solvers import project
 
 from .families import correlation_of, equicorrelation, estimates, families, random_family, seeds
 

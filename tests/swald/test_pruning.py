@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import swald
-from swald._closure import pruning, screening
-from swald._local import local_test
-from swald._null import Draws
+from swald._numerics.closure import pruning, screening
+from swald._numerics.local.choice import local_test
+from swald._numerics.null.draws import Draws
 
 from .families import autoregressive, equicorrelation, estimates, random_family, seeds
 

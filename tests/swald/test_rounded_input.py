@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 import swald
-from swald._precision import half_units
+from swald._base.precision import half_units
 
 pytestmark = pytest.mark.filterwarnings("ignore:Some estimates are linearly:swald.SwaldWarning")
 SHARE = np.array([0.5, 0.3, 0.2])

@@ -15,10 +15,11 @@ from swald import InputError
 from .._arguments import as_list, as_names, landmark_suffix
 from .._covariates import as_formula
 from .._models.named import split_named
-from .._sources import from_adam, from_visits
+from .._sources.adam import from_adam
 from .._sources.adam_files import split_sheet
 from .._sources.frames import read_file
 from .._sources.visit_baseline import LATE_BASELINE
+from .._sources.visits import from_visits
 from .._trial.arms import ID_NAMES
 from .._trial.columns import find_label
 from .schema import READING

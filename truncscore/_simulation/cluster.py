@@ -52,7 +52,7 @@ def _remote() -> tuple[Callable[[], str], Callable[[str, bytes, range], Any]]:
     def run(expected: str, protocol: bytes, numbers: range) -> Any:
         if (found := release()) != expected:  # a worker may have joined since the start
             return found
-        from truncscore._simulation.replicates import run_batch
+        from .replicates import run_batch
 
         return run_batch(pickle.loads(protocol), numbers)
 

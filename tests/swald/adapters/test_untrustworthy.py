@@ -13,7 +13,7 @@ from lifelines import CoxPHFitter, WeibullAFTFitter
 from numpy.testing import assert_allclose
 
 from swald import Estimates, InputError, SwaldWarning
-from swald._adapters.separation import cox_directions, unbounded_directions
+from swald._estimates.adapters.separation import cox_directions, unbounded_directions
 
 fitted, links = Estimates.from_statsmodels, sm.families.links
 Binomial, Poisson = sm.families.Binomial, sm.families.Poisson

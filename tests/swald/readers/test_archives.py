@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from swald import InputError
-from swald._readers import limits
+from swald._io.readers import limits
 from tests.swald.readers.test_delimited import ASKED, CLEAN, EXPECTED
 
 

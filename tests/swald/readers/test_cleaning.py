@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from swald import InputError, SwaldWarning
-from swald._readers import numbers
+from swald._io.readers import numbers
 
 
 def column(*cells, delimiter=","):

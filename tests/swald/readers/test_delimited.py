@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import swald
 from swald import InputError, SwaldWarning
-from swald._readers import limits
+from swald._io.readers import limits
 
 CLEAN = "id,arm,y\n007,None,1.5\n008,Drug,\n009,Drug,-2.25\n"
 ASKED = {"text": "id", "columns": "arm", "numeric": "y"}
@@ -230,7 +230,7 @@ def test_running_out_of_memory(read, monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr("swald._readers.delimited._body", exhausted)
+    monkeypatch.setattr("swald._io.readers.delimited._body", exhausted)
     with pytest.raises(InputError, match="not enough memory"):
         read(CLEAN)
 

@@ -6,7 +6,7 @@ import pytest
 
 import swald
 from swald import InputError
-from swald._readers import limits
+from swald._io.readers import limits
 
 openpyxl = pytest.importorskip("openpyxl")
 

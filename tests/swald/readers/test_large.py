@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from swald import InputError
-from swald._readers import blocks, delimited
+from swald._io.readers import blocks, delimited
 from tests.swald.readers.test_delimited import ASKED, CLEAN, SAVED
 
 pytest.importorskip("pyarrow")

@@ -1,0 +1,75 @@
+"""The root error, the root warning, and the wording they share."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable, Mapping
+
+from .text import printable
+
+
+class InputError(ValueError):
+    """The input cannot be analysed. The message names the cause and the remedy.
+
+    Parameters
+    ----------
+    message : str
+        It may name any of ``options`` as ``<key>``, which prints as the key.
+    options : str or sequence of str, optional
+        The keys of the options that the error is about.
+
+    Examples
+    --------
+    >>> import swald
+    >>> error = swald.InputError("Set <visit_time>.", options="visit_time")
+    >>> str(error), error.spelled({"visit_time": "--visit-time"})
+    ('Set visit_time.', 'Set --visit-time.')
+    """
+
+    def __init__(self, *message: object, options: str | Iterable[str] = ()) -> None:
+        self.options = (options,) if isinstance(options, str) else tuple(options)
+        self._message = str(message[0]) if message else ""
+        super().__init__(*([self.spelled({})] if self.options else message))
+
+    def spelled(self, names: Mapping[str, str]) -> str:
+        """Return the message with its options called as in ``{key: name}``."""
+        text = self._message
+        for key in self.options:
+            text = text.replace(f"<{key}>", names.get(key, key))
+        return text
+
+
+class SwaldWarning(UserWarning):
+    """The analysis ran, but something happened that changes how to read it."""
+
+
+def warn(message: str) -> None:
+    """Issue a :class:`~swald.SwaldWarning` that points at the user's own line of code."""
+    frame, level = inspect.currentframe(), 1
+    # Library code lives in private modules, a plugin's included.
+    while frame is not None and "._" in frame.f_globals.get("__name__", ""):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(printable(message), SwaldWarning, stacklevel=level)
+
+
+def listing(values: Iterable[object], most: int = 8) -> str:
+    """Quote the first ``most`` values for a message, and count the rest."""
+    items = list(values)
+    shown = ", ".join(repr(str(v)) if isinstance(v, str) else str(v) for v in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def unknown(
+    kind: str, name: object, known: Iterable[object], options: str | Iterable[str] = ()
+) -> InputError:
+    """Build the error for a name that is not among ``known``, suggesting the nearest."""
+    choices = list(known)
+    folded = {str(choice).casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
+    hint = f" Did you mean {listing([folded[near[0]]])}?" if near else ""
+    return InputError(
+        f"Unknown {kind} {listing([name])}.{hint} Choose from: {listing(choices, 30)}.",
+        options=options,
+    )

@@ -1,0 +1,1 @@
+"""Claims, their family and their weights."""

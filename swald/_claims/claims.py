@@ -1,0 +1,117 @@
+"""A claim: the one-sided alternative that a trial sets out to show."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._estimates.expressions import Token, linear_form, refuse_numbers_that_are_names, tokenize
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """``sign * (coefficients @ estimates + offset - margin) > 0``.
+
+    With ``ratio`` the expression is a logarithm, tested as such and shown exponentiated.
+    """
+
+    text: str
+    quantity: str
+    coefficients: Floats
+    offset: float
+    sign: int
+    margin: float
+    ratio: bool = False
+
+    def shown(self, value: float) -> float:
+        """Move a value of the expression to the scale the claim was stated on."""
+        if not self.ratio:
+            return value
+        return math.exp(value) if value < 709 else math.inf
+
+    @property
+    def direction(self) -> str:
+        return ">" if self.sign > 0 else "<"
+
+    def in_words(self, null: bool = False, phrase: str | None = None) -> str:
+        relations = ("at most", "at least") if null else ("greater than", "less than")
+        relation = f"{relations[self.sign < 0]} {self.shown(self.margin):.10g}"
+        return f"{phrase or self.quantity} is {relation}"
+
+
+def positive_claims(names: tuple[str, ...]) -> list[Claim]:
+    """Claim that each estimate is above zero."""
+    rows = np.eye(len(names))
+    return [Claim(f"{name} > 0", name, rows[i], 0.0, 1, 0.0) for i, name in enumerate(names)]
+
+
+def _inside(function: str, tokens: list[Token]) -> list[Token] | None:
+    """Return the argument if ``tokens`` are exactly one call of ``function``."""
+    depth = np.cumsum([(token.kind == "(") - (token.kind == ")") for token in tokens])
+    whole = len(tokens) > 3 and tokens[0].kind == function and depth[1:-1].all() and not depth[-1]
+    return tokens[2:-1] if whole else None
+
+
+def _spell(tokens: list[Token]) -> str:
+    text, previous = "", "("
+    for token in tokens:
+        sign = token.kind in ("+", "-") and previous in ("(", "+", "-", "*", "/")
+        text += token.text if previous == "(" or token.kind == ")" else f" {token.text}"
+        previous = "(" if sign else token.kind
+    return text
+
+
+def _has_name(tokens: list[Token]) -> bool:
+    return any(token.kind == "name" for token in tokens)
+
+
+def _sides(text: str, names: tuple[str, ...]) -> tuple[list[Token], int, list[Token]]:
+    """Split a claim at its > or <, with an estimate on the left."""
+    tokens = list(tokenize(text, names))
+    cuts = [i for i, token in enumerate(tokens) if token.kind in ("<", ">")]
+    if len(cuts) != 1 or cuts[0] in (0, len(tokens) - 1):
+        raise InputError(
+            f"The claim {text!r} needs exactly one > or < between two sides, such as "
+            f"'{names[0]} > 0'. State an equivalence as two claims."
+        )
+    left, right = tokens[: cuts[0]], tokens[cuts[0] + 1 :]
+    sign = 1 if tokens[cuts[0]].kind == ">" else -1
+    if len(left) == 1 and left[0].text in names and not _has_name(right):
+        left = [Token("name", left[0].text, names.index(left[0].text))]  # perhaps like a number
+    refuse_numbers_that_are_names(left + right * ([t.text for t in right] != ["0"]), names, text)
+    if _has_name(left):
+        return left, sign, right
+    if _has_name(right):
+        return right, -sign, left
+    raise InputError(f"The claim {text!r} names no estimate. Quote a name in `backticks`.")
+
+
+@lru_cache(maxsize=1024)
+def parse_claim(text: str, names: tuple[str, ...]) -> Claim:
+    """Read a claim such as ``"high - placebo > -0.5"`` or ``"exp(death) < 1.3"``."""
+    left, sign, right = _sides(text, names)
+    logarithm, ratio_margin = _inside("exp", left), _inside("log", right)
+    ratio = bool(logarithm or ratio_margin)
+    if logarithm and ratio_margin:
+        raise InputError(f"The claim {text!r} needs exp() on the left or log() on the right.")
+    left, right = logarithm or left, ratio_margin or right
+    coefficients, offset = linear_form(left, len(names), text)
+    moved, margin = linear_form(right, len(names), text)
+    quantity = _spell(left)
+    if not np.isfinite([*coefficients, *moved, offset, margin]).all():
+        raise InputError(f"The claim {text!r} holds an infinite number. Give a finite margin.")
+    if ratio:
+        if moved.any() or margin <= 0:
+            raise InputError(f"The margin in {text!r} is a ratio, so it must be a number above 0.")
+        quantity, margin = f"exp({quantity})", math.log(margin)
+    elif moved.any():
+        coefficients, offset, margin = coefficients - moved, offset - margin, 0.0
+        quantity += f" - {_spell(right)}" if len(right) == 1 else f" - ({_spell(right)})"
+    if not coefficients.any():
+        raise InputError(f"The estimates in the claim {text!r} cancel out. Check its terms.")
+    return Claim(text.strip(), quantity, coefficients, offset, sign, margin + 0.0, ratio)

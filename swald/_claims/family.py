@@ -1,0 +1,134 @@
+"""Reduce estimates and claims to (z, R), which is all that the tests see."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._base.checks import Floats, as_floats, to_correlation
+from .._base.errors import InputError, listing, unknown, warn
+from .._estimates.estimates import Estimates, without_cancellation
+from .._numerics.local.rounding import Rounding
+from .claims import Claim, parse_claim, positive_claims
+
+Claims = str | Iterable[str] | None
+Weights = ArrayLike | Mapping[str, float] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Claims with their estimates; ``z`` is signed so that large values favour the claim."""
+
+    names: tuple[str, ...]
+    claims: tuple[Claim, ...]
+    estimate: Floats
+    se: Floats
+    z: Floats
+    corr: Floats
+    rounding: Rounding | None
+
+    def __len__(self) -> int:
+        return len(self.claims)
+
+    @property
+    def labels(self) -> list[str]:
+        return [claim.text for claim in self.claims]
+
+    @property
+    def index(self) -> pd.Index:
+        return pd.Index(self.labels, name="claim")
+
+    def shown(self, values: Floats) -> Floats:
+        """Move one value per claim to the scale that claim was stated on."""
+        return np.array([c.shown(v) for c, v in zip(self.claims, values, strict=True)])
+
+    def limit(self, multiple: float | Floats) -> Floats:
+        """Step ``multiple`` standard errors from each estimate towards its null."""
+        signs = np.array([claim.sign for claim in self.claims])
+        return self.shown(self.estimate - signs * multiple * self.se)
+
+    def to_frame(self, **further: ArrayLike) -> pd.DataFrame:
+        columns = {
+            "quantity": [claim.quantity for claim in self.claims],
+            "direction": [claim.direction for claim in self.claims],
+            "margin": [claim.shown(claim.margin) for claim in self.claims],
+            "ratio": [claim.ratio for claim in self.claims],
+            "estimate": self.shown(self.estimate),
+            "se": self.se,
+            "z": self.z,
+        }
+        return pd.DataFrame(columns | further, index=self.index)
+
+
+def standardize(estimates: Estimates, claims: Claims) -> Family:
+    if not isinstance(estimates, Estimates):
+        raise InputError(
+            f"Expected swald.Estimates, not {type(estimates).__name__}. "
+            "Build them with swald.Estimates(values, cov=...), or pass a fit's contrasts."
+        )
+    parsed = _read_claims(claims, estimates._names)
+    rows = np.array([claim.coefficients * claim.sign for claim in parsed])
+    precision = estimates._precision and estimates._precision.mapped(rows)
+    cov = without_cancellation(rows @ estimates._cov @ rows.T, rows, estimates._cov, precision)
+    se = np.sqrt(cov.diagonal())
+    if not se.all():
+        bad = [claim.text for claim, spread in zip(parsed, se, strict=True) if not spread]
+        raise InputError(
+            f"The standard error is zero for {listing(bad)}, so there is no Wald test. "
+            "Leave the claim out, or check the covariance."
+        )
+    sign, offset, margin = np.array([(c.sign, c.offset, c.margin) for c in parsed]).T
+    estimate = sign * (rows @ estimates._values) + offset
+    if estimates._log_ratios:
+        _check_ratio_margins(parsed, estimates)
+    z = sign * (estimate - margin) / se
+    corr = to_correlation(cov)
+    rounding = Rounding.of(precision, se, corr)
+    return Family(estimates._names, tuple(parsed), estimate, se, z, corr, rounding)
+
+
+def _read_claims(claims: Claims, names: tuple[str, ...]) -> list[Claim]:
+    if claims is None:
+        return positive_claims(names)
+    texts: list[Any] = [claims]
+    if isinstance(claims, Iterable) and not isinstance(claims, str | set | frozenset | Mapping):
+        texts = list(claims)
+    if not texts or not all(isinstance(text, str) for text in texts):
+        raise InputError(f"claims must be a list of strings, such as ['{names[0]} > 0'].")
+    return [parse_claim(text, names) for text in texts]
+
+
+def _check_ratio_margins(claims: list[Claim], estimates: Estimates) -> None:
+    plain = [name not in estimates._log_ratios for name in estimates]
+    for claim in claims:
+        if not claim.ratio and claim.margin >= 0.5 and not claim.coefficients[plain].any():
+            warn(
+                f"{claim.quantity} is the logarithm of a ratio, so {claim.text!r} puts the ratio's "
+                f"margin at {np.exp(min(claim.margin, 700)):.3g}. For a margin of "
+                f"{claim.margin:g}, write 'exp({claim.quantity}) {claim.direction} "
+                f"{claim.margin:g}'."
+            )
+
+
+def claim_weights(weights: Weights, family: Family) -> Floats | None:
+    """Read one weight per claim: in order, or by claim."""
+    if weights is None:
+        return None
+    if isinstance(weights, pd.Series) and not isinstance(weights.index, pd.RangeIndex):
+        weights = weights.to_dict()
+    if isinstance(weights, Mapping):
+        for label in weights:
+            if label not in family.labels:
+                raise unknown("claim in weights", label, family.labels)
+        weights = [weights[label] for label in family.labels if label in weights]
+    array = as_floats(weights, "weights")
+    if array.shape != (len(family),):
+        raise InputError(f"weights needs one number for each of the {len(family)} claims.")
+    if not np.isfinite(array).all() or (array < 0).any():
+        raise InputError(f"weights must be finite and at least 0, not {array.tolist()}.")
+    return array if array.max() < 1e150 else array / array.max()

@@ -1,0 +1,146 @@
+"""Bretz graphs: the order of claims, as a source of weights for every intersection."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import Floats, as_floats, check_count
+from .._base.errors import InputError, listing, unknown
+from .._io.display import Block, Displayable, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ROUNDING = 1e-9
+
+
+class Graph(Displayable):
+    """Initial weights of the claims, and where a claim's weight goes once it is shown.
+
+    Parameters
+    ----------
+    weights : array_like
+        Each claim's initial share of α, in the order of the claims; the sum is at most 1.
+    transitions : array_like
+        Entry (i, j) is the part of claim i's weight that passes to claim j. Each row sums to
+        at most 1, and the diagonal is 0.
+
+    Examples
+    --------
+    >>> import swald
+    >>> swald.Graph.parallel_gatekeeping([2, 2]).intersection_weights([1, 2, 3]).tolist()
+    [0.0, 0.5, 0.25, 0.25]
+    """
+
+    def __init__(self, weights: ArrayLike, transitions: ArrayLike) -> None:
+        start, edges = as_floats(weights, "weights"), as_floats(transitions, "transitions")
+        if start.ndim != 1 or not start.size or edges.shape != (start.size, start.size):
+            raise InputError(
+                "A graph needs one weight per claim and a square matrix of transitions, not "
+                f"shapes {start.shape} and {edges.shape}."
+            )
+        if not ((start >= 0).all() and start.sum() <= 1 + _ROUNDING):
+            raise InputError(
+                f"A graph's weights must be at least 0 and sum to at most 1, not {start.tolist()}."
+            )
+        fine = (edges >= 0).all(axis=1) & (edges.sum(axis=1) <= 1 + _ROUNDING)
+        bad = np.flatnonzero(~fine | (edges.diagonal() != 0)) + 1
+        if bad.size:
+            raise InputError(
+                f"Row {listing(bad)} of transitions is invalid. Entries must be at least 0, sum "
+                "to at most 1, and be 0 on the diagonal."
+            )
+        self._weights, self._transitions = start, edges
+
+    @classmethod
+    def fixed_sequence(cls, size: int) -> Graph:
+        """Test ``size`` claims in order, each at full α, until one fails."""
+        size = check_count("size", size, 1)
+        return cls(np.eye(size)[0], np.eye(size, k=1))
+
+    @classmethod
+    def parallel_gatekeeping(cls, sizes: Sequence[int]) -> Graph:
+        """Test consecutive families of claims, such as ``[2, 3]``: two primary, three secondary.
+
+        The first family shares α equally. A claim that is shown passes its weight equally to
+        the next family; within the last family it passes to the others, as in Holm's procedure.
+        """
+        if np.ndim(sizes) != 1 or len(sizes) < 2:
+            raise InputError("Give the sizes of two or more families, such as [2, 3].")
+        counts = [check_count("A family's size", size, 1) for size in sizes]
+        rank = np.repeat(np.arange(len(counts)), counts)
+        edges = 1.0 * (np.minimum(rank + 1, rank[-1])[:, None] == rank)
+        np.fill_diagonal(edges, 0.0)
+        return cls((rank == 0) / counts[0], edges / np.maximum(edges.sum(axis=1, keepdims=True), 1))
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> Graph:
+        """Build a graph from ``weights`` and ``transitions``, or from one helper's argument.
+
+        The helpers' keys are ``fixed_sequence`` and ``parallel_gatekeeping``.
+        """
+        keys = ("weights", "transitions", "fixed_sequence", "parallel_gatekeeping")
+        for key in fields:
+            if key not in keys:
+                raise unknown("key of a graph", key, keys)
+        if set(fields) == {"weights", "transitions"}:
+            return cls(**fields)
+        if set(fields) == {"fixed_sequence"}:
+            return cls.fixed_sequence(fields["fixed_sequence"])
+        if set(fields) == {"parallel_gatekeeping"}:
+            return cls.parallel_gatekeeping(fields["parallel_gatekeeping"])
+        raise InputError(
+            "A graph needs weights and transitions, or else one of fixed_sequence and "
+            "parallel_gatekeeping."
+        )
+
+    @property
+    def weights(self) -> Floats:
+        """The initial weights."""
+        return self._weights.copy()
+
+    @property
+    def transitions(self) -> Floats:
+        """The transition matrix."""
+        return self._transitions.copy()
+
+    def __len__(self) -> int:
+        return len(self._weights)
+
+    def intersection_weights(self, members: Sequence[int] | np.ndarray) -> Floats:
+        """Return every claim's weight in the intersection of the claims at these positions."""
+        weights = self._weights / max(self._weights.sum(), 1.0)
+        # A last column holds what each row passes to no one. Every row then sums to 1, so it
+        # can be rescaled by its own sum; the textbook 1 − g·g loses edges of 1e-12 to rounding.
+        lost = 1 - self._transitions.sum(axis=1)
+        edges = np.column_stack([self._transitions, np.where(lost > 1e-15, lost, 0.0)])
+        diagonal = np.arange(len(self))
+        for gone in np.delete(diagonal, members):
+            edges /= edges.sum(axis=1, keepdims=True)
+            weights = weights + weights[gone] * edges[gone, :-1]
+            edges = edges + np.outer(edges[:, gone], edges[gone])
+            weights[gone] = edges[:, gone] = edges[diagonal, diagonal] = 0.0
+            edges[~edges.any(axis=1), -1] = 1.0
+        return weights / max(weights.sum(), 1.0)
+
+    def plot(self, labels: Sequence[str] | None = None, ax: Axes | None = None) -> Axes:
+        """Draw the graph; see :func:`swald.plot.graph`."""
+        from ..plot import graph
+
+        return graph(self, labels, ax=ax)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the arguments that rebuild this graph."""
+        return {"weights": self._weights.tolist(), "transitions": self._transitions.tolist()}
+
+    def blocks(self) -> list[Block]:
+        numbers = range(1, len(self) + 1)
+        rows = [
+            [f"H{i}", *(f"{value:.12g}" for value in (weight, *row))]
+            for i, weight, row in zip(numbers, self._weights, self._transitions, strict=True)
+        ]
+        return [Table(["", "Weight", *(f"to H{i}" for i in numbers)], rows)]

@@ -1,0 +1,1 @@
+"""Estimates with their joint distribution, and the ways to make and join them."""

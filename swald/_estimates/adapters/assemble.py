@@ -1,0 +1,130 @@
+"""From coefficients and each row's effect on them to Estimates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._base.checks import Floats
+from ..._base.errors import InputError, listing, warn
+from ..estimates import Estimates
+from ..subjects import Rows
+
+Terms = str | Sequence[str] | Mapping[str, str] | None
+
+# Our standard error is far from the fit's own beyond this factor, either way.
+_FAR = 2.0
+# With fewer subjects than this for each coefficient a sandwich runs low, so less is far below.
+_THIN, _FAR_IF_THIN = 10, 1.25
+# From this many subjects on, several rows for each explain a gap that the rows alone do not show.
+_MANY = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """A fit's coefficients, the ``terms`` wanted of them, and the fit's own covariance.
+
+    ``unbounded`` holds, as columns, the directions in which the likelihood rises for ever.
+    """
+
+    params: pd.Series
+    cov: Floats
+    terms: Terms
+    log_ratios: bool
+    unbounded: Floats
+
+    def select(self, **spread: Any) -> Estimates:
+        index = self.params.index
+        names = [":".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in index]
+        whole = Estimates(
+            self.params.to_numpy(), names=names, log_ratios=names * self.log_ratios, **spread
+        )
+        if self.terms is None:
+            return whole
+        return whole.contrast(self.terms) if isinstance(self.terms, Mapping) else whole[self.terms]
+
+    def weights(self) -> pd.DataFrame:
+        """The share of each coefficient, by row, in each term."""
+        size = len(self.params)
+        found = self.select(influence=np.vstack([np.eye(size), np.zeros(size)])).influence
+        assert found is not None
+        return found.iloc[:-1]
+
+    def refuse_infinite(self) -> None:
+        if not self.unbounded.size:
+            return
+        weights = self.weights()
+        moved = np.abs(weights.T @ self.unbounded).max(axis=1)
+        size = np.abs(weights.T) @ np.abs(self.unbounded).max(axis=1)
+        if len(infinite := weights.columns[moved > 1e-6 * size]):
+            raise InputError(
+                f"The estimate of {listing(infinite)} is infinite (separation): some group has no "
+                "events, or nothing else, so the fit has not converged whatever it reports, and "
+                "there is no Wald test. Use an exact test, merge that group with another, or ask "
+                "only for other terms."
+            )
+
+
+def with_influence(fit: Coefficients, shifts: Floats, rows: Rows | None) -> Estimates:
+    """``shifts`` holds each row's contribution to the error of the coefficients."""
+    influence: Any = shifts
+    if rows is not None:
+        influence = pd.DataFrame(shifts, index=rows.labels)
+        if not rows.labels.is_unique:
+            levels = list(range(rows.labels.nlevels))
+            influence = influence.groupby(level=levels, observed=True).sum()
+    if len(influence) < 2:
+        raise InputError("All rows belong to one subject or cluster. Check id, or the clusters.")
+    found = fit.select(influence=influence * len(influence), subjects=rows and rows.subjects)
+    _compare_errors(fit, found.se, shifts, len(influence))
+    return found
+
+
+def _compare_errors(fit: Coefficients, ours: pd.Series, shifts: Floats, subjects: int) -> None:
+    """The net under every other check: two right standard errors are seldom far apart."""
+    weights = fit.weights().to_numpy()
+    with np.errstate(all="ignore"):
+        own = np.sqrt(np.einsum("ik,ij,jk->k", weights, fit.cov, weights))
+        ratio = ours / own
+        by_row = np.sqrt(((shifts @ weights) ** 2).sum(axis=0)) / own
+    least = 1 / (_FAR_IF_THIN if subjects < _THIN * len(weights) else _FAR)
+    far = (ratio > _FAR) | (ratio < least)
+    far &= (subjects < _MANY) | (by_row > _FAR) | (by_row < least)
+    if far.any():
+        worst = np.abs(np.log(ratio[far].clip(1e-300))).idxmax()
+        warn(
+            f"The robust standard error of {listing(ours.index[far])} is far from the fit's own "
+            f"({ours[worst]:.3g} against {own[ours.index.get_loc(worst)]:.3g}), and is the one "
+            f"used. It is right only if the {subjects:,} rows or clusters are independent subjects "
+            "and many; the fit's own is right only if its variance model is. To test with that "
+            "one, give the fit's coefficients and covariance to swald.Estimates."
+        )
+
+
+def covariance_only(fit: Coefficients, why: str, remedy: str = "") -> Estimates:
+    if np.isnan(fit.cov).all():
+        raise InputError(
+            f"There is no covariance for {why}. Fit another way, or give the estimates and their "
+            "covariance to swald.Estimates."
+        )
+    found = fit.select(cov=fit.cov)
+    warn(
+        f"No influence functions are available for {why}. These estimates carry the model's own "
+        f"covariance: they can be tested, but cannot be stacked with another model's.{remedy}"
+    )
+    return found
+
+
+def warn_of_penalty(refitted: bool) -> None:
+    warn(
+        "The terms of this model were selected by a penalty, and its standard errors do not allow "
+        "for that selection. For a confirmatory test, fit a model that was fixed in advance."
+        if refitted
+        else "This fit is penalised. Its estimates are shrunk towards zero, which favours "
+        "non-inferiority claims, and its covariance does not allow for that bias. For a "
+        "confirmatory test, fit without the penalty."
+    )

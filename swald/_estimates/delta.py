@@ -1,0 +1,28 @@
+"""Numerical derivatives for the delta method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._base.checks import Floats
+
+
+def jacobian(function: Callable[[Floats], Floats], at: Floats, se: Floats) -> Floats:
+    """Differentiate by central differences with one Richardson step.
+
+    Steps are a thousandth of a standard error: the delta method is only valid if the function
+    is smooth on that scale, and the result does not depend on units.
+    """
+    columns = []
+    for i, spread in enumerate(se):
+        step = np.zeros(len(at))
+        step[i] = max(1e-3 * spread, 1e-7 * abs(at[i]))
+        if spread == 0:
+            columns.append(np.zeros_like(function(at)))
+            continue
+        wide = (function(at + step) - function(at - step)) / (2 * step[i])
+        narrow = (function(at + step / 2) - function(at - step / 2)) / step[i]
+        columns.append((4 * narrow - wide) / 3)
+    return np.column_stack(columns)

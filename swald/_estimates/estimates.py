@@ -1,0 +1,323 @@
+"""Named estimates with their joint covariance: the input of every test."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._base.checks import Floats, as_floats, check_covariance
+from .._base.errors import InputError, listing, unknown
+from .._base.precision import Precision, half_units, rounding_errors
+from .._base.text import format_number
+from .._io.display import Block, Displayable, Table
+from .._io.output import Exportable, record
+from .delta import jacobian
+from .expressions import linear_form, refuse_numbers_that_are_names, tokenize
+from .labels import (
+    aligned_cov,
+    aligned_influence,
+    as_pandas,
+    check_names,
+    check_subjects,
+    named_values,
+)
+
+
+class Estimates(Displayable, Exportable):
+    """Asymptotically normal estimates with their joint covariance.
+
+    Parameters
+    ----------
+    values : array_like, Series or mapping
+        The estimates.
+    cov : array_like or DataFrame, optional
+        Their covariance. A labelled frame is matched by name.
+    influence : DataFrame or array_like, optional
+        Instead of ``cov``: a row per subject, indexed by subject id, scaled so that the
+        covariance is ``influence.T @ influence / n**2``.
+    names : sequence of str, optional
+        By default the labels of ``values``, ``cov`` or ``influence``.
+    log_ratios : sequence of str, optional
+        Names of the estimates that are logarithms of ratios. A claim that puts a ratio's
+        margin on one of them without ``exp()`` draws a warning.
+    subjects : Series or Index, optional
+        The id of each row of ``influence``, named after its column, if the index only numbers
+        the rows. :func:`stack` matches on these where the other estimates have them too.
+
+    Examples
+    --------
+    >>> import swald
+    >>> est = swald.Estimates([5.0, 2.0], cov=[[1, 0.5], [0.5, 1]], names=["high", "placebo"])
+    >>> est.contrast({"gain": "high - placebo"}).se.to_dict()
+    {'gain': 1.0}
+    """
+
+    def __init__(
+        self,
+        values: ArrayLike | Mapping[str, float],
+        cov: ArrayLike | None = None,
+        *,
+        influence: ArrayLike | None = None,
+        names: Iterable[str] | None = None,
+        log_ratios: Iterable[str] = (),
+        subjects: pd.Series | pd.Index | None = None,
+    ) -> None:
+        if (cov is None) == (influence is None):
+            raise InputError("Give exactly one of cov and influence.")
+        cov, influence = as_pandas(cov), as_pandas(influence)
+        spread = influence if cov is None else cov
+        self._values, self._names, labels = named_values(values, spread, names)
+        self._influence: Floats | None = None
+        self._ids: pd.Index | None = None
+        self._precision: Precision | None = None  # only if ``cov`` is singular within rounding
+        if cov is None:
+            self._influence, self._ids = aligned_influence(influence, labels)
+            self._cov = _covariance(self._influence)
+        else:
+            self._cov = check_covariance(aligned_cov(cov, labels), self._names, "cov")
+            if (errors := rounding_errors(self._cov)) is not None:
+                self._precision = Precision(half_units(self._values), errors)
+        self._subjects = None if subjects is None else check_subjects(subjects, self._ids)
+        self._log_ratios = frozenset(self._names[i] for i in self._columns(log_ratios))
+
+    @classmethod
+    def from_statsmodels(
+        cls,
+        result: Any,
+        terms: str | Sequence[str] | Mapping[str, str] | None = None,
+        *,
+        id: str | ArrayLike | None = None,
+    ) -> Estimates:
+        """Take coefficients, with influence functions, from a fitted statsmodels model.
+
+        Parameters
+        ----------
+        result
+            A fitted OLS, WLS, GLM, Logit, Probit, Poisson or GEE model. Standard errors are
+            the robust ones (HC0; by cluster for GEE or a cluster-robust fit). Any other model,
+            and a fit to a table of counts, gives its own covariance, with a warning that it
+            cannot be stacked. An infinite coefficient (separation) is refused.
+        terms : str, list or mapping, optional
+            The coefficients to keep, or ``{new name: coefficient or linear expression}``.
+        id : str, Series or array_like, optional
+            The subject of each row, or the column that holds it; a Series is matched on the
+            data's index. Rows of one subject are summed. By default the model's clusters, or
+            else the data's index. Giving it also says that rows are not groups of subjects.
+        """
+        from .adapters.statsmodels_fits import from_statsmodels
+
+        return from_statsmodels(result, terms, id)
+
+    @classmethod
+    def from_lifelines(
+        cls,
+        fitter: Any,
+        data: pd.DataFrame | None = None,
+        terms: str | Sequence[str] | Mapping[str, str] | None = None,
+        *,
+        id: str | ArrayLike | None = None,
+        ties: str = "lifelines",
+    ) -> Estimates:
+        """Take coefficients, with influence functions, from a fitted lifelines model.
+
+        Parameters
+        ----------
+        fitter
+            A fitted ``CoxPHFitter``. Standard errors are those of ``robust=True``. Any other
+            regression fitter gives its own covariance, with a warning that it cannot be stacked.
+        data : DataFrame
+            The frame it was fitted on, which lifelines does not keep.
+        terms, id
+            As in :meth:`from_statsmodels`.
+        ties : {"lifelines", "efron"}
+            lifelines' robust errors break tied times by row order. ``"efron"`` allows for ties
+            as R's ``coxph`` does; a warning says when the two differ by more than 5%.
+        """
+        from .adapters.lifelines_fits import from_lifelines
+
+        return from_lifelines(fitter, data, terms, id, ties)
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the estimates, in order."""
+        return list(self._names)
+
+    @property
+    def values(self) -> pd.Series:
+        """The estimates, by name."""
+        return pd.Series(self._values, index=self.names, name="estimate", copy=True)
+
+    @property
+    def se(self) -> pd.Series:
+        """The standard errors, by name."""
+        return pd.Series(np.sqrt(self._cov.diagonal()), index=self.names, name="se")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance matrix, by name."""
+        return pd.DataFrame(self._cov, index=self.names, columns=self.names, copy=True)
+
+    @property
+    def corr(self) -> pd.DataFrame:
+        """The correlation matrix, by name; NaN where a standard error is zero."""
+        se = self.se.to_numpy()
+        return (self.cov / np.outer(se, se)).clip(-1, 1)
+
+    @property
+    def influence(self) -> pd.DataFrame | None:
+        """The influence functions, a row per subject; ``None`` if built from a covariance."""
+        if self._influence is None:
+            return None
+        return pd.DataFrame(self._influence, index=self._ids, columns=self.names, copy=True)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __getitem__(self, names: str | Iterable[str]) -> Estimates:
+        columns = self._columns(names)
+        rows = np.eye(len(self))[columns]
+        return self._mapped(self._values[columns], rows, [self._names[i] for i in columns])
+
+    def rename(self, names: Mapping[str, str]) -> Estimates:
+        """Return the same estimates with ``{old: new}`` names."""
+        if not isinstance(names, Mapping):
+            raise InputError("rename takes a mapping, such as {'trt': 'death'}.")
+        self._columns(names)
+        renamed = [names.get(name, name) for name in self._names]
+        return self._mapped(self._values, np.eye(len(self)), renamed)
+
+    def contrast(self, contrasts: Mapping[str, str | Mapping[str, float]]) -> Estimates:
+        """Form linear combinations.
+
+        Parameters
+        ----------
+        contrasts : mapping
+            From each new name to an expression such as ``"high - placebo"``, or to
+            coefficients such as ``{"high": 1, "placebo": -1}``.
+        """
+        if not isinstance(contrasts, Mapping):
+            raise InputError("contrast takes a mapping, such as {'gain': 'high - placebo'}.")
+        rows, offsets = np.zeros((len(contrasts), len(self))), np.zeros(len(contrasts))
+        for i, terms in enumerate(contrasts.values()):
+            if isinstance(terms, Mapping):
+                rows[i, self._columns(terms)] = as_floats(list(terms.values()), "A contrast")
+            elif not isinstance(terms, str):
+                raise InputError(f"A contrast is an expression or a mapping, not {terms!r}.")
+            elif terms in self._names:
+                rows[i, self._names.index(terms)] = 1.0
+            else:
+                tokens = list(tokenize(terms, self._names))
+                refuse_numbers_that_are_names(tokens, self._names, terms)
+                rows[i], offsets[i] = linear_form(tokens, len(self), terms)
+        return self._mapped(rows @ self._values + offsets, rows, contrasts)
+
+    def transform(
+        self, func: Callable[[pd.Series], Any], names: Iterable[str] | None = None
+    ) -> Estimates:
+        """Apply a smooth function by the delta method.
+
+        Parameters
+        ----------
+        func : callable
+            Takes the estimates as a Series; returns a number, sequence, Series or mapping.
+        names : sequence of str, optional
+            By default the labels of what ``func`` returns.
+
+        Examples
+        --------
+        >>> import swald
+        >>> est = swald.Estimates({"a": 6.0, "b": 2.0}, cov=[[0.04, 0], [0, 0]])
+        >>> est.transform(lambda e: {"ratio": e["a"] / e["b"]}).se.round(6).to_dict()
+        {'ratio': 0.1}
+        """
+        names = None if names is None else check_names(names)
+
+        def evaluate(point: Floats) -> tuple[Floats, tuple[str, ...], tuple[str, ...]]:
+            return named_values(func(pd.Series(point, index=self.names, copy=True)), None, names)
+
+        values, new_names, _ = evaluate(self._values)
+        try:
+            with np.errstate(all="ignore"):
+                rows = jacobian(lambda at: evaluate(at)[0], self._values, self.se.to_numpy())
+        except InputError as error:
+            raise InputError(
+                "func is not finite around the estimates, so the delta method does not apply. "
+                "Transform on another scale."
+            ) from error
+        return self._mapped(values, rows, new_names, linear=False)
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate estimates, standard errors and unadjusted two-sided confidence limits."""
+        if not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        values, se = self.values, self.se
+        half = -special.ndtri((1 - level) / 2) * se
+        columns = {"estimate": values, "se": se, "lower": values - half, "upper": values + half}
+        return pd.DataFrame(columns).rename_axis("name")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return names, values and covariance; influence functions are left out."""
+        return record("estimates", {"names": self._names, "values": self._values, "cov": self._cov})
+
+    def blocks(self) -> list[Block]:
+        rows = [
+            [name, *(format_number(value, row[1]) for value in row)]
+            for name, *row in self.to_frame().itertuples()
+        ]
+        return [Table(["", "Estimate", "SE", "95% lower", "95% upper"], rows)]
+
+    def _columns(self, names: str | Iterable[str]) -> list[int]:
+        wanted = (
+            list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+        )
+        for name in wanted:
+            if name not in self._names:
+                raise unknown("estimate", name, self._names)
+        return [self._names.index(name) for name in wanted]
+
+    def _mapped(
+        self, values: Floats, rows: Floats, names: Iterable[str], linear: bool = True
+    ) -> Estimates:
+        """Build estimates whose errors are ``rows`` times ours."""
+        new = object.__new__(Estimates)
+        new._values, new._names = values, check_names(names)
+        new._ids, new._subjects = self._ids, self._subjects
+        if not new._names:
+            raise InputError(f"No estimate is selected. Choose from: {listing(self._names)}.")
+        if not (np.isfinite(values).all() and np.isfinite(rows).all()):
+            raise InputError("A coefficient is NaN or infinite. Give finite numbers.")
+        if self._influence is None:
+            new._influence, new._cov = None, rows @ self._cov @ rows.T
+        else:
+            new._influence = self._influence @ rows.T
+            new._cov = _covariance(new._influence)
+        new._precision = self._precision and self._precision.mapped(rows)
+        new._cov = without_cancellation(new._cov, rows, self._cov, new._precision)
+        plain = [name not in self._log_ratios for name in self._names]
+        new._log_ratios = frozenset(
+            name
+            for name, row in zip(new._names, rows, strict=True)
+            if linear and not row[plain].any()
+        )
+        return new
+
+
+def _covariance(influence: Floats) -> Floats:
+    return influence.T @ influence / len(influence) ** 2
+
+
+def without_cancellation(
+    mapped: Floats, rows: Floats, cov: Floats, precision: Precision | None
+) -> Floats:
+    """Zero each variance in ``mapped = rows @ cov @ rows.T`` that is only rounding error."""
+    error = 1e-14 * (np.abs(rows) @ np.sqrt(cov.diagonal())) ** 2
+    real = mapped.diagonal() > error + (precision.cov.diagonal() if precision else 0.0)
+    return (mapped + mapped.T) / 2 * real * real[:, None]

@@ -1,0 +1,132 @@
+"""Line up the names of estimates with labelled or unlabelled arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.checks import Floats, as_floats
+from .._base.errors import InputError, listing
+
+
+def as_pandas(table: Any) -> Any:
+    """Convert a polars frame or an Arrow table, whose column names would otherwise be lost."""
+    return table.to_pandas() if hasattr(table, "to_pandas") else table
+
+
+def _labels(index: pd.Index) -> list[str] | None:
+    """A default 0, 1, 2, ... index carries positions, not names."""
+    return None if isinstance(index, pd.RangeIndex) else [str(label) for label in index]
+
+
+def check_names(names: Iterable[object]) -> tuple[str, ...]:
+    if not isinstance(names, Iterable) or isinstance(names, set | frozenset):
+        raise InputError(f"names must be a list, in the order of the values, not {names!r}.")
+    result = (names,) if isinstance(names, str) else tuple(map(str, names))
+    if not all(name.strip() for name in result):
+        raise InputError("An estimate has an empty name. Give each one a name.")
+    if len(set(result)) < len(result):
+        repeated = sorted({name for name in result if result.count(name) > 1})
+        raise InputError(
+            f"Duplicate estimate names: {listing(repeated)}. Give each its own name, "
+            "for example with Estimates.rename."
+        )
+    return result
+
+
+def named_values(
+    values: Any, spread: Any, names: Iterable[object] | None
+) -> tuple[Floats, tuple[str, ...], tuple[str, ...]]:
+    """Return the values, their names, and the labels to look up in ``spread``.
+
+    Labels on the values come first, then those on the covariance or influence frame.
+    ``names`` reorders such labels if it holds the same ones, and otherwise replaces them.
+    """
+    if isinstance(values, Mapping):
+        values = pd.Series(dict(values))
+    array = np.atleast_1d(as_floats(values, "values"))
+    if array.ndim != 1 or not array.size:
+        raise InputError(f"values must be a non-empty list of numbers, not shape {array.shape}.")
+    own = _labels(values.index) if isinstance(values, pd.Series) else None
+    framed = _labels(spread.columns) if isinstance(spread, pd.DataFrame) else None
+    default = [f"estimate_{i + 1}" for i in range(len(array))]
+    final = check_names(names if names is not None else own or framed or default)
+    if len(final) != len(array):
+        raise InputError(f"There are {len(array)} values but {len(final)} names. Give one each.")
+    labels = own or framed
+    if labels is None or set(labels) == set(final):
+        array = array[[own.index(name) for name in final]] if own else array
+        labels = list(final)
+    elif set(labels) & set(final) and any(
+        name in labels and name != label for name, label in zip(final, labels, strict=False)
+    ):
+        raise InputError(
+            f"names ({listing(final)}) conflict with the labels given ({listing(labels)}). "
+            "Leave names out, and use Estimates.rename."
+        )
+    if not np.isfinite(array).all():
+        bad = [name for name, value in zip(final, array, strict=True) if not np.isfinite(value)]
+        raise InputError(f"The estimate of {listing(bad)} is NaN or infinite. Fix or leave it out.")
+    return array, final, tuple(labels)
+
+
+def _positions(index: pd.Index, labels: Sequence[str], argument: str) -> list[int] | slice:
+    found = _labels(index)
+    if found is None or found == list(labels):
+        return slice(None)
+    if sorted(found) != sorted(labels) or len(set(found)) < len(found):
+        raise InputError(
+            f"{argument} is labelled {listing(found)}, but the estimates are {listing(labels)}. "
+            "Use the same names."
+        )
+    return [found.index(label) for label in labels]
+
+
+def aligned_cov(cov: Any, labels: Sequence[str]) -> Floats:
+    matrix = np.atleast_2d(as_floats(cov, "cov"))
+    if isinstance(cov, pd.DataFrame):
+        rows = cov.columns if _labels(cov.index) is None else cov.index
+        if matrix.shape[0] == matrix.shape[1]:
+            matrix = matrix[_positions(rows, labels, "cov")]
+            matrix = matrix[:, _positions(cov.columns, labels, "cov")]
+    return matrix
+
+
+def aligned_influence(influence: Any, labels: Sequence[str]) -> tuple[Floats, pd.Index | None]:
+    """Return influence functions as subjects × estimates, and the subject ids if given."""
+    matrix = as_floats(influence, "influence")
+    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+    if matrix.ndim != 2 or matrix.shape[1] != len(labels) or len(matrix) < 2:
+        raise InputError(
+            f"influence needs a row per subject and {len(labels)} column(s), "
+            f"not shape {matrix.shape}."
+        )
+    if isinstance(influence, pd.DataFrame):
+        matrix = matrix[:, _positions(influence.columns, labels, "influence")]
+    ids = influence.index if isinstance(influence, pd.DataFrame | pd.Series) else None
+    if ids is not None and not ids.is_unique:
+        raise InputError(
+            f"influence has duplicate subjects: {listing(ids[ids.duplicated()].unique())}. "
+            "Give one row per subject."
+        )
+    if not np.isfinite(matrix).all():
+        bad = np.flatnonzero(~np.isfinite(matrix).all(axis=1))
+        raise InputError(
+            f"influence is NaN or infinite in rows {listing(bad if ids is None else ids[bad])}. "
+            "For estimates on different subjects, build them apart and use swald.stack."
+        )
+    return matrix, ids
+
+
+def check_subjects(subjects: Any, rows: pd.Index | None) -> pd.Index:
+    if isinstance(subjects, pd.Series | pd.Index) and subjects.name is not None:
+        ids = pd.Index(subjects)
+        if rows is not None and len(ids) == len(rows) and ids.is_unique and not ids.hasnans:
+            return ids
+    raise InputError(
+        "subjects must be a named Series or Index with a different id for each row of influence, "
+        "which must be a DataFrame."
+    )

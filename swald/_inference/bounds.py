@@ -1,0 +1,73 @@
+"""Single-step simultaneous one-sided confidence bounds."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .._base.checks import Rng, check_alpha, check_choice
+from .._claims.family import Claims, Weights, standardize
+from .._claims.weighting import Weighting
+from .._estimates.estimates import Estimates
+from .._numerics.local.base import weighted_part
+from .._numerics.local.bonferroni import Bonferroni
+from .._numerics.local.choice import local_test
+from .._numerics.local.max_z import MaxZ
+from .._numerics.local.signed_wald import SignedWald
+from .._numerics.null.choice import check_size
+from .._numerics.null.draws import Draws
+
+
+def confidence_bounds(
+    estimates: Estimates,
+    claims: Claims = None,
+    alpha: float = 0.025,
+    *,
+    test: str = "max-z",
+    weights: Weights = None,
+    draws: int = 100_000,
+    rng: Rng = 0,
+) -> pd.DataFrame:
+    """Bound every claim's quantity at once, with joint coverage of at least 1 − ``alpha``.
+
+    The bounds are single-step. A bound that clears its margin implies that the closed test
+    with the same ``test`` and ``weights`` shows the claim, but the closed test can reject more.
+
+    Parameters
+    ----------
+    test : {"max-z", "bonferroni", "signed-wald"}
+        ``"max-z"`` gives the tightest bounds, with coverage of exactly 1 − ``alpha``.
+    estimates, claims, alpha, weights, draws, rng
+        As in :func:`closed_test`.
+
+    Returns
+    -------
+    DataFrame
+        A row per claim: ``bound`` (lower for ``>``, upper for ``<``; a ratio where the claim
+        is one), ``clears_margin``, ``critical_z``, and ``alpha_se``, the simulation error in
+        the joint coverage.
+
+    Examples
+    --------
+    >>> import swald
+    >>> est = swald.Estimates([3.0, -1.0], cov=[[1, 0], [0, 1]], names=["a", "b"])
+    >>> swald.confidence_bounds(est, ["a > 0", "b < 0"])["bound"].round(3).tolist()
+    [0.761, 1.239]
+    """
+    alpha, family = check_alpha(alpha), standardize(estimates, claims)
+    check_choice("test", test, ("max-z", "bonferroni", "holm", "signed-wald"))
+    local = local_test(test, Draws.checked(draws, rng))
+    assert isinstance(local, MaxZ | Bonferroni | SignedWald)
+    if isinstance(local, SignedWald):
+        check_size(len(family))
+    everyone = np.ones(len(family), dtype=bool)
+    inside, relative, _ = weighted_part(everyone, Weighting.checked(family, weights).of(everyone))
+    multiple, se = np.full(len(family), np.inf), 0.0
+    if inside.any():
+        multiple[inside], se = local.thresholds(family.corr[inside][:, inside], relative, alpha)
+    return family.to_frame()[["estimate", "margin"]].assign(
+        bound=family.limit(multiple),
+        clears_margin=family.z >= multiple,
+        critical_z=multiple,
+        alpha_se=se,
+    )

@@ -1,0 +1,77 @@
+"""The χ̄² distribution of the unweighted statistic, for a given correlation."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import Floats, Rng, check_alpha, check_choice, check_correlation
+from .._base.errors import warn
+from .._base.names import NULLS
+from .._numerics.null.choice import MOST_EXACT, check_size, null_distribution, why_not_exact
+from .._numerics.null.distributions import Mixture, critical
+from .._numerics.null.draws import Draws
+
+
+def _mixture(corr: ArrayLike, null: str, draws: int, rng: Rng) -> Mixture:
+    matrix = check_correlation(corr)
+    check_size(len(matrix))
+    if check_choice("null", null, NULLS) == "auto" and not why_not_exact(matrix, False, MOST_EXACT):
+        null = "exact"  # a bare number has nowhere to carry a standard error
+    found = null_distribution(matrix, None, null, Draws.checked(draws, rng))
+    assert isinstance(found, Mixture)
+    return found
+
+
+def chibar_weights(
+    corr: ArrayLike, *, null: str = "auto", draws: int = 100_000, rng: Rng = 0
+) -> Floats:
+    """Return the weights of the χ² mixture that is the signed Wald statistic's null.
+
+    Parameters
+    ----------
+    corr : array_like or float
+        The correlation of the claims, or one number for two claims.
+    null, draws, rng
+        As in :func:`intersection_test`. ``"auto"`` is exact and seed-free up to 20 claims that
+        are not singular; otherwise it simulates, and warns with the standard error.
+
+    Returns
+    -------
+    ndarray
+        Entry k is the weight of k degrees of freedom.
+
+    Examples
+    --------
+    >>> import numpy as np, swald
+    >>> swald.chibar_weights(np.eye(3)).tolist()
+    [0.125, 0.375, 0.375, 0.125]
+    """
+    mixture = _mixture(corr, null, draws, rng)
+    if mixture.simulated and null == "auto":
+        se = max(map(mixture.standard_error, np.eye(len(mixture.weights))))
+        warn(f"No exact weights for this correlation: simulated, with SE up to {se:.1e}.")
+    return mixture.weights
+
+
+def critical_value(
+    corr: ArrayLike, alpha: float = 0.025, *, null: str = "auto", draws: int = 100_000, rng: Rng = 0
+) -> float:
+    """Return the value of the signed Wald statistic at which the p-value equals ``alpha``.
+
+    The other arguments are those of :func:`chibar_weights`.
+
+    Examples
+    --------
+    >>> import swald
+    >>> round(swald.critical_value(0.5), 4)
+    5.0983
+    """
+    alpha = check_alpha(alpha)
+    mixture = _mixture(corr, null, draws, rng)
+    value = critical(mixture, alpha)
+    if mixture.simulated and null == "auto":
+        density = (alpha - mixture.tail(value + 1e-4)[0]) / 1e-4
+        se = mixture.tail(value)[1] / density
+        warn(f"No exact critical value for this correlation: simulated, with SE {se:.1e}.")
+    return value

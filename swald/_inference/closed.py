@@ -1,0 +1,112 @@
+"""Decide every claim of a family, with strong control of the family-wise error."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base.checks import Rng, check_alpha
+from .._base.errors import listing, warn
+from .._claims.family import Claims, Family, Weights, standardize
+from .._claims.graph import Graph
+from .._claims.weighting import Weighting
+from .._estimates.estimates import Estimates
+from .._numerics.closure.routes import close
+from .._numerics.closure.tables import DOUBT, Closure, settle
+from .._numerics.local.choice import Test, local_test
+from .._numerics.null.draws import Draws
+from .closed_result import ClosedTest, in_doubt
+
+
+def closed_test(
+    estimates: Estimates,
+    claims: Claims = None,
+    alpha: float = 0.025,
+    *,
+    test: Test = "signed-wald",
+    weights: Weights = None,
+    graph: Graph | None = None,
+    null: str = "auto",
+    solver: str = "qp",
+    draws: int = 100_000,
+    rng: Rng = 0,
+    progress: bool | None = None,
+) -> ClosedTest:
+    """Test a family of one-sided claims by the closure principle.
+
+    Parameters
+    ----------
+    estimates : Estimates
+    claims : list of str, optional
+        What is to be shown, such as ``["egfr > 0", "event_free > -0.05"]``. By default, that
+        each estimate is above 0.
+    alpha : float
+        The one-sided family-wise error rate.
+    test : {"signed-wald", "holm", "hommel", "max-z"} or callable
+        The local test; ``"bonferroni"`` means ``"holm"``. A function takes ``(z, corr)`` or
+        ``(z, corr, weights)`` for one intersection, where large z favours a claim, and returns
+        its p-value.
+    weights : array_like or mapping, optional
+        A relative weight per claim, rescaled within each intersection.
+    graph : Graph, optional
+        Instead of ``weights``: the source of each intersection's weights.
+    null, solver, draws, rng
+        As in :func:`intersection_test`; ``draws`` and ``rng`` also serve ``"max-z"``.
+    progress : bool, optional
+        Show a progress bar. By default it appears in a terminal once a run proves long.
+
+    Examples
+    --------
+    >>> import swald
+    >>> est = swald.Estimates([2.1, 1.7], cov=[[1, 0.3], [0.3, 1]], names=["a", "b"])
+    >>> swald.closed_test(est).adjusted_pvalues.round(4).to_dict()
+    {'a > 0': 0.0205, 'b > 0': 0.0446}
+    """
+    alpha, family = check_alpha(alpha), standardize(estimates, claims)
+    weighting = Weighting.checked(family, weights, graph)
+    stream = Draws.checked(draws, rng, reuse=True)
+    local = local_test(test, stream, null, solver, family.rounding)
+    closure = close(local, family.z, family.corr, weighting, alpha, progress)
+    stream.forget()
+    notes = _doubts(closure, family, alpha)
+    if graph is not None:
+        notes += _graph_cautions(graph, family, closure, alpha)
+    for note in notes:
+        warn(note)
+    if closure.bounded.any():
+        notes.append("An adjusted p-value marked <= is an upper bound: the search stopped there.")
+    if local.name == "hommel" and len(family) > 1 and family.corr.min() < 0:
+        notes.append(
+            "Some claims are negatively correlated, and Hommel's procedure is only proven to "
+            "control the error when none are."
+        )
+    return ClosedTest(alpha, tuple(notes), family, local, weighting, closure, stream)
+
+
+def _doubts(closure: Closure, family: Family, alpha: float) -> list[str]:
+    if not closure.bounded.any() and not closure.tested.se.any():
+        return []
+    doubtful = np.array(family.labels, dtype=object)[in_doubt(closure, alpha)]
+    if not doubtful.size:
+        return []
+    return [
+        f"The decision on {listing(doubtful)} is borderline: it lies within {DOUBT:g} simulation "
+        "errors of alpha, or the search could not settle it. Raise draws before relying on it."
+    ]
+
+
+def _graph_cautions(graph: Graph, family: Family, closure: Closure, alpha: float) -> list[str]:
+    cautions, total = [], graph.weights.sum()
+    if 0 < total <= alpha * (1 + 1e-9):
+        cautions.append(
+            f"The graph's weights sum to {total:g}, so the claims are tested at "
+            f"{total * alpha:.3g}. Weights are shares of alpha, and usually sum to 1."
+        )
+    shown, left = settle(closure.adjusted, alpha) <= alpha, np.ones(len(family), dtype=bool)
+    while (reached := shown & (graph.intersection_weights(np.flatnonzero(left)) > 0)).any():
+        left &= ~reached
+    if (early := np.array(family.labels, dtype=object)[shown & left]).size:
+        cautions.append(
+            f"{listing(early)} is shown although no claim that passes weight to it is: those were "
+            "rejected only together. The error rate holds, but check that the protocol allows it."
+        )
+    return cautions

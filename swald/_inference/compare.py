@@ -1,0 +1,93 @@
+"""Run several local tests through the same closure, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from .._base.checks import as_seed
+from .._base.names import TESTS
+from .._claims.family import Claims
+from .._estimates.estimates import Estimates
+from .._io.display import Block, Bullets, Displayable, Heading, Table
+from .._io.output import Exportable, record
+from .._numerics.local.choice import HOLM_CAUTION, Test, several
+from .closed import closed_test
+from .closed_result import ClosedTest
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Displayable, Exportable):
+    """The result of :func:`compare_tests`.
+
+    Attributes
+    ----------
+    results : mapping
+        The :class:`ClosedTest` of each test, by name.
+    """
+
+    results: Mapping[str, ClosedTest]
+
+    @property
+    def adjusted_pvalues(self) -> pd.DataFrame:
+        """A row per claim and a column per test."""
+        return pd.DataFrame({name: one.adjusted_pvalues for name, one in self.results.items()})
+
+    @property
+    def rejected(self) -> pd.DataFrame:
+        """A row per claim and a column per test."""
+        return pd.DataFrame({name: one.rejected for name, one in self.results.items()})
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return every test's table, indexed by test and claim."""
+        return pd.concat(
+            {name: one.to_frame() for name, one in self.results.items()}, names=["test"]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return record("comparison", {"results": {k: v.to_dict() for k, v in self.results.items()}})
+
+    def blocks(self) -> list[Block]:
+        results = list(self.results.values())
+        columns = [
+            [
+                text + (" *" if shown else "  ")
+                for text, shown in zip(one._adjusted_text(""), one.rejected, strict=True)
+            ]
+            for one in results
+        ]
+        rows = list(zip(results[0].rejected.index, *columns, strict=True))
+        notes = [f"* shown at one-sided alpha = {results[0].alpha:g}.", HOLM_CAUTION]
+        for one in results:
+            if se := one.to_frame()["adjusted_pvalue_se"].max():
+                notes.append(f"{one.test}: simulation standard errors are at most {se:.1e}.")
+            notes += [f"{one.test}: {note}" for note in one.notes]
+        table = Table(["Claim", *self.results], rows)
+        return [Heading("Adjusted p-values by local test"), table, Bullets(notes)]
+
+
+def compare_tests(
+    estimates: Estimates,
+    claims: Claims = None,
+    alpha: float = 0.025,
+    *,
+    test: Test | Sequence[Test] = TESTS,
+    **options: Any,
+) -> Comparison:
+    """Run :func:`closed_test` with each of several local tests; by default all four.
+
+    Examples
+    --------
+    >>> import swald
+    >>> est = swald.Estimates([2.1, 1.7], cov=[[1, 0.3], [0.3, 1]], names=["a", "b"])
+    >>> swald.compare_tests(est).rejected.loc["a > 0"].to_dict()
+    {'signed-wald': True, 'holm': False, 'hommel': False, 'max-z': False}
+    """
+    options["rng"] = as_seed(options.get("rng", 0))
+    if claims is not None and not isinstance(claims, str | set):
+        claims = list(claims)
+    results = [closed_test(estimates, claims, alpha, test=one, **options) for one in several(test)]
+    return Comparison({result.test: result for result in results})

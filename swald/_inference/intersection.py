@@ -1,0 +1,128 @@
+"""The signed Wald test of one intersection of nulls."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.checks import Floats, Rng
+from .._base.text import format_number
+from .._claims.family import Claims, Family, Weights, standardize
+from .._claims.weighting import Weighting
+from .._estimates.estimates import Estimates
+from .._io.display import Block, Bullets, Displayable, Heading
+from .._io.output import Exportable, record
+from .._numerics.local.base import evaluate_set
+from .._numerics.local.choice import local_test
+from .._numerics.null.choice import check_size
+from .._numerics.null.draws import Draws
+from .wording import claim_table, numbers_text, pvalue_text
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IntersectionTest(Displayable, Exportable):
+    """The result of :func:`intersection_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The signed Wald statistic; infinite when the nulls cannot all hold.
+    pvalue, pvalue_se : float
+        The p-value and its simulation standard error (0 when exact).
+    null : str
+        ``"exact"`` (in closed form for up to two claims) or ``"simulate"``.
+    """
+
+    statistic: float
+    pvalue: float
+    pvalue_se: float
+    null: str
+    _family: Family
+    _weights: Floats | None
+    _draws: Draws
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the test as a table of one row."""
+        fields = {
+            name: getattr(self, name) for name in ("statistic", "pvalue", "pvalue_se", "null")
+        }
+        return pd.DataFrame(
+            fields, index=pd.Index([" & ".join(self._family.labels)], name="claims")
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {
+            **self.to_frame().to_dict("records")[0],
+            "empty_null": self.statistic == math.inf and self.pvalue == 0,
+            "claims": self._family.to_frame().reset_index().to_dict("records"),
+            "corr": self._family.corr,
+            "weights": self._weights,
+            "draws": self._draws.count,
+            "rng": self._draws.seed,
+        }
+        return record("intersection_test", fields)
+
+    def blocks(self) -> list[Block]:
+        family, weights = self._family, self._weights
+        how = "exact (closed form)" if len(family) <= 2 else "exact"
+        if self.null == "simulate":
+            how = f"simulated ({self._draws.count:,} draws, seed {self._draws.seed})"
+        tested = [c for i, c in enumerate(family.claims) if weights is None or weights[i] > 0]
+        lines = [
+            "Null: " + ", and ".join(claim.in_words(null=True) for claim in tested) + ".",
+            f"Statistic {format_number(self.statistic, 1.0)}, "
+            f"p-value {pvalue_text(self.statistic, self.pvalue, self.pvalue_se)}.",
+            f"Null distribution: {how}.",
+            *([] if weights is None else [f"Weights: {numbers_text(weights)}."]),
+            "A small p-value shows that at least one claim holds, but not which: closed_test "
+            "decides each claim.",
+        ]
+        return [Heading("Signed Wald intersection test"), claim_table(family, {}), Bullets(lines)]
+
+
+def intersection_test(
+    estimates: Estimates,
+    claims: Claims = None,
+    *,
+    weights: Weights = None,
+    null: str = "auto",
+    solver: str = "qp",
+    draws: int = 100_000,
+    rng: Rng = 0,
+) -> IntersectionTest:
+    """Test the null that none of the claims holds, by the signed Wald test.
+
+    Parameters
+    ----------
+    estimates : Estimates
+    claims : list of str, optional
+        What is to be shown, such as ``["egfr > 0", "exp(death) < 1.3"]``; at most 100.
+        By default, that each estimate is above 0.
+    weights : array_like or mapping, optional
+        A relative weight per claim. A claim with weight 0 is left out.
+    null : {"auto", "exact", "simulate"}
+        How to get the null distribution. ``"auto"`` is exact where that is accurate and quick.
+    solver : {"qp", "dykstra", "cvxpy"}
+        How to compute the observed statistic. A simulated null always uses ``"qp"``.
+    draws : int
+        The size of a simulated null.
+    rng : int or numpy.random.Generator
+        The seed of a simulated null.
+
+    Examples
+    --------
+    >>> import swald
+    >>> est = swald.Estimates([2.1, 1.7], cov=[[1, 0.3], [0.3, 1]], names=["a", "b"])
+    >>> round(swald.intersection_test(est, ["a > 0", "b > 0"]).pvalue, 5)
+    0.02048
+    """
+    family, stream = standardize(estimates, claims), Draws.checked(draws, rng)
+    check_size(len(family))
+    weighting, everyone = Weighting.checked(family, weights), np.ones(len(family), dtype=bool)
+    test = local_test("signed-wald", stream, null, solver, family.rounding)
+    outcome = evaluate_set(test, family.z, family.corr, everyone, weighting.of(everyone))
+    return IntersectionTest(*outcome, family, weighting.fixed, stream)

@@ -1,0 +1,1 @@
+"""Printing results, writing files and reading them."""

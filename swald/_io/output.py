@@ -1,0 +1,115 @@
+"""Write results safely, and read them back."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import uuid
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._base.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+PathLike = str | os.PathLike[str]
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse an output path that is one of ``inputs``, a folder, or in no folder."""
+    target = Path(path)
+    for source in inputs:
+        if target.exists() and Path(source).exists() and target.samefile(source):
+            raise InputError(f"The output {str(path)!r} is an input file. Choose another name.")
+    if target.is_dir():
+        raise InputError(f"The output {str(path)!r} is a folder. Give a file name.")
+    if not target.parent.is_dir():
+        raise InputError(f"The folder {str(target.parent)!r} does not exist. Create it first.")
+
+
+def write_atomic(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
+    """Write a file whole or not at all, and never over one of ``inputs``."""
+    check_output(path, inputs)
+    target = Path(path)
+    partial = target.with_name(f".{target.name}.{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("xb") as handle:
+            handle.write(content.encode() if isinstance(content, str) else content)
+            handle.flush()
+            os.fsync(handle.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise InputError(f"Cannot write {str(path)!r}: {error.strerror}.") from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def record(kind: str, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Make a versioned result of plain Python values; non-finite numbers become ``None``."""
+    return {"format_version": FORMAT_VERSION, "kind": kind, **_plain(fields)}
+
+
+class Exportable:
+    """Base of results that export as JSON. A subclass implements :meth:`to_dict`."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as plain Python values, with ``format_version``."""
+        raise NotImplementedError
+
+    def to_json(self, path: PathLike | None = None) -> str:
+        """Return the result as strict JSON, and write it to ``path`` if one is given."""
+        text = json.dumps(self.to_dict(), indent=2, allow_nan=False)
+        if path is not None:
+            write_atomic(path, text + "\n")
+        return text
+
+
+def read_result(path: PathLike) -> dict[str, Any]:
+    """Open a JSON result stored by this or any earlier release.
+
+    Returns
+    -------
+    dict
+        The result in the current format, as its ``to_dict`` method gave it.
+    """
+    try:
+        stored = json.loads(Path(path).read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {str(path)!r} as a JSON result: {error}.") from error
+    version = stored.get("format_version") if isinstance(stored, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{str(path)!r} has no format_version. Give a file written by to_json.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{str(path)!r} has format version {version}; this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade swald."
+        )
+    return stored
+
+
+def _inert(cell: Any) -> Any:
+    if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
+        return "'" + cell
+    return cell
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """Write a table (without its index) as CSV in which no label can run as a formula."""
+    safe = frame.astype(object).map(_inert).rename(columns=_inert)
+    return str(safe.to_csv(index=False, lineterminator="\n"))

@@ -1,0 +1,74 @@
+"""CDISC Dataset-JSON 1.0 and 1.1, as one document or with a row on each line (NDJSON)."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._base.errors import InputError
+from . import limits
+from .decoding import decode
+from .formats import DATASET_JSON
+from .libraries import damaged, parsing
+from .numbers import LARGEST_EXACT
+from .records import RawColumn, RawTable, Request
+from .spelling import as_text, count
+
+
+def read_dataset_json(path: Path, request: Request) -> RawTable:
+    notes: list[str] = []
+    text, guessed = decode(path.read_bytes(), request.encoding, notes)
+    text = text.lstrip("\ufeff \t\r\n")
+    with parsing(DATASET_JSON):
+        document, end = json.JSONDecoder().raw_decode(text)
+        about, described, rows = _parts(document)
+        rows += [json.loads(line) for line in text[end:].split("\n") if line.strip()]
+        limits.check_shape(len(rows), len(described))
+        if about.get("records") not in (None, len(rows), str(len(rows))):
+            raise damaged(
+                DATASET_JSON, f"it declares {about['records']!r} rows and holds {len(rows)}"
+            )
+        for number, row in enumerate(rows, start=1):
+            if not isinstance(row, list) or len(row) != len(described):
+                raise InputError(
+                    f"Row {number} is not a list of {count(len(described), 'value')}, one for "
+                    "each column. Export the data set again."
+                )
+        columns = list(map(_column, described, zip(*rows, strict=True)))
+    return RawTable(columns, np.arange(1, len(rows) + 1), notes, guessed_encoding=guessed)
+
+
+def _parts(document: Any) -> tuple[dict[str, Any], list[Any], list[Any]]:
+    """Return the data set's description, its columns and its rows."""
+    document = document if isinstance(document, dict) else {}
+    if "columns" in document and "datasetJSONVersion" in document:
+        return document, document["columns"], list(document.get("rows") or [])
+    groups = [
+        group
+        for kind in ("clinicalData", "referenceData")
+        for group in document.get(kind, {}).get("itemGroupData", {}).values()
+    ]
+    if len(groups) != 1:
+        raise InputError(
+            "This is JSON, but not CDISC Dataset-JSON with one data set. Export the table as that, "
+            "or as CSV."
+        )
+    return groups[0], groups[0]["items"], list(groups[0].get("itemData") or [])
+
+
+def _column(about: dict[str, Any], values: Sequence[Any]) -> RawColumn:
+    name, kinds = str(about["name"]), set(map(type, values)) - {type(None)}
+    is_text = about.get("dataType", about.get("type")) == "string"
+    if kinds & {list, dict}:
+        return RawColumn(name, np.empty(0), problem="holds lists, not single values")
+    if not is_text and kinds <= {int, float}:
+        array = np.array(values, dtype=float)
+        if float in kinds or not (np.abs(array) >= LARGEST_EXACT).any():
+            whole = float not in kinds and not np.isnan(array).any()
+            return RawColumn(name, array.astype(np.int64) if whole else array)
+    # Decimals and dates are stored as strings, and are read as a text file's are.
+    return RawColumn(name, np.array(list(map(as_text, values)), dtype=object), is_text)

@@ -1,0 +1,39 @@
+"""Import an optional library, and turn its failures into one kind of message."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType
+
+from ..._base.errors import InputError
+from ..._base.text import printable
+
+
+def require(module: str, kind: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise InputError(
+            f"Reading {kind} files needs the package {package}. Run: pip install {package}"
+        ) from error
+
+
+def damaged(kind: str, reason: object) -> InputError:
+    return InputError(
+        f"This is not a readable {kind} file; it may be cut short or damaged "
+        f"({printable(reason)[:200]}). Copy or export it again."
+    )
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Report whatever a parser raises as a damaged file: on bad bytes it can be any exception."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise damaged(kind, str(error) or type(error).__name__) from error

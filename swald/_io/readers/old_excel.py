@@ -1,0 +1,67 @@
+"""Workbooks in the .xls format, through xlrd."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ..._base.errors import InputError
+from ..._base.text import printable
+from . import limits
+from .formats import OLD_EXCEL
+from .header import Row, is_blank, span
+from .libraries import parsing, require
+from .records import RawTable, Request
+from .sheets import choose_sheet, number_text, sheet_table
+from .spelling import as_text
+
+
+def read_old_excel(path: Path, request: Request) -> RawTable:
+    xlrd = require("xlrd", OLD_EXCEL)
+    notes: list[str] = []
+    complaints = io.StringIO()  # which it would print
+    try:
+        book = xlrd.open_workbook(
+            file_contents=path.read_bytes(),
+            logfile=complaints,
+            formatting_info=True,
+            ragged_rows=True,
+        )
+    except MemoryError:
+        raise
+    except Exception as error:  # on bad bytes it can be any exception
+        raise InputError(
+            "This is a password-protected workbook, another kind of Office file, or cut short or "
+            f"damaged ({printable(error)[:200]}). Save it as plain .xlsx."
+        ) from error
+    with parsing(OLD_EXCEL):
+        sheets = book.sheets()
+        chosen = choose_sheet(
+            book.sheet_names(), lambda n: _rows(xlrd, sheets[n], None), request, notes
+        )
+        rows = list(_rows(xlrd, sheets[chosen], request.decimal))
+    return sheet_table(rows, request, notes)
+
+
+def _rows(xlrd: Any, sheet: Any, decimal: str | None) -> Iterator[Row]:
+    limits.check_shape(sheet.nrows, sheet.ncols)
+    for number, row in enumerate(sheet.get_rows(), start=1):
+        cells = [_cell_text(xlrd, sheet.book, cell, decimal) for cell in row]
+        if not is_blank(cells):
+            yield number, cells[: span(cells)]
+
+
+def _cell_text(xlrd: Any, book: Any, cell: Any, decimal: str | None) -> str:
+    if cell.ctype == xlrd.XL_CELL_NUMBER:
+        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        return number_text(cell.value, style and style.format_str, decimal)
+    if cell.ctype == xlrd.XL_CELL_DATE:
+        try:
+            return as_text(xlrd.xldate_as_datetime(cell.value, book.datemode))
+        except OverflowError:
+            return "#VALUE!"
+    if cell.ctype == xlrd.XL_CELL_ERROR:
+        return str(xlrd.error_text_from_code.get(cell.value, "#VALUE!"))
+    return as_text(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)

@@ -1,0 +1,83 @@
+"""Choose one of the tables in a file, and make a table of a sheet's rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
+
+import numpy as np
+
+from ..._base.errors import InputError, listing, unknown
+from .header import SEARCH_ROWS, Row, find_header, layout_notes, matches
+from .records import RawColumn, RawTable, Request
+from .spelling import as_text, fold
+
+_ZERO_PADDED = re.compile("00+")
+
+
+def choose_sheet(
+    titles: Sequence[str],
+    rows_of: Callable[[int], Iterable[Row]] | None,
+    request: Request,
+    notes: list[str],
+    several: str = "workbook has several sheets",
+) -> int:
+    """Return a position. ``rows_of`` gives a table's filled rows, where those are cheap to see."""
+    if request.sheet is not None:
+        return _named(titles, request.sheet)
+    if len(titles) == 1:
+        return 0
+    filled = fitting = list(range(len(titles)))
+    if rows_of is not None:
+        starts = [list(islice(rows_of(n), SEARCH_ROWS)) for n in filled]
+        filled = [n for n in filled if starts[n]] or [0]
+        fitting = [
+            n
+            for n in filled
+            if any(matches(row, request.wanted) == len(request.wanted) for _, row in starts[n])
+        ]
+    if len(filled) == 1:
+        return filled[0]
+    if len(fitting) != 1:
+        lack = "" if fitting else f", and none has all of the columns {listing(request.wanted)}"
+        raise InputError(
+            f"The {several}, {listing((titles[n] for n in filled), 30)}{lack}. "
+            "Set the sheet option.",
+            options="sheet",
+        )
+    notes.append(
+        f"Read sheet {titles[fitting[0]]!r}, the only one of {len(filled)} with the columns "
+        "asked for."
+    )
+    return fitting[0]
+
+
+def _named(titles: Sequence[str], name: str | int) -> int:
+    found = [n for n, title in enumerate(titles) if title == name]
+    if isinstance(name, str):
+        found = found or [n for n, title in enumerate(titles) if fold(title) == fold(name)]
+    if len(found) == 1:
+        return found[0]
+    if str(name).isdecimal() and 1 <= int(name) <= len(titles):
+        return int(name) - 1
+    raise unknown("sheet", name, titles, "sheet")
+
+
+def number_text(value: float, number_format: str | None, decimal: str | None) -> str:
+    text = as_text(value)
+    # An id shown as 007 is stored as 7 with the format 000.
+    if text.isdigit() and number_format and _ZERO_PADDED.fullmatch(number_format):
+        return text.zfill(len(number_format))
+    return text.replace(".", decimal or ".")
+
+
+def sheet_table(rows: list[Row], request: Request, notes: list[str]) -> RawTable:
+    top = rows if request.header_row else rows[:SEARCH_ROWS]
+    position = find_header(top, request.wanted, request.header_row)
+    width = max(len(cells) for _, cells in rows[position:])
+    grid = np.array([c + [""] * (width - len(c)) for _, c in rows[position:]], dtype=object)
+    numbers = np.array([number for number, _ in rows[position:]], dtype=np.int64)
+    empty = np.setdiff1d(np.arange(numbers[0], numbers[-1]), numbers).tolist()
+    columns = [RawColumn(grid[0, n], grid[1:, n]) for n in range(width)]
+    return RawTable(columns, numbers[1:], notes + layout_notes(rows, position, empty))

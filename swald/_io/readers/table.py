@@ -1,0 +1,243 @@
+"""The one way in for every table: pick the reader, match the names, clean the columns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..._base.errors import InputError
+from ..._base.text import printable
+from . import archives, formats, limits
+from .arguments import make_request
+from .cleaning import Context, Role, clean
+from .dataset_json import read_dataset_json
+from .decoding import ENCODING_REMEDY, check_guess, warn_of_guess
+from .delimited import read_delimited
+from .excel import read_excel
+from .header import final_names, match_names
+from .labels import distinct_labels
+from .numbers import proven_marks
+from .old_excel import read_old_excel
+from .parquet import read_parquet
+from .r_data import read_r_data
+from .records import RawColumn, RawTable, Request
+from .spelling import tidy
+from .statistical import STATISTICAL, read_statistical
+
+_READERS: dict[str, Callable[[Path, Request], RawTable]] = {
+    formats.TEXT: read_delimited,
+    formats.EXCEL: read_excel,
+    formats.OLD_EXCEL: read_old_excel,
+    formats.PARQUET: read_parquet,
+    formats.R_DATA: read_r_data,
+    formats.DATASET_JSON: read_dataset_json,
+    **{kind: partial(read_statistical, kind) for kind in STATISTICAL},
+}
+_OPTIONS = {
+    "sheet": [formats.EXCEL, formats.OLD_EXCEL, formats.R_DATA],
+    "delimiter": [formats.TEXT],
+    "header_row": [formats.TEXT, formats.EXCEL, formats.OLD_EXCEL],
+    "encoding": [formats.TEXT, formats.R_DATA, formats.DATASET_JSON, *STATISTICAL],
+}
+# An R file in a zip archive is compressed twice. More is no accident.
+_MOST_WRAPPERS = 2
+# pandas warns of a frame with many separate columns, so a wide one is copied into blocks.
+_MOST_SEPARATE = 50
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    columns: str | Iterable[str] = (),
+    numeric: str | Iterable[str] = (),
+    text: str | Iterable[str] = (),
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    missing: str | float | Iterable[str | float] = (),
+) -> pd.DataFrame:
+    """Read a table from a CSV, TSV, Excel, Parquet, SAS, Stata, SPSS, R or Dataset-JSON file.
+
+    Parameters
+    ----------
+    path : str or path
+        A local file. Its format is told from its content, which may be compressed.
+    columns : str or list of str, optional
+        The columns that will be used. They are found whatever their case and spacing, take the
+        spelling given here, and are checked: one that mixes numbers with other text is an error,
+        and labels that differ only in case are merged with a warning. The file's other columns
+        are returned too, unchecked.
+    numeric : str or list of str, optional
+        Further such columns, which must hold numbers.
+    text : str or list of str, optional
+        Further such columns, such as ids, which stay strings and keep their letter case.
+    sheet : str or int, optional
+        A workbook's sheet, an R workspace's data frame or a zip archive's file, by name or by
+        position from 1. Needed if several could be meant.
+    encoding : str, optional
+        For a file that is not Unicode. Without it, Windows-1252 is tried, with a warning.
+    delimiter : str, optional
+        The separator in a text file. Comma, semicolon, tab and ``|`` are detected.
+    decimal : {".", ","}, optional
+        The decimal mark. Needed where the numbers leave it open, as ``1,234`` does.
+    header_row : int, optional
+        The row of column names, counted from 1. It is usually found, also under a title.
+    missing : str, number or list of them, optional
+        Codes that mean missing in every column, besides empty, ``NA`` and ``.``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by ``row``: the line of a text file, the row of a sheet, or else the record
+        number from 1. ``attrs["notes"]`` lists what was not obvious about the reading, and
+        ``attrs["value_labels"]`` maps each labelled column asked for to ``{code: label}``.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable, too large or ambiguous, or a column asked for is absent or
+        holds a value that does not fit it.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, swald
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "trial.csv")
+    ...     _ = path.write_text("ID;Arm;eGFR\\n007;None;61,5\\n008;Drug;.\\n")
+    ...     table = swald.read_table(path, columns="arm", numeric="egfr", text="id")
+    >>> table.to_dict("list")
+    {'id': ['007', '008'], 'arm': ['None', 'Drug'], 'egfr': [61.5, nan]}
+    """
+    request = make_request(
+        columns, numeric, text, sheet, encoding, delimiter, decimal, header_row, missing
+    )
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, not a {type(path).__name__}.")
+    file = Path(os.path.expanduser(path))
+    try:
+        return _assemble(_read(file, request), request, file.name)
+    except InputError as error:
+        message = printable(f"{file}: {error}")
+        raise InputError(message, options=error.options) from error.__cause__
+    except OSError as error:
+        raise InputError(printable(f"{file}: Cannot read the file ({error.strerror}).")) from error
+    except MemoryError:
+        pass  # the message is made below, once the traceback has let go of what was read
+    raise InputError(printable(f"{file}: {limits.out_of_memory()}"))
+
+
+def _read(path: Path, request: Request, wrappers: int = 0) -> RawTable:
+    if not path.exists():
+        raise InputError("There is no such file. Check the path.")
+    if not path.is_file():
+        raise InputError("This is a folder, pipe or device. Give the path of a file.")
+    kind = formats.detect_format(path)
+    limits.check_bytes(path.stat().st_size, limits.most_bytes(kind))
+    if kind in archives.KINDS:
+        if wrappers == _MOST_WRAPPERS:
+            raise InputError("The file is compressed over and over. Unpack it.")
+        notes: list[str] = []
+        with archives.unpacked(path, kind, request, notes) as inside:
+            raw = _read(*inside, wrappers + 1)
+        return replace(raw, notes=notes + raw.notes)
+    raw = _READERS[kind](path, request)
+    unused = [
+        f"The {option.replace('_', '-')} option does not apply to {kind} files and was not used."
+        for option, kinds in _OPTIONS.items()
+        if getattr(request, option) is not None and kind not in kinds
+    ]
+    return replace(raw, notes=raw.notes + unused)
+
+
+def _assemble(raw: RawTable, request: Request, file: str) -> pd.DataFrame:
+    notes = list(raw.notes)
+    columns = _named_columns(raw.columns, notes)
+    if not len(raw.rows) or not columns:
+        raise InputError("The table has no rows of data. Export it again.")
+    names = [column.name for column in columns]
+    chosen = _match(names, request, raw)
+    names = final_names(names, chosen, notes)
+    if raw.guessed_encoding:
+        _check_encoding([columns[n] for n in chosen] or columns, raw.rows, file)
+
+    @cache
+    def file_marks() -> set[str]:
+        # A label such as "1.2" in a column of text says nothing about the numbers.
+        others = (c for c, name in zip(columns, names, strict=True) if name not in request.text)
+        return set().union(
+            *(
+                c.parsed.marks if c.parsed else proven_marks(map(tidy, set(c.values)))
+                for c in others
+            )
+        )
+
+    context = Context(raw.rows, request.missing, request.decimal, raw.delimiter, file_marks, notes)
+    index = pd.Index(raw.rows, name="row")
+    data = {}
+    for position, (name, column) in enumerate(zip(names, columns, strict=True)):
+        values = clean(column, name, _role(name, position in chosen, request), context)
+        # The dtype is spelled out so that pandas 2 and 3 give the same frame.
+        data[name] = pd.Series(values, index=index, dtype=values.dtype, copy=False)
+    frame = pd.DataFrame(data, copy=len(data) > _MOST_SEPARATE)
+    frame.attrs["notes"] = [printable(note) for note in notes]
+    frame.attrs["value_labels"] = {
+        name: distinct_labels(columns[n].value_labels)
+        for n, name in chosen.items()
+        if columns[n].value_labels
+    }
+    return frame
+
+
+def _named_columns(columns: list[RawColumn], notes: list[str]) -> list[RawColumn]:
+    """Tidy the names; name a column that has only values, and drop one that has neither."""
+    result = []
+    for number, column in enumerate(columns, start=1):
+        name = tidy(column.name)
+        if not name:
+            if column.values.dtype == object and not tidy("".join(column.values)):
+                continue
+            name = f"column {number}"
+            notes.append(f"Column {number} has no name and is called {name!r}.")
+        result.append(replace(column, name=name))
+    return result
+
+
+def _match(names: list[str], request: Request, raw: RawTable) -> dict[int, str]:
+    try:
+        return match_names(names, request.wanted)
+    except InputError as error:
+        if raw.guessed_encoding and not "".join(names).isascii():
+            raise InputError(f"{error} The file is not UTF-8. {ENCODING_REMEDY}") from None
+        if raw.delimiter and len(names) == 1:
+            raise InputError(
+                f"{error} If that is several names, set the delimiter option."
+            ) from None
+        raise
+
+
+def _check_encoding(columns: list[RawColumn], rows: np.ndarray, file: str) -> None:
+    text = (column for column in columns if column.values.dtype == object)
+    examples = [
+        check_guess(column.name, column.values, _first_rows(column, rows)) for column in text
+    ]
+    examples += [f"a column is named {c.name!r}" for c in columns if not c.name.isascii()]
+    if example := next(filter(None, examples), None):
+        warn_of_guess(file, example)
+
+
+def _first_rows(column: RawColumn, rows: np.ndarray) -> np.ndarray:
+    return rows if column.codes is None else rows[np.unique(column.codes, return_index=True)[1]]
+
+
+def _role(name: str, wanted: bool, request: Request) -> Role:
+    if not wanted:
+        return "unused"
+    return "numeric" if name in request.numeric else "text" if name in request.text else "inferred"

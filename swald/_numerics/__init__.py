@@ -1,0 +1,1 @@
+"""From (z, R) to p-values. Nothing here knows a name."""

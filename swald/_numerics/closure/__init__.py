@@ -1,0 +1,1 @@
+"""Routes through all the intersections of a closed test."""

@@ -1,0 +1,160 @@
+"""Find each claim's largest signed Wald p-value without testing all 2^L intersections.
+
+Every statistic is cheap, every null is not. A set can be passed over when a superset has the
+same statistic, or when an upper bound on its p-value is below what each of its claims has
+reached already. Bounds come from Kodde and Palm's inequality and from the null of any superset.
+Work is counted, not timed, so the result is the same on every machine; if it runs out, the
+remaining bounds are reported, which errs on the safe side.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base.checks import Floats
+from ..._base.progress import progress_bar
+from ..local.base import Outcome, canonical
+from ..local.rounding import ROUNDED_Z, rests_on_rounding
+from ..local.signed_wald import SignedWald
+from ..null.choice import LEAST_EIGENVALUE, null_distribution
+from ..null.distributions import Mixture, pvalue
+from ..projection.active_set import subset_statistics
+from .screening import discard, tails_by_size, tighten
+from .tables import Closure, Masks, Tested, membership
+
+# Work is in units of about a microsecond on two cores.
+_BUDGET = 20e6
+# Adjusted p-values below this get a tenth of the budget before they are left as bounds.
+_NEGLIGIBLE = 1e-4
+_SCREENING_DRAWS = (2048, 16_384)
+# Up to this size the exact null is as cheap as the first screening.
+_CHEAP_EXACT = 9
+
+
+def _without_equal_superset(statistics: Floats, size: int) -> Masks:
+    keep = np.arange(len(statistics)) > 0
+    for claim in range(size):
+        pairs = statistics.reshape(-1, 2, 1 << claim)
+        keep.reshape(pairs.shape)[:, 0] &= pairs[:, 1] > pairs[:, 0] * (1 + 1e-12)
+    return np.flatnonzero(keep)
+
+
+class _Search:
+    """The live sets with their bounds, and each claim's largest p-value so far."""
+
+    def __init__(self, test: SignedWald, z: Floats, corr: Floats) -> None:
+        self.test, self.z, self.corr, self.size = test, z, corr, len(z)
+        self.statistics = subset_statistics(z, corr)
+        if np.linalg.eigvalsh(corr)[0] < LEAST_EIGENVALUE:
+            lowered = subset_statistics(z - ROUNDED_Z, corr)
+            np.copyto(self.statistics, lowered, where=rests_on_rounding(self.statistics, lowered))
+        self.masks = _without_equal_superset(self.statistics, self.size)
+        kodde_palm = (np.eye(self.size + 1) + np.eye(self.size + 1, k=-1)) / 2
+        self.bounds = tails_by_size(self.masks, self.statistics, kodde_palm)
+        self.covers = np.full(len(self.masks), self.size)
+        self.best = np.zeros(self.size)
+        self.screened: dict[int, int] = {}
+        self.outcomes: dict[int, Outcome] = {}
+        self.work = 0.0
+
+    def members(self, mask: int) -> np.ndarray:
+        return membership(np.array([mask]), self.size)[0]
+
+    def _null(self, mask: int, count: int | None) -> Mixture:
+        """Compute a set's null in full, or from ``count`` draws."""
+        inside, size = self.members(mask), mask.bit_count()
+        _, corr, _ = canonical(self.z[inside], self.corr[inside][:, inside], None)
+        draws = replace(self.test.draws, count=count or self.test.draws.count)
+        found = null_distribution(corr, None, "simulate" if count else self.test.null, draws)
+        assert isinstance(found, Mixture)
+        cost = draws.count * size * 0.07 if found.simulated else 2.0**size * size * 0.7
+        self.work += 500 + cost + 0.01 * len(self.masks)
+        return found
+
+    def _tighten(self, mask: int, weights: Floats, draws: float) -> None:
+        live = (self.masks, self.bounds, self.covers, self.statistics)
+        tighten(*live, mask, mask.bit_count(), weights, draws)
+
+    def finish(self, mask: int) -> None:
+        """Test a set in full."""
+        if mask in self.outcomes:
+            return
+        null, statistic = self._null(mask, None), float(self.statistics[mask])
+        how = "simulate" if null.simulated else "exact"
+        self.outcomes[mask] = outcome = Outcome(statistic, *pvalue(null, statistic), how)
+        self.best = np.maximum(self.best, outcome.pvalue * self.members(mask))
+        self._tighten(mask, null.weights, np.inf)
+        self.bounds[self.masks == mask] = 0.0
+
+    def refine(self, mask: int) -> None:
+        """Spend the next larger effort on a set."""
+        stage = self.screened.get(mask, 0)
+        counts = [count for count in _SCREENING_DRAWS if 2 * count < self.test.draws.count]
+        cheap = self.test.null == "auto" and mask.bit_count() <= _CHEAP_EXACT + 2 * stage
+        if cheap or stage >= len(counts):
+            self.finish(mask)
+        else:
+            self.screened[mask] = stage + 1
+            self._tighten(mask, self._null(mask, counts[stage]).weights, float(counts[stage]))
+
+    def start(self) -> None:
+        """Test each claim's likeliest set first: a high bar early discards the most."""
+        self.finish((1 << self.size) - 1)
+        typical, chain = np.zeros((self.size + 1, self.size + 1)), 0
+        for count, claim in enumerate(np.argsort(self.z, kind="stable").tolist(), 1):
+            self.finish(1 << claim)
+            chain |= 1 << claim
+            typical[count, : count + 1] = self._null(chain, _SCREENING_DRAWS[0]).weights
+        guesses = tails_by_size(self.masks, self.statistics, typical)
+        for claim in range(self.size):
+            self.finish(int(self.masks[np.where(self.masks >> claim & 1, guesses, -1).argmax()]))
+
+    def next_row(self, alpha: float) -> int | None:
+        order = np.argsort(self.best)
+        kept, row = discard(self.masks, self.bounds, self.covers, self.best, order, alpha)
+        self.masks, self.bounds = self.masks[:kept], self.bounds[:kept]
+        self.covers = self.covers[:kept]
+        return row if kept else None
+
+    def widened(self, row: int) -> int:
+        """Grow a set halfway to its smallest bounded superset, to cover many live sets at once."""
+        mask = int(self.masks[row])
+        sample = self.masks[:: len(self.masks) // 512 + 1]
+        if len(self.masks) > 100:
+            for _ in range((self.covers[row] - mask.bit_count()) // 2):
+                closeness = 0.25 ** np.bitwise_count(sample & ~mask).astype(float)
+                gain = closeness @ membership(sample, self.size)
+                mask |= 1 << int(np.where(self.members(mask), -1, gain).argmax())
+                self.work += 80
+        return mask
+
+
+def prune(
+    test: SignedWald, z: Floats, corr: Floats, alpha: float, progress: bool | None
+) -> Closure:
+    if test.rounding is not None:
+        z, corr = test.rounding.throughout(z, corr)
+    # In a fixed order of the claims the search, too, is blind to the order they came in.
+    order = np.argsort(-np.round(z, 9), kind="stable")
+    budget = _BUDGET * max(1.0, test.draws.count / 100_000)
+    with progress_bar("Searching intersections", budget, progress) as report:
+        search = _Search(test, z[order], corr[np.ix_(order, order)])
+        search.start()
+        while (row := search.next_row(alpha)) is not None:
+            negligible = search.bounds[row] < min(_NEGLIGIBLE, alpha)
+            if search.work > (budget / 10 if negligible else budget):
+                break
+            search.refine(search.widened(row))
+            report(search.work)
+    unresolved = np.array(
+        [search.bounds[search.masks >> claim & 1 == 1].max(initial=0.0) for claim in range(len(z))]
+    )
+    masks = sorted(search.outcomes, key=lambda mask: (-mask.bit_count(), mask))
+    back = np.argsort(order)
+    members = membership(np.array(masks), len(z))[:, back]
+    tested = Tested.collect(members, [search.outcomes[mask] for mask in masks])
+    bounded = unresolved > search.best * (1 + 1e-9)
+    adjusted = np.where(bounded, np.minimum(unresolved, 1.0), search.best)
+    return Closure(tested, adjusted[back], "pruning", bounded[back])

@@ -1,0 +1,39 @@
+"""Closures that need only a chain of intersections."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from ..._base.checks import Floats
+from ..._base.progress import progress_bar
+from ..._claims.weighting import Weighting
+from ..local.base import LocalTest, evaluate_set
+from .tables import Closure, Tested
+
+
+def step_down(
+    test: LocalTest, z: Floats, corr: Floats, weighting: Weighting, progress: bool | None
+) -> Closure:
+    """For a consonant test: test what is left, then remove the most significant claim."""
+    left, log_p = np.ones(len(z), dtype=bool), special.log_ndtr(-z)
+    chain, outcomes = [], []
+    with progress_bar("Stepping down", len(z), progress) as report:
+        for done in range(len(z)):
+            weights = weighting.of(left)
+            chain.append(left.copy())
+            outcomes.append(evaluate_set(test, z, corr, left, weights))
+            with np.errstate(divide="ignore"):
+                urgency = log_p if weights is None else log_p - np.log(weights)
+            left[np.flatnonzero(left)[urgency[left].argmin()]] = False
+            report(done)
+    tested = Tested.collect(np.array(chain), outcomes)
+    return Closure.finished(tested, tested.largest(), "shortcut")
+
+
+def hommel(test: LocalTest, z: Floats, corr: Floats, progress: bool | None) -> Closure:
+    """Of the sets of m claims containing i, the hardest adds the m − 1 least significant."""
+    tested = step_down(test, z, corr, Weighting(), progress).tested
+    # Simes of that set is min(m p_i, Simes of the m least significant), whether or not i is one.
+    own = tested.members.sum(axis=1)[:, None] * special.ndtr(-z)
+    return Closure.finished(tested, np.minimum(own, tested.pvalue[:, None]).max(axis=0), "shortcut")

@@ -1,0 +1,1 @@
+"""Local tests: a file for each way to test one intersection of nulls."""

@@ -1,0 +1,84 @@
+"""What the closure asks of a local test."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.checks import Floats
+
+Flags = NDArray[np.bool_]
+Rule = Callable[[Floats], Flags]
+
+
+class Outcome(NamedTuple):
+    statistic: float
+    pvalue: float
+    se: float = 0.0
+    null: str = "exact"
+
+
+class LocalTest(Protocol):
+    """A test of one intersection. ``weights`` are positive with sum 1, or ``None`` if equal."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def title(self) -> str: ...
+
+    def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> Outcome:
+        """Test the observed z."""
+
+    def rule(self, corr: Floats, weights: Floats | None, level: float) -> Rule:
+        """Compute the null once, and return the decision for any rows of z."""
+
+
+class Thresholds(NamedTuple):
+    """The z at which each claim alone rejects the intersection."""
+
+    z: Floats
+    level_se: float = 0.0
+
+    def reached(self, rows: Floats) -> Flags:
+        return np.asarray((rows >= self.z).any(axis=1))
+
+
+def or_equal(weights: Floats | None, size: int) -> Floats:
+    return np.full(size, 1 / size) if weights is None else weights
+
+
+def canonical(
+    z: Floats, corr: Floats, weights: Floats | None
+) -> tuple[Floats, Floats, Floats | None]:
+    """Sort the claims, so that a simulated result does not depend on the order they came in."""
+    keys = (corr @ np.exp(np.tanh(z)), or_equal(weights, len(z)), -z)
+    order = np.lexsort(np.round(keys, 9))
+    return z[order], corr[np.ix_(order, order)], None if weights is None else weights[order]
+
+
+def weighted_part(members: Flags, weights: Floats | None) -> tuple[Flags, Floats | None, float]:
+    """Leave out zero weights. Return who is left, their relative weights and their share of α."""
+    if weights is None:
+        return members, None, 1.0
+    members = members & (weights > 0)
+    kept = weights[members]
+    if not kept.size:
+        return members, None, 0.0
+    total = float(kept.sum())
+    equal = kept.max() - kept.min() <= 1e-14 * total
+    return members, None if equal else kept / total, 1.0 if total > 1 - 1e-14 else total
+
+
+def evaluate_set(
+    test: LocalTest, z: Floats, corr: Floats, members: Flags, weights: Floats | None
+) -> Outcome:
+    """Test the intersection of ``members`` at the share of α that its weights sum to."""
+    members, relative, share = weighted_part(members, weights)
+    if share == 0:
+        return Outcome(0.0, 1.0)
+    found = test.evaluate(z[members], corr[members][:, members], relative)
+    return Outcome(found.statistic, min(found.pvalue / share, 1.0), found.se / share, found.null)

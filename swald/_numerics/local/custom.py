@@ -1,0 +1,60 @@
+"""A user's own function as the local test."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.checks import Floats
+from ..._base.errors import InputError
+from .base import Outcome, Rule, or_equal
+
+
+@dataclass(frozen=True)
+class Custom:
+    function: Callable[..., float]
+    takes_weights: bool
+
+    @classmethod
+    def wrap(cls, function: Callable[..., float]) -> Custom:
+        signature = inspect.signature(function)
+        takes_weights = "weights" in signature.parameters
+        try:
+            signature.bind(None, None, **({"weights": None} if takes_weights else {}))
+        except TypeError as error:
+            raise InputError(
+                "A test function must take (z, corr) or (z, corr, weights) and return a p-value."
+            ) from error
+        return cls(function, takes_weights)
+
+    @property
+    def name(self) -> str:
+        return getattr(self.function, "__name__", "custom")
+
+    @property
+    def title(self) -> str:
+        return f"user-supplied ({self.name})"
+
+    def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> Outcome:
+        if self.takes_weights:
+            found = self.function(z, corr, weights=or_equal(weights, len(z)))
+        elif weights is None:
+            found = self.function(z, corr)
+        else:
+            raise InputError(
+                f"The claims have unequal weights, but {self.name} takes none. "
+                "Give it a third argument named weights."
+            )
+        if not isinstance(found, numbers.Real) or isinstance(found, bool) or not 0 <= found <= 1:
+            raise InputError(f"{self.name} returned {found!r}. It must return a p-value in [0, 1].")
+        return Outcome(math.nan, float(found), 0.0, "user")
+
+    def rule(self, corr: Floats, weights: Floats | None, level: float) -> Rule:
+        return lambda rows: np.array(
+            [self.evaluate(z, corr, weights).pvalue <= level for z in rows], dtype=bool
+        )

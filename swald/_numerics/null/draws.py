@@ -1,0 +1,58 @@
+"""Standard normal draws in fixed blocks, so that the number of threads cannot matter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._base.checks import Floats, Rng, as_seed, check_count
+from ..projection.tolerances import SINGULAR
+
+_BLOCK = 2048
+_MOST_KEPT = 20_000_000
+
+
+@dataclass(frozen=True)
+class Draws:
+    """``count`` seeded draws. Coordinate i of a draw is the same in every dimension.
+
+    With ``reuse``, blocks are kept for the next intersection while they fit in 160 MB.
+    """
+
+    count: int
+    seed: int
+    reuse: bool = False
+    _kept: dict[int, Floats] = field(default_factory=dict, repr=False, compare=False)
+
+    @classmethod
+    def checked(cls, draws: int, rng: Rng, reuse: bool = False) -> Draws:
+        return cls(check_count("draws", draws, 1000), as_seed(rng), reuse)
+
+    @property
+    def blocks(self) -> range:
+        return range(-(-self.count // _BLOCK))
+
+    def block(self, number: int, size: int) -> Floats:
+        """Return one block as draws × coordinates."""
+        normals = self._kept.get(number)
+        if normals is None or len(normals) < size:
+            stream = np.random.SeedSequence(self.seed, spawn_key=(number,))
+            normals = np.random.default_rng(stream).standard_normal((size, _BLOCK))
+            if self.reuse and self.count * size <= _MOST_KEPT:
+                self._kept[number] = normals
+        return normals[:size, : self.count - number * _BLOCK].T
+
+    def forget(self) -> None:
+        self._kept.clear()
+
+
+def square_root(corr: Floats) -> tuple[Floats, Floats]:
+    """Return the symmetric root of ``corr`` and an orthonormal basis of its range.
+
+    Unlike an eigenvector factor, this root moves continuously with ``corr``, so a change of
+    units does not change a simulated result.
+    """
+    values, vectors = np.linalg.eigh(corr)
+    basis = vectors[:, values > SINGULAR]
+    return (basis * np.sqrt(values[values > SINGULAR])) @ basis.T, basis

@@ -1,0 +1,1 @@
+"""The signed Wald statistic: a file for each solver."""

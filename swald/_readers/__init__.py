@@ -1,5 +1,0 @@
-"""Read a table from a file as its user saved it: a module per format, then shared cleaning."""
-
-from .table import read_table
-
-__all__ = ["read_table"]
