@@ -7,7 +7,9 @@ from swald.plugin import lazy_exports
 
 if TYPE_CHECKING:
     from . import scenarios
-    from ._appendix import appendix_trial
+    from ._data.appendix import appendix_trial
+    from ._data.sources.adam import from_adam
+    from ._data.sources.visits import from_visits
     from ._estimate import estimate
     from ._models.protocols import HazardModel, MeanModel
     from ._plan.analysis import Analysis
@@ -17,8 +19,6 @@ if TYPE_CHECKING:
     from ._results.sweep import Sweep
     from ._simulation.result import Study
     from ._simulation.study import simulate
-    from ._sources.adam import from_adam
-    from ._sources.visits import from_visits
 
 __all__ = [
     "Analysis",
@@ -43,11 +43,11 @@ __getattr__, __dir__ = lazy_exports(
         "estimate": "truncscore._estimate",
         "Fit": "truncscore._results.fit",
         "Sweep": "truncscore._results.sweep",
-        "appendix_trial": "truncscore._appendix",
+        "appendix_trial": "truncscore._data.appendix",
         "HazardModel": "truncscore._models.protocols",
         "MeanModel": "truncscore._models.protocols",
-        "from_adam": "truncscore._sources",
-        "from_visits": "truncscore._sources",
+        "from_adam": "truncscore._data.sources.adam",
+        "from_visits": "truncscore._data.sources.visits",
         "simulate": "truncscore._simulation.study",
         "Study": "truncscore._simulation.result",
         "scenarios": "truncscore.scenarios",

@@ -11,19 +11,19 @@ import pandas as pd
 
 from swald.plugin import as_seed, check_count, unknown
 
-from ._arguments import as_list
-from ._covariates import Covariates
-from ._estimators import METHODS, estimate_arm
+from ._base.arguments import as_list
+from ._base.notes import Notes
+from ._data.covariates.design import Covariates
+from ._data.tables import plain_frame
+from ._data.trial.scores import per_score
+from ._data.trial.trial import Trial, read_trial
+from ._estimators.arm import METHODS, estimate_arm
 from ._estimators.strata import stratified
-from ._models import ArmModels
+from ._models.arm import ArmModels
 from ._models.choice import Choices, read_choices
 from ._models.folds import make_folds
-from ._notes import Notes
 from ._results.fit import Fit
 from ._results.quantities import Settings, read_utility
-from ._tables import plain_frame
-from ._trial import Trial, read_trial
-from ._trial.scores import per_score
 
 _DEFAULT_FOLDS = 5
 IDLE_MISSINGNESS = (

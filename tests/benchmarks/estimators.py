@@ -1,7 +1,7 @@
 """truncscore: one analysis, very large trials, and a simulation study."""
 
 import truncscore
-from truncscore._appendix import APPENDIX_FILE
+from truncscore._data.appendix import APPENDIX_FILE
 from truncscore.scenarios import scenario
 
 from .timing import against, best, duration, isolated, once, r_seconds

@@ -14,7 +14,7 @@ from sklearn.tree import DecisionTreeClassifier
 from statsmodels.duration.hazard_regression import PHReg
 
 import swald
-from truncscore._covariates import Design
+from truncscore._data.covariates.design import Design
 from truncscore._models.cox import cox_coefficients, fit_cox
 
 from .trials import assert_same, fit, make_trial, says

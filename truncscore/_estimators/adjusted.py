@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._models import ArmModels
-from .._trial.scores import Score
+from .._data.trial.scores import Score
+from .._models.arm import ArmModels
 from .quantity import Augmented, Quantity
 
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from swald.plugin import compiled
 
+from .._base.types import Flags, Floats, Rows
 from .._models.hazards import before
-from .._types import Flags, Floats, Rows
 
 MOST_BINS = 256
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from swald import InputError
 
-from .._models import ArmModels
-from .._trial.scores import Score
-from .._types import Floats
+from .._base.types import Floats
+from .._data.trial.scores import Score
+from .._models.arm import ArmModels
 from .quantity import Augmented, Positivity, Quantity
 
 # A chance of being followed and measured below this is reported as near a positivity violation.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._trial import Trial
-from .._trial.scores import Score
-from .._types import Flags
+from .._base.types import Flags
+from .._data.trial.scores import Score
+from .._data.trial.trial import Trial
 from .quantity import Augmented, Quantity
 
 

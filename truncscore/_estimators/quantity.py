@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Flags, Floats
+from .._base.types import Flags, Floats
 
 Positivity = tuple[float, float, float]
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from swald.plugin import compiled
 
-from .._models import ArmModels
+from .._base.types import Floats, Rows
+from .._data.trial.trial import Trial
+from .._models.arm import ArmModels
 from .._models.hazards import Hazard, before
-from .._trial import Trial
-from .._types import Floats, Rows
 from .censoring import Bins, censoring_bins, integrate
 from .quantity import Augmented
 

@@ -15,8 +15,8 @@ from scipy import special
 
 from swald import InputError
 
-from .._notes import Notes
-from .._trial import Trial
+from .._base.notes import Notes
+from .._data.trial.trial import Trial
 from .quantity import Quantity
 
 

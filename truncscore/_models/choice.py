@@ -8,9 +8,9 @@ from typing import Any
 
 from swald import InputError
 
-from .._covariates import as_formula
-from .._covariates.formula import Formula
-from .._trial.scores import per_score
+from .._data.covariates.design import as_formula
+from .._data.covariates.formula import Formula
+from .._data.trial.scores import per_score
 from .learners import is_classifier
 from .lifelines_fitter import is_lifelines
 from .named import named_learner, split_named

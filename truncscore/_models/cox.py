@@ -8,8 +8,8 @@ import numpy as np
 
 from swald.plugin import compiled
 
-from .._covariates import Design
-from .._types import Flags, Floats, Rows
+from .._base.types import Flags, Floats, Rows
+from .._data.covariates.design import Design
 from .fallback import Report, Solution, linear_predictor
 from .hazards import Proportional, baseline_hazard, kaplan_meier
 

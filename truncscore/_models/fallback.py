@@ -10,9 +10,9 @@ import numpy as np
 
 from swald.plugin import listing
 
-from .._covariates import Design
-from .._notes import Notes
-from .._types import Floats, Rows
+from .._base.notes import Notes
+from .._base.types import Floats, Rows
+from .._data.covariates.design import Design
 
 
 @dataclass(frozen=True)

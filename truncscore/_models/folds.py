@@ -9,8 +9,8 @@ import numpy as np
 
 from swald import InputError
 
-from .._trial import Trial
-from .._types import Floats, Rows
+from .._base.types import Floats, Rows
+from .._data.trial.trial import Trial
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._types import Flags, Floats, Rows
+from .._base.types import Flags, Floats, Rows
 
 
 class Hazard(Protocol):

@@ -15,8 +15,8 @@ import pandas as pd
 
 from swald import InputError
 
-from .._covariates import Design
-from .._types import Flags, Floats, Rows
+from .._base.types import Flags, Floats, Rows
+from .._data.covariates.design import Design
 
 
 @contextmanager

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import as_list
-from .._types import Flags, Floats, Rows
+from .._base.arguments import as_list
+from .._base.types import Flags, Floats, Rows
 from .hazards import NO_HAZARD, Hazard, Proportional, baseline_hazard
 
 _TIME, _EVENT = "(time)", "(event)"

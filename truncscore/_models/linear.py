@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._covariates import Design
-from .._types import Floats, Rows
+from .._base.types import Floats, Rows
+from .._data.covariates.design import Design
 from .fallback import Report, Solution, linear_predictor
 
 

@@ -7,8 +7,8 @@ import warnings
 import numpy as np
 from scipy import special
 
-from .._covariates import Design
-from .._types import Floats, Rows
+from .._base.types import Floats, Rows
+from .._data.covariates.design import Design
 from .fallback import Report, Solution, linear_predictor
 
 # Newton's method needs about eight steps if the maximum exists, and drifts for ever if not.

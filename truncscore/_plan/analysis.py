@@ -75,7 +75,7 @@ class Analysis(Displayable, Exportable):
 
     def to_html(self, path: PathLike | None = None) -> str:
         """Return the self-contained report, and write it to ``path`` if one is given."""
-        from .._report import render
+        from .._report.page import render
 
         page = render(self)
         if path is not None:

@@ -13,7 +13,7 @@ import tomli_w
 import swald
 from swald.plugin import listing, printable
 
-from .._trial.arms import ID_NAMES
+from .._data.trial.arms import ID_NAMES
 from .schema import FORMAT_VERSION
 
 _USUAL_NAMES = {

@@ -12,16 +12,16 @@ import pandas as pd
 import swald
 from swald import InputError
 
-from .._arguments import as_list, as_names, landmark_suffix
-from .._covariates import as_formula
+from .._base.arguments import as_list, as_names, landmark_suffix
+from .._data.columns import find_label
+from .._data.covariates.design import as_formula
+from .._data.sources.adam import from_adam
+from .._data.sources.adam_files import split_sheet
+from .._data.sources.frames import read_file
+from .._data.sources.visit_baseline import LATE_BASELINE
+from .._data.sources.visits import from_visits
+from .._data.trial.arms import ID_NAMES
 from .._models.named import split_named
-from .._sources.adam import from_adam
-from .._sources.adam_files import split_sheet
-from .._sources.frames import read_file
-from .._sources.visit_baseline import LATE_BASELINE
-from .._sources.visits import from_visits
-from .._trial.arms import ID_NAMES
-from .._trial.columns import find_label
 from .schema import READING
 
 Plan = Mapping[str, Any]

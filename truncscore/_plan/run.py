@@ -15,9 +15,9 @@ import tomli_w
 import swald
 from swald.plugin import read_toml, warn
 
+from .._data.tables import plain_frame
 from .._estimate import estimate
 from .._results.claims import NO_CLAIMS
-from .._tables import plain_frame
 from .analysis import Analysis
 from .loading import input_names, load
 from .provenance import hashes, versions

@@ -10,8 +10,8 @@ import pandas as pd
 from swald import Estimates, InputError
 from swald.plugin import format_number
 
-from .._estimators import FEW_EVENTS
-from .._trial import Trial
+from .._data.trial.trial import Trial
+from .._estimators.arm import FEW_EVENTS
 from .quantities import Row, Settings
 from .wording import interval
 

@@ -23,11 +23,11 @@ from swald.plugin import (
     warn,
 )
 
-from .._arguments import as_list, finite_number
+from .._base.arguments import as_list, finite_number
+from .._data.columns import find_label
+from .._data.trial.scores import Score
+from .._data.trial.trial import Trial
 from .._estimators.quantity import ArmQuantities
-from .._trial import Trial
-from .._trial.columns import find_label
-from .._trial.scores import Score
 from . import tables, wording
 from .claims import (
     NO_CLAIMS,

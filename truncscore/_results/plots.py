@@ -10,7 +10,7 @@ from scipy import special
 
 from swald.plugin import PALETTE, plot_axes, plot_label
 
-from .._trial import Trial
+from .._data.trial.trial import Trial
 
 if TYPE_CHECKING:
     from .sweep import Sweep

@@ -11,10 +11,10 @@ import pandas as pd
 
 from swald import Estimates, InputError
 
-from .._arguments import finite_number
+from .._base.arguments import finite_number
+from .._data.trial.scores import per_score
+from .._data.trial.trial import Trial
 from .._estimators.quantity import ArmQuantities, Quantity
-from .._trial import Trial
-from .._trial.scores import per_score
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from swald.plugin import (
     warn,
 )
 
-from .._arguments import as_list, finite_number
+from .._base.arguments import as_list, finite_number
 from .claims import NOT_UNFAVOURABLE
 
 if TYPE_CHECKING:

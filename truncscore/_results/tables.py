@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from .._data.trial.trial import Trial
 from .._estimators.quantity import ArmQuantities
-from .._trial import Trial
 from .quantities import Row, Settings
 
 

@@ -9,9 +9,9 @@ from scipy import special
 
 from swald.plugin import Block, Table, format_number, format_pvalue, listing
 
+from .._data.columns import label_text
+from .._data.trial.trial import Trial
 from .._models.choice import WITHOUT_COVARIATES
-from .._trial import Trial
-from .._trial.columns import label_text
 from .quantities import Settings
 
 SCORE_CAUTION = (

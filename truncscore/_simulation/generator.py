@@ -8,7 +8,7 @@ from scipy import special
 
 from swald.plugin import as_seed, check_count
 
-from .._types import Floats
+from .._base.types import Floats
 from .scenario import Linear, Scenario, Uniform, Weibull
 
 

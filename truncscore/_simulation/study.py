@@ -14,8 +14,8 @@ import pandas as pd
 import swald
 from swald.plugin import as_seed, check_count, progress_bar, unknown, warn
 
-from .._arguments import as_list
-from .._estimators import METHODS
+from .._base.arguments import as_list
+from .._estimators.arm import METHODS
 from . import catalogue, summaries
 from .checkpoints import Checkpoint, identify_learners
 from .cluster import run_on_dask

@@ -11,7 +11,7 @@ from scipy import special
 
 import swald
 
-from .._types import Flags, Floats
+from .._base.types import Flags, Floats
 from .replicates import Protocol, Record
 
 Figure = tuple[float, float]

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from swald import InputError, SwaldWarning
 from tests.shared import shared_file
-from truncscore._sources.adam import from_adam
+from truncscore._data.sources.adam import from_adam
 
 # The data below have a flagged LOCF row.
 pytestmark = pytest.mark.filterwarnings("ignore:.*DTYPE LOCF.*although:swald.SwaldWarning")

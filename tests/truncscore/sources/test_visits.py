@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import swald
 from swald import InputError, SwaldWarning
 from tests.shared import shared_file
-from truncscore._sources.visits import from_visits
+from truncscore._data.sources.visits import from_visits
 
 NAN = np.nan
 

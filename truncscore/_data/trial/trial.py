@@ -10,12 +10,12 @@ import pandas as pd
 
 from swald import InputError
 
-from .._arguments import as_list, landmark_suffix
-from .._notes import Notes
-from .._types import Flags, Floats, Rows
+from ..._base.arguments import as_list, landmark_suffix
+from ..._base.notes import Notes
+from ..._base.types import Flags, Floats, Rows
+from ..columns import complete, label_text
+from ..dates import days_since
 from .arms import carried_ids, read_arms, read_ids
-from .columns import complete, label_text
-from .dates import days_since
 from .events import CENSORED, note_ties, read_status, read_times
 from .scores import Score, pair_with_landmarks, per_score, read_score
 

@@ -10,10 +10,10 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, printable
 
-from .._arguments import as_list, as_names, finite_number
-from .._notes import Notes
-from .._tables import Subjects
-from .._trial.dates import days_since, refuse_dates
+from ..._base.arguments import as_list, as_names, finite_number
+from ..._base.notes import Notes
+from ..dates import days_since, refuse_dates
+from ..tables import Subjects
 from .frames import Source, as_numbers, check_ids, count, load
 from .visit_baseline import baseline_rows, baseline_values, carry
 from .visit_rows import check_visits, in_order

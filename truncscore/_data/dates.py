@@ -10,7 +10,7 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing
 
-from .._notes import Notes
+from .._base.notes import Notes
 from .columns import column, complete, label_text, rows_text
 
 _ISO = "ISO8601"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-APPENDIX_FILE = Path(__file__).parent / "data" / "appendix_trial.csv"
+APPENDIX_FILE = Path(__file__).parents[1] / "data" / "appendix_trial.csv"
 
 
 def appendix_trial() -> pd.DataFrame:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from swald.plugin import unknown, warn
 
-from .._arguments import as_list
+from ..._base.arguments import as_list
 from .adam_records import ID, labels
 from .frames import count
 

@@ -13,10 +13,10 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing
 
-from .._arguments import as_list
-from .._notes import Notes
-from .._trial.columns import column, numbers, rows_text
-from .._types import Floats, Rows
+from ..._base.arguments import as_list
+from ..._base.notes import Notes
+from ..._base.types import Floats, Rows
+from ..columns import column, numbers, rows_text
 from .formula import Formula, parse_formula, refusal
 
 _MOST_COLUMNS = 1000

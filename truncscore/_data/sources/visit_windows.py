@@ -12,8 +12,8 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import warn
 
-from .._arguments import finite_number
-from .._trial.events import ROUND_OFF, at_landmark
+from ..._base.arguments import finite_number
+from ..trial.events import ROUND_OFF, at_landmark
 from .frames import count, landmark_suffixes
 from .visit_rows import Visits
 

@@ -11,11 +11,11 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, unknown
 
-from .._arguments import as_list
-from .._notes import Notes
-from .._types import Flags, Floats, Rows
-from .columns import column, complete, distinct, find_label, label_text, numbers, rows_text
-from .dates import refuse_dates
+from ..._base.arguments import as_list
+from ..._base.notes import Notes
+from ..._base.types import Flags, Floats, Rows
+from ..columns import column, complete, distinct, find_label, label_text, numbers, rows_text
+from ..dates import refuse_dates
 
 CENSORED = -1
 # Relative to the landmark: what a change of unit and ten printed digits can do to a time.

@@ -14,10 +14,10 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import unknown
 
-from .._arguments import as_list, landmark_suffix
-from .._notes import Notes
-from .._types import Flags, Floats
-from .columns import column, complete, numbers, rows_text
+from ..._base.arguments import as_list, landmark_suffix
+from ..._base.notes import Notes
+from ..._base.types import Flags, Floats
+from ..columns import column, complete, numbers, rows_text
 from .events import at_landmark
 
 # No score from anyone followed less than this many landmarks suggests a later visit, ...

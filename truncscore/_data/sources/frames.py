@@ -13,9 +13,9 @@ import pandas as pd
 import swald
 from swald.plugin import listing, unknown
 
-from .._arguments import finite_number, landmark_suffix
-from .._tables import plain_frame
-from .._trial.dates import holds_dates
+from ..._base.arguments import finite_number, landmark_suffix
+from ..dates import holds_dates
+from ..tables import plain_frame
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 

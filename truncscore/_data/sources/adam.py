@@ -12,8 +12,8 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, printable
 
-from .._arguments import as_names
-from .._tables import Subjects
+from ..._base.arguments import as_names
+from ..tables import Subjects
 from . import adam_records as records
 from .adam_derived import chosen_types, measured
 from .adam_files import Files

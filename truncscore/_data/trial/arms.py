@@ -10,10 +10,10 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, unknown
 
-from .._arguments import as_list
-from .._notes import Notes
-from .._types import Rows
-from .columns import column, complete, distinct, find_label, label_text
+from ..._base.arguments import as_list
+from ..._base.notes import Notes
+from ..._base.types import Rows
+from ..columns import column, complete, distinct, find_label, label_text
 
 _MOST_ARMS = 20
 ID_NAMES = ("usubjid", "id", "subjid", "subject", "subject_id", "patient", "patient_id", "pidnum")

@@ -11,7 +11,7 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, unknown
 
-from .._types import Flags, Floats
+from .._base.types import Flags, Floats
 
 
 def column(data: pd.DataFrame, name: Any) -> pd.Series:

@@ -1,0 +1,1 @@
+"""What every layer uses: arguments, notes and array types."""

@@ -1,0 +1,1 @@
+"""From baseline covariates to design matrices."""

@@ -1,0 +1,1 @@
+"""Long visit data and ADaM data sets, cut to a row per subject."""

@@ -1,0 +1,1 @@
+"""A trial, validated once."""

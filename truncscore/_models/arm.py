@@ -1,0 +1,147 @@
+"""The working models of one arm: fitted on its subjects, and predicted for everyone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from swald import InputError
+
+from .._base.notes import Notes
+from .._base.types import Flags, Floats, Rows
+from .._data.covariates.design import Covariates
+from .._data.trial.scores import Score
+from .._data.trial.trial import Trial
+from .choice import Choice, Choices
+from .fallback import Report, usable_columns
+from .folds import Folds
+from .hazards import NO_HAZARD, Hazard, censoring_outcome, kaplan_meier
+from .learners import fit_hazard, predict_means
+from .lifelines_fitter import adapt, is_degenerate, is_lifelines
+from .linear import fit_linear
+from .logistic import fit_logistic
+
+
+@dataclass(frozen=True, eq=False)
+class ArmModels:
+    """With ``relied_on``, validity rests on the models, so a simplified one draws a warning."""
+
+    trial: Trial
+    arm: int
+    choices: Choices
+    covariates: Covariates
+    folds: Folds
+    seed: int
+    relied_on: bool
+    notes: Notes
+
+    @property
+    def inside(self) -> Flags:
+        return self.trial.arm == self.arm
+
+    @property
+    def name(self) -> str:
+        return self.trial.arm_names[self.arm]
+
+    def splits(self) -> Iterator[tuple[Rows, Rows]]:
+        """Yield the arm's subjects to fit on, and the subjects of all arms to predict for."""
+        folds = self.folds
+        rows = folds.order[self.inside[folds.order]]
+        if folds.count == 1:
+            yield rows, np.arange(len(self.trial))
+            return
+        for fold in range(folds.count):
+            yield rows[folds.fold[rows] != fold], np.flatnonzero(folds.fold == fold)
+
+    def score_means(self, score: Score, among: Flags) -> Floats:
+        """E[score | X], fitted on the subjects ``among``."""
+        choice = self.choices.score[score.name]
+        self._note_if_thin(choice, f"scores in {score.name!r}", among)
+        return self._means(choice, f"model of {score.name!r}", score.values, among)
+
+    def observation_probabilities(self, score: Score, among: Flags) -> Floats:
+        """P(the score is used | X), fitted on the subjects ``among``."""
+        if score.used[among & self.inside].all():
+            self.notes.add(
+                f"Arm {self.name!r} has no missing scores in {score.name!r}, so its missingness "
+                "model is the constant 1."
+            )
+            return np.ones(len(self.trial))
+        choice = self.choices.missingness[score.name]
+        return self._means(choice, f"missingness model of {score.name!r}", 1.0 * score.used, among)
+
+    def event_hazard(self, rows: Rows, event: Flags, title: str) -> Hazard:
+        self._note_if_thin(self.choices.event, "events", self.trial.event)
+        return self._hazard(self.choices.event, title, rows, self.trial.time[rows], event[rows])
+
+    def censoring_hazard(self, rows: Rows, landmark: float) -> Hazard:
+        choice, trial = self.choices.censoring, self.trial
+        if not choice.formula.columns:  # nothing to overfit, so nothing to cross-fit
+            rows = np.flatnonzero(self.inside)
+        time, censored = censoring_outcome(trial.time[rows], trial.event[rows], landmark)
+        return self._hazard(choice, "censoring model", rows, time, censored)
+
+    def _note_if_thin(self, choice: Choice, outcomes: str, among: Flags) -> None:
+        terms = len(self.covariates.design(choice.formula).names)
+        if self.folds.count == 1 and 0 < (among & self.inside).sum() < 10 * terms:
+            self.notes.add(
+                f"Arm {self.name!r} has under ten {outcomes} per covariate, so standard errors "
+                "may be too small. Use fewer covariates, or set folds."
+            )
+
+    def _title(self, model: str) -> str:
+        return f"The {model} in arm {self.name!r}"
+
+    def _reporter(self, model: str) -> Report:
+        where = " (in one or more folds)" if self.folds.count > 1 else ""
+        return Report(self._title(model), where, self.relied_on, self.notes)
+
+    def _means(self, choice: Choice, model: str, y: Floats, among: Flags) -> Floats:
+        design, binary = self.covariates.design(choice.formula), choice.role == "missingness"
+        means = np.empty(len(self.trial))
+        for rows, new in self.splits():
+            rows = rows[among[rows]]
+            if not len(rows):
+                raise InputError(f"{self._title(model)} has no data in a fold. Use fewer folds.")
+            if np.ptp(y[rows]) == 0:
+                means[new] = y[rows[0]]
+            elif choice.learner is None or not design.names:
+                fit = fit_logistic if binary else fit_linear
+                means[new] = fit(design, rows, y[rows], self._reporter(model))[new]
+            else:
+                means[new] = predict_means(
+                    choice.learner,
+                    design,
+                    rows,
+                    y[rows],
+                    new,
+                    binary,
+                    self.seed,
+                    self._title(model),
+                )
+        return means
+
+    def _hazard(self, choice: Choice, model: str, rows: Rows, time: Floats, event: Flags) -> Hazard:
+        design, learner = self.covariates.design(choice.formula), choice.learner
+        if not event.any():
+            return NO_HAZARD
+        if is_lifelines(learner):
+            design = design.select(usable_columns(design, rows, self._reporter(model)))
+            learner = adapt(learner, choice.role == "censoring")
+        if not design.names:
+            return kaplan_meier(time, event)
+        if learner is not None:
+            hazard = fit_hazard(learner, design, rows, time, event, self.seed, self._title(model))
+            if is_lifelines(choice.learner) and is_degenerate(hazard, rows, time, event):
+                self.notes.add(
+                    f"{self._title(model)} predicts nothing like the number of events that it was "
+                    "fitted to, so lifelines has not found its maximum. Give times in a unit that "
+                    "keeps them near 1, such as years, or choose another model.",
+                    warning=True,
+                )
+            return hazard
+        from .cox import fit_cox
+
+        return fit_cox(design, rows, time, event, choice.role == "censoring", self._reporter(model))

@@ -1,0 +1,109 @@
+"""One self-contained page that a statistician can send to a clinician."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+
+from swald.plugin import Block, Heading, Table, format_number, format_pvalue, printable, render_html
+
+from .._results import wording
+from .figures import embedded
+
+if TYPE_CHECKING:
+    from .._plan.analysis import Analysis
+
+
+def _html(blocks: list[Block]) -> Markup:
+    return Markup(render_html([block for block in blocks if not isinstance(block, Heading)]))
+
+
+def _conclusions(analysis: Analysis, table: pd.DataFrame) -> list[dict[str, Any]]:
+    test, cards = analysis.test, []
+    for claim in test.to_frame().itertuples():
+        words = f"{'above' if claim.direction == '>' else 'below'} {claim.margin:.10g}"
+        sentence, detail = (
+            f"{claim.quantity} is {words}",
+            f"Estimate {format_number(claim.estimate, claim.se)}",
+        )
+        if claim.quantity in table.index:
+            row = table.loc[claim.quantity]
+            what = f"{row['quantity']} ({row['description']})"
+            sentence = f"the difference in {what}, arm {row['arm']}, is {words}"
+            detail = f"Difference {format_number(row['estimate'], row['se'])}"
+            detail += f", 95% CI {wording.interval(row)}"
+        pvalue = ("at most " if claim.pvalue_is_bound else "") + format_pvalue(
+            claim.adjusted_pvalue, test.alpha
+        )
+        cards.append(
+            {
+                "claim": claim.Index,
+                "shown": claim.rejected,
+                "borderline": claim.borderline,
+                "only_alone": claim.pvalue <= test.alpha and not claim.rejected,
+                "sentence": sentence,
+                "detail": f"{detail}; adjusted p-value {pvalue}",
+            }
+        )
+    return cards
+
+
+def _beside_scores(table: pd.DataFrame) -> dict[str, list[str]]:
+    """The event-free differences to read with the scores of each landmark."""
+    contrasts, beside = table[table["contrast"]], {}
+    for landmark, scores in contrasts[contrasts["kind"] == "score"].groupby("landmark"):
+        free = contrasts[(contrasts["kind"] == "event_free") & (contrasts["landmark"] == landmark)]
+        beside[" and ".join(scores["quantity"].unique())] = [
+            f"{row['description']}: {format_number(row['estimate'], row['se'])} "
+            f"(95% CI {wording.interval(row)}) for arm {row['arm']}"
+            for _, row in free.iterrows()
+        ]
+    return beside
+
+
+def _precision(analysis: Analysis) -> Table:
+    planned, naive = analysis.fit.contrasts.to_frame(), analysis.naive.contrasts.to_frame()
+    rows = [
+        [
+            name,
+            *(
+                format_number(one[key], one["se"])
+                for one in (plain, adjusted)
+                for key in ("estimate", "se")
+            ),
+            f"{adjusted['se'] / plain['se'] - 1:+.1%}" if plain["se"] else "",
+        ]
+        for (name, adjusted), (_, plain) in zip(planned.iterrows(), naive.iterrows(), strict=True)
+    ]
+    return Table(["Difference", "Naive", "SE", "With covariates", "SE", "Change in SE"], rows)
+
+
+def render(analysis: Analysis) -> str:
+    fit, test = analysis.fit, analysis.test
+    table = fit.to_frame()
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(value),
+    )
+    return environment.get_template("report.html").render(
+        analysis=analysis,
+        method=wording.method_title(fit.method, fit.to_dict()["models"]).lower(),
+        conclusions=_conclusions(analysis, table),
+        beside=_beside_scores(table),
+        subjects=_html([wording.subject_table(fit.counts)]),
+        estimates=wording.estimate_sections(table),
+        estimate_header=wording.ESTIMATE_HEADER,
+        positivity=_html(wording.positivity_blocks(fit.positivity)),
+        closed_test=_html(test.blocks()),
+        precision=_html([_precision(analysis)]),
+        forest=embedded(test.plot, 1.2 + 0.55 * len(test.rejected)),
+        curves=embedded(fit.plot, 3.6),
+        sweeps=[(one, _html(one.blocks()), embedded(one.plot, 3.2)) for one in analysis.sweeps],
+        notes=[note for note in fit.notes if note not in analysis.warnings],
+    )
