@@ -15,21 +15,19 @@ from ._base.arguments import as_list
 from ._base.notes import Notes
 from ._data.covariates.design import Covariates
 from ._data.tables import plain_frame
-from ._data.trial.scores import per_score
-from ._data.trial.trial import Trial, read_trial
-from ._estimators.arm import METHODS, estimate_arm
+from ._data.trial.trial import read_trial
+from ._endpoints.base import Settings
+from ._endpoints.kinds import check_names
+from ._endpoints.utility import read_utility
+from ._estimators.arm import estimate_arm
+from ._estimators.base import estimator_named
+from ._estimators.naive import ESTIMATOR as NAIVE
 from ._estimators.strata import stratified
 from ._models.arm import ArmModels
-from ._models.choice import Choices, read_choices
+from ._models.choice import read_choices
 from ._models.folds import make_folds
+from ._options.declared import MISSING_COVARIATES, Options
 from ._results.fit import Fit
-from ._results.quantities import Settings, read_utility
-
-_DEFAULT_FOLDS = 5
-IDLE_MISSINGNESS = (
-    "Under method='adjusted' a missingness model only adds precision, and removes no bias. If "
-    "missing scores depend on the covariates, use method='doubly-robust'."
-)
 
 
 def estimate(
@@ -120,89 +118,34 @@ def estimate(
     >>> fit.contrasts.values.round(5).to_dict()
     {'y': 3.13321, 'event_free': 0.03009}
     """
-    if method not in METHODS:
-        raise unknown("method", method, METHODS)
-    if missing_covariates not in ("refuse", "impute"):
-        raise unknown("missing_covariates", missing_covariates, ("refuse", "impute"))
+    options, estimator = Options.among(locals()), estimator_named(method)
+    if missing_covariates not in MISSING_COVARIATES:
+        raise unknown("missing_covariates", missing_covariates, MISSING_COVARIATES)
     folds = None if folds is None else check_count("folds", folds, 1)
     data, notes, seed = plain_frame(data), Notes(), as_seed(rng)
     for note in as_list(getattr(data, "attrs", {}).get("notes")):
         notes.add(str(note))
-    trial, rows, outcomes = read_trial(
-        data,
-        notes,
-        treatment=treatment,
-        time=time,
-        status=status,
-        landmark=landmark,
-        score=score,
-        control=control,
-        active=active,
-        censored=censored,
-        observed=observed,
-        causes=causes,
-        strata=strata,
-        id=id,
-        start_date=start_date,
-    )
+    trial, rows, outcomes = read_trial(data, options, notes)
     names = [one.name for one in trial.scores]
-    given = {
-        "score": score_model,
-        "missingness": missingness_model,
-        "event": event_model,
-        "censoring": censoring_model,
-    }
-    choices = read_choices(covariates, given, method, names, rows.columns)
+    choices = read_choices(options, estimator.roles, names, rows.columns)
     designs = Covariates(rows, outcomes, missing_covariates == "impute", notes)
     designs.check(choices.event.formula)
-    models = {} if method == "naive" else choices.by_title()
-    if method == "naive" and choices.event.formula.columns:
-        notes.add("The naive method does not use the covariates.")
-    if method == "adjusted":
-        _warn_of_idle_models(trial, choices, missingness_model, notes)
-    if method == "doubly-robust":
-        trial = _followed_scores_only(trial, notes)
-    learners = any(choice.learner is not None for choice in models.values())
-    count = 1 if method == "naive" else folds or (_DEFAULT_FOLDS if learners else 1)
-    matrices = [
-        designs.design(formula).matrix
-        for formula in dict.fromkeys(c.formula for c in models.values())
-    ]
-    split = make_folds(trial, matrices, count, seed, shuffle=learners or count > 1)
-    gammas, finish = read_utility(utility, names), stratified(trial, notes)
+    trial = estimator.prepare(trial, choices, notes)
+    models = choices.by_title() if estimator.roles else {}
+    split = make_folds(trial, list(models.values()), designs, folds, seed)
+    described = {title: choice.description for title, choice in models.items()}
+    gammas, blocks = read_utility(utility, names), tuple(as_list(strata))
+    settings = Settings(str(treatment), method, described, split.count, seed, blocks, gammas)
+    check_names(trial, settings)
+    finish, relied_on = stratified(trial, notes), estimator.relies_on_models
     arms = tuple(
         estimate_arm(
-            ArmModels(trial, arm, choices, designs, split, seed, method == "doubly-robust", notes),
-            method,
+            ArmModels(trial, arm, choices, designs, split, seed, relied_on, notes),
+            estimator,
             finish,
         )
         for arm in range(len(trial.arms))
     )
-    described = {title: choice.description for title, choice in models.items()}
-    settings = Settings(
-        str(treatment), method, described, count, seed, tuple(as_list(strata)), gammas
-    )
-    return Fit(tuple(notes.items), trial, arms, settings)
-
-
-def _warn_of_idle_models(trial: Trial, choices: Choices, given: Any, notes: Notes) -> None:
-    """Someone who models missingness expects that to remove bias."""
-    chosen = per_score(given, [score.name for score in trial.scores], "missingness_model")
-    for score in trial.scores:
-        if chosen[score.name] is not None and choices.missingness[score.name].formula.columns:
-            notes.add(IDLE_MISSINGNESS, warning=True)
-
-
-def _followed_scores_only(trial: Trial, notes: Notes) -> Trial:
-    """The general estimator weights up those followed to the landmark to stand for the rest."""
-    scores = []
-    for score in trial.scores:
-        used = score.used & (trial.time >= score.landmark)
-        if count := np.count_nonzero(score.used & ~used):
-            notes.add(
-                f"{count} scores in {score.name!r} from subjects censored before the landmark were "
-                "set aside: the doubly robust estimator cannot use them.",
-                warning=True,
-            )
-        scores.append(replace(score, used=used))
-    return replace(trial, scores=tuple(scores))
+    if not any(choice.formula.columns for choice in models.values()):
+        estimator = replace(estimator, title=NAIVE.title)  # which every estimator then equals
+    return Fit(tuple(notes.items), trial, arms, settings, estimator)

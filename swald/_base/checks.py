@@ -13,6 +13,7 @@ from .errors import InputError, listing, unknown
 from .precision import rounding_errors
 
 Floats = NDArray[np.floating]
+Flags = NDArray[np.bool_]
 Rng = int | np.random.Generator | np.random.SeedSequence
 
 # On the correlation scale, so that units cannot matter.

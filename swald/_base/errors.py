@@ -45,13 +45,13 @@ class SwaldWarning(UserWarning):
     """The analysis ran, but something happened that changes how to read it."""
 
 
-def warn(message: str) -> None:
+def warn(message: str, kind: type[SwaldWarning] = SwaldWarning) -> None:
     """Issue a :class:`~swald.SwaldWarning` that points at the user's own line of code."""
     frame, level = inspect.currentframe(), 1
     # Library code lives in private modules, a plugin's included.
     while frame is not None and "._" in frame.f_globals.get("__name__", ""):
         frame, level = frame.f_back, level + 1
-    warnings.warn(printable(message), SwaldWarning, stacklevel=level)
+    warnings.warn(printable(message), kind, stacklevel=level)
 
 
 def listing(values: Iterable[object], most: int = 8) -> str:

@@ -1,5 +1,13 @@
 """The names of the choices, where the command line can read them without loading NumPy."""
 
-TESTS = ("signed-wald", "holm", "hommel", "max-z")
+# Each local test's module in _numerics/local, and its class.
+LOCAL_TESTS = {
+    "signed-wald": "signed_wald.SignedWald",
+    "holm": "bonferroni.Bonferroni",
+    "hommel": "simes.Simes",
+    "max-z": "max_z.MaxZ",
+}
+ALIASES = {"bonferroni": "holm"}
+TESTS = tuple(LOCAL_TESTS)
 NULLS = ("auto", "exact", "simulate")
 SOLVERS = ("qp", "dykstra", "cvxpy")

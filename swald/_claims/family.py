@@ -12,8 +12,13 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import Floats, as_floats, to_correlation
 from .._base.errors import InputError, listing, unknown, warn
+from .._base.kinds import ClaimWarning
 from .._estimates.estimates import Estimates, without_cancellation
+from .._numerics.draws import Draws
+from .._numerics.local.base import LocalTest
+from .._numerics.local.choice import Test, local_test
 from .._numerics.local.rounding import Rounding
+from .._numerics.reference.base import Reference
 from .claims import Claim, parse_claim, positive_claims
 
 Claims = str | Iterable[str] | None
@@ -30,6 +35,7 @@ class Family:
     se: Floats
     z: Floats
     corr: Floats
+    reference: Reference
     rounding: Rounding | None
 
     def __len__(self) -> int:
@@ -42,6 +48,15 @@ class Family:
     @property
     def index(self) -> pd.Index:
         return pd.Index(self.labels, name="claim")
+
+    @property
+    def pvalues(self) -> Floats:
+        return self.reference.tail(self.z)
+
+    def local_test(
+        self, test: Test, draws: Draws, null: str = "auto", solver: str = "qp"
+    ) -> LocalTest:
+        return local_test(test, self.reference, draws, null, solver, self.rounding)
 
     def shown(self, values: Floats) -> Floats:
         """Move one value per claim to the scale that claim was stated on."""
@@ -89,7 +104,9 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
     z = sign * (estimate - margin) / se
     corr = to_correlation(cov)
     rounding = Rounding.of(precision, se, corr)
-    return Family(estimates._names, tuple(parsed), estimate, se, z, corr, rounding)
+    return Family(
+        estimates._names, tuple(parsed), estimate, se, z, corr, estimates._reference, rounding
+    )
 
 
 def _read_claims(claims: Claims, names: tuple[str, ...]) -> list[Claim]:
@@ -111,7 +128,8 @@ def _check_ratio_margins(claims: list[Claim], estimates: Estimates) -> None:
                 f"{claim.quantity} is the logarithm of a ratio, so {claim.text!r} puts the ratio's "
                 f"margin at {np.exp(min(claim.margin, 700)):.3g}. For a margin of "
                 f"{claim.margin:g}, write 'exp({claim.quantity}) {claim.direction} "
-                f"{claim.margin:g}'."
+                f"{claim.margin:g}'.",
+                ClaimWarning,
             )
 
 

@@ -129,7 +129,7 @@ class Graph(Displayable):
 
     def plot(self, labels: Sequence[str] | None = None, ax: Axes | None = None) -> Axes:
         """Draw the graph; see :func:`swald.plot.graph`."""
-        from ..plot import graph
+        from .._plots.graph import graph
 
         return graph(self, labels, ax=ax)
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.checks import Floats
+from .._base.checks import Flags, Floats
 from .._base.errors import InputError
-from .._numerics.local.base import Flags
 from .family import Family, Weights, claim_weights
 from .graph import Graph
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.checks import Flags
 from .._base.errors import InputError
-from .._numerics.local.base import Flags
 
 Success = str | int | Callable[[pd.DataFrame], Any]
 Goal = Callable[[Flags], Flags]

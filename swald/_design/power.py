@@ -17,10 +17,10 @@ from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
 from .._io.display import Block, Bullets, Displayable, Heading, Table
 from .._io.output import Exportable, record
-from .._numerics.local.choice import HOLM_CAUTION, Test, local_test, several
-from .._numerics.null.draws import Draws
+from .._numerics.draws import Draws
+from .._numerics.local.choice import HOLM_CAUTION, Test, several
 from .goals import Success, as_goal, describe
-from .trials import check_subjects, prepare, simulate
+from .trials import check_subjects, plan, simulate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +55,7 @@ class Power(Displayable, Exportable):
 
     def plot(self, goal: str | None = None, ax: Axes | None = None) -> Axes:
         """Draw power against sample size; see :func:`swald.plot.power_curves`."""
-        from ..plot import power_curves
+        from .._plots.power import power_curves
 
         return power_curves(self, goal, ax=ax)
 
@@ -135,8 +135,6 @@ def power(
     0.76
     """
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
-    if family.rounding is not None:
-        family.rounding.check_effects(family.z, family.corr)
     weighting, stream = Weighting.checked(family, weights, graph), Draws.checked(draws, rng, True)
     replicates = check_count("replicates", replicates, 100)
     sizes, growth = [np.nan], [1.0]
@@ -153,12 +151,12 @@ def power(
     if success is not None:
         names, goals = [*names, "success"], [*goals, as_goal(success, family.labels)]
     rows = []
-    for local in [local_test(one, stream) for one in several(test)]:
-        procedure = prepare(local, family.corr, weighting, alpha, progress)
+    for one in several(test):
+        procedure = plan(one, family, weighting, alpha, stream, progress)
         for size, factor in zip(sizes, growth, strict=True):
             mean = family.z * np.sqrt(factor)
             found = simulate(procedure, mean, family.corr, goals, replicates, stream.seed)
-            rows += [(local.name, size, *pair) for pair in zip(names, found, strict=True)]
+            rows += [(procedure.test.name, size, *pair) for pair in zip(names, found, strict=True)]
     table = pd.DataFrame(rows, columns=["test", "n", "goal", "power"])
     table["power_se"] = np.sqrt(table["power"] * (1 - table["power"]) / replicates)
     return Power(

@@ -7,15 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from scipy import special
 
 from .._base.checks import check_alpha, check_correlation
 from .._base.errors import InputError
 from .._claims.weighting import Weighting
+from .._numerics.closure.decisions import prepare
+from .._numerics.draws import Draws
 from .._numerics.local.choice import local_test
-from .._numerics.null.draws import Draws
+from .._numerics.reference.normal import NORMAL
 from .._plots.style import ORANGE, PALE_BLUE, plot_axes
-from .trials import prepare
 
 _BOTH = "#8FC1E3"
 
@@ -30,12 +30,12 @@ def rejection_regions(corr: float, alpha: float = 0.025, *, ax: Axes | None = No
     if len(matrix) != 2:
         raise InputError("Rejection regions are drawn for two claims. Give one correlation.")
     ax = plot_axes(ax, 5.2, 5.2)
-    single, halved = -special.ndtri([alpha, alpha / 2])
+    single, halved = NORMAL.quantile([alpha, alpha / 2])
     low, high = -1.0, halved + 1.25
     grid = np.linspace(low, high, 600)
     z = np.stack(np.meshgrid(grid, grid), axis=-1).reshape(-1, 2)
     procedure = prepare(
-        local_test("signed-wald", Draws(1000, 0)), matrix, Weighting(), alpha, False
+        local_test("signed-wald", NORMAL, Draws(1000, 0)), matrix, Weighting(), alpha, False
     )
     shown = procedure.decide(z).sum(axis=1).reshape(len(grid), -1)
     colours = ListedColormap(["white", PALE_BLUE, _BOTH])

@@ -16,10 +16,10 @@ from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
 from .._io.display import Block, Displayable
 from .._io.output import Exportable, record
-from .._numerics.local.choice import Test, local_test
-from .._numerics.null.draws import Draws
+from .._numerics.draws import Draws
+from .._numerics.local.choice import Test
 from .goals import Success, as_goal, describe
-from .trials import check_subjects, prepare, simulate
+from .trials import check_subjects, plan, simulate
 
 _MOST_SUBJECTS = 1e9
 
@@ -109,8 +109,6 @@ def sample_size(
     170
     """
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
-    if family.rounding is not None:
-        family.rounding.check_effects(family.z, family.corr)
     if not isinstance(power, float) or not alpha < power < 1:
         raise InputError(f"power must lie between alpha and 1, such as 0.9, not {power!r}.")
     base, unit = (
@@ -118,10 +116,8 @@ def sample_size(
         check_count("multiple_of", multiple_of, 1),
     )
     replicates, stream = check_count("replicates", replicates, 100), Draws.checked(draws, rng, True)
-    goals, local = [as_goal(success, family.labels)], local_test(test, stream)
-    procedure = prepare(
-        local, family.corr, Weighting.checked(family, weights, graph), alpha, progress
-    )
+    goals, weighting = [as_goal(success, family.labels)], Weighting.checked(family, weights, graph)
+    procedure = plan(test, family, weighting, alpha, stream, progress)
 
     @cache
     def power_at(n: float) -> float:
@@ -139,5 +135,5 @@ def sample_size(
     se = math.sqrt(power_at(n) * (1 - power_at(n)) / replicates)
     slope = (power_at(1.1 * n) - power_at(0.9 * n)) / (0.2 * n)
     n_se = se / slope if slope > 0 else math.nan
-    settings = (describe(success), local.name, alpha, replicates, stream.seed)
+    settings = (describe(success), procedure.test.name, alpha, replicates, stream.seed)
     return SampleSize(n, n_se, power_at(n), se, *settings)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from .._base.checks import Floats, as_floats, check_covariance
 from .._base.errors import InputError, listing, unknown
@@ -16,6 +16,8 @@ from .._base.precision import Precision, half_units, rounding_errors
 from .._base.text import format_number
 from .._io.display import Block, Displayable, Table
 from .._io.output import Exportable, record
+from .._numerics.reference.base import Reference
+from .._numerics.reference.normal import NORMAL
 from .delta import jacobian
 from .expressions import linear_form, refuse_numbers_that_are_names, tokenize
 from .labels import (
@@ -56,6 +58,8 @@ class Estimates(Displayable, Exportable):
     >>> est.contrast({"gain": "high - placebo"}).se.to_dict()
     {'gain': 1.0}
     """
+
+    _reference: Reference = NORMAL
 
     def __init__(
         self,
@@ -111,7 +115,7 @@ class Estimates(Displayable, Exportable):
         """
         from .adapters.statsmodels_fits import from_statsmodels
 
-        return from_statsmodels(result, terms, id)
+        return from_statsmodels(result, partial(_terms, terms), id)
 
     @classmethod
     def from_lifelines(
@@ -140,7 +144,7 @@ class Estimates(Displayable, Exportable):
         """
         from .adapters.lifelines_fits import from_lifelines
 
-        return from_lifelines(fitter, data, terms, id, ties)
+        return from_lifelines(fitter, data, partial(_terms, terms), id, ties)
 
     @property
     def names(self) -> list[str]:
@@ -259,7 +263,7 @@ class Estimates(Displayable, Exportable):
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
         values, se = self.values, self.se
-        half = -special.ndtri((1 - level) / 2) * se
+        half = self._reference.quantile((1 - level) / 2) * se
         columns = {"estimate": values, "se": se, "lower": values - half, "upper": values + half}
         return pd.DataFrame(columns).rename_axis("name")
 
@@ -308,6 +312,13 @@ class Estimates(Displayable, Exportable):
             if linear and not row[plain].any()
         )
         return new
+
+
+def _terms(terms: Any, values: Floats, **arguments: Any) -> Estimates:
+    whole = Estimates(values, **arguments)
+    if terms is None:
+        return whole
+    return whole.contrast(terms) if isinstance(terms, Mapping) else whole[terms]
 
 
 def _covariance(influence: Floats) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.errors import InputError, listing, warn
+from .._base.kinds import SubjectWarning
 
 _ID_NAMES = ("usubjid", "id", "subjid", "subject", "subject_id", "patient", "patient_id", "pidnum")
 # The names of an index that numbers rows: pandas' own, and that of read_table.
@@ -92,14 +93,16 @@ def _check_labels_agree(parts: Sequence[Rows], by_column: bool) -> None:
         if by_column and any(_counts(part.labels) for part in pair):
             warn(
                 f"{problem} in each. They were matched on the column {ours.name!r} instead. To "
-                "confirm this or choose another column, give id=."
+                "confirm this or choose another column, give id=.",
+                SubjectWarning,
             )
             return
         ours, theirs = (ids.astype(str).str.lstrip("0") for ids in (ours, theirs))
         if not by_column and (ours.isin(theirs) & (ours != theirs)).any():
             warn(
                 f"{problem} in each, to judge by {listing(part.best.name for part in pair)}. The "
-                "covariance is then wrong. Give every analysis id=, with ids of one type."
+                "covariance is then wrong. Give every analysis id=, with ids of one type.",
+                SubjectWarning,
             )
             return
 
@@ -130,13 +133,15 @@ def _check_comparable(indexes: Sequence[pd.Index]) -> None:
         warn(
             f"The estimates are indexed by different things ({names}). If these are not the same "
             "ids, such as sites and subjects, or row positions, the covariance is wrong: give all "
-            "the same ids."
+            "the same ids.",
+            SubjectWarning,
         )
     elif any(_may_be_positions(a, b) and a.isin(b).any() for a in indexes for b in indexes):
         warn(
             "The estimates cover different subjects, and some are numbered 0, 1, 2, ... If those "
             "are row positions and not subject ids, the covariance is wrong: index the data by "
-            "subject id, under the name of its column, or give id=."
+            "subject id, under the name of its column, or give id=.",
+            SubjectWarning,
         )
 
 
@@ -146,6 +151,7 @@ def _check_overlap(indexes: Sequence[pd.Index]) -> None:
         if not any(ids.equals(other) or ids.isin(other).any() for other in others):
             warn(
                 f"The estimates at position {i + 1} share no subject id with the others, so "
-                "their covariance is zero. Check the ids, or pass independent=True."
+                "their covariance is zero. Check the ids, or pass independent=True.",
+                SubjectWarning,
             )
             return

@@ -9,13 +9,9 @@ from .._base.checks import Rng, check_alpha, check_choice
 from .._claims.family import Claims, Weights, standardize
 from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
+from .._numerics.draws import Draws
 from .._numerics.local.base import weighted_part
-from .._numerics.local.bonferroni import Bonferroni
-from .._numerics.local.choice import local_test
-from .._numerics.local.max_z import MaxZ
-from .._numerics.local.signed_wald import SignedWald
-from .._numerics.null.choice import check_size
-from .._numerics.null.draws import Draws
+from .._numerics.local.choice import tests_with_bounds
 
 
 def confidence_bounds(
@@ -55,11 +51,9 @@ def confidence_bounds(
     [0.761, 1.239]
     """
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
-    check_choice("test", test, ("max-z", "bonferroni", "holm", "signed-wald"))
-    local = local_test(test, Draws.checked(draws, rng))
-    assert isinstance(local, MaxZ | Bonferroni | SignedWald)
-    if isinstance(local, SignedWald):
-        check_size(len(family))
+    check_choice("test", test, tests_with_bounds())
+    local = family.local_test(test, Draws.checked(draws, rng))
+    local.check(len(family))
     everyone = np.ones(len(family), dtype=bool)
     inside, relative, _ = weighted_part(everyone, Weighting.checked(family, weights).of(everyone))
     multiple, se = np.full(len(family), np.inf), 0.0

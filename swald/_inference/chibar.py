@@ -7,16 +7,20 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import Floats, Rng, check_alpha, check_choice, check_correlation
 from .._base.errors import warn
+from .._base.kinds import PrecisionWarning
 from .._base.names import NULLS
-from .._numerics.null.choice import MOST_EXACT, check_size, null_distribution, why_not_exact
+from .._numerics.draws import Draws
+from .._numerics.null.choice import MOST_EXACT_NULL, check_size, null_distribution, why_not_exact
 from .._numerics.null.distributions import Mixture, critical
-from .._numerics.null.draws import Draws
+from .._numerics.reference.normal import NORMAL
 
 
 def _mixture(corr: ArrayLike, null: str, draws: int, rng: Rng) -> Mixture:
     matrix = check_correlation(corr)
     check_size(len(matrix))
-    if check_choice("null", null, NULLS) == "auto" and not why_not_exact(matrix, False, MOST_EXACT):
+    if check_choice("null", null, NULLS) == "auto" and not why_not_exact(
+        matrix, False, MOST_EXACT_NULL
+    ):
         null = "exact"  # a bare number has nowhere to carry a standard error
     found = null_distribution(matrix, None, null, Draws.checked(draws, rng))
     assert isinstance(found, Mixture)
@@ -50,7 +54,10 @@ def chibar_weights(
     mixture = _mixture(corr, null, draws, rng)
     if mixture.simulated and null == "auto":
         se = max(map(mixture.standard_error, np.eye(len(mixture.weights))))
-        warn(f"No exact weights for this correlation: simulated, with SE up to {se:.1e}.")
+        warn(
+            f"No exact weights for this correlation: simulated, with SE up to {se:.1e}.",
+            PrecisionWarning,
+        )
     return mixture.weights
 
 
@@ -69,9 +76,12 @@ def critical_value(
     """
     alpha = check_alpha(alpha)
     mixture = _mixture(corr, null, draws, rng)
-    value = critical(mixture, alpha)
+    value = critical(mixture, alpha, NORMAL)
     if mixture.simulated and null == "auto":
-        density = (alpha - mixture.tail(value + 1e-4)[0]) / 1e-4
-        se = mixture.tail(value)[1] / density
-        warn(f"No exact critical value for this correlation: simulated, with SE {se:.1e}.")
+        density = (alpha - mixture.tail(value + 1e-4, NORMAL)[0]) / 1e-4
+        se = mixture.tail(value, NORMAL)[1] / density
+        warn(
+            f"No exact critical value for this correlation: simulated, with SE {se:.1e}.",
+            PrecisionWarning,
+        )
     return value

@@ -6,14 +6,15 @@ import numpy as np
 
 from .._base.checks import Rng, check_alpha
 from .._base.errors import listing, warn
+from .._base.kinds import ClaimWarning, PrecisionWarning
 from .._claims.family import Claims, Family, Weights, standardize
 from .._claims.graph import Graph
 from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
 from .._numerics.closure.routes import close
-from .._numerics.closure.tables import DOUBT, Closure, settle
-from .._numerics.local.choice import Test, local_test
-from .._numerics.null.draws import Draws
+from .._numerics.closure.tables import DOUBT, Closure, Problem, settle
+from .._numerics.draws import Draws
+from .._numerics.local.choice import Test
 from .closed_result import ClosedTest, in_doubt
 
 
@@ -64,22 +65,19 @@ def closed_test(
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
     weighting = Weighting.checked(family, weights, graph)
     stream = Draws.checked(draws, rng, reuse=True)
-    local = local_test(test, stream, null, solver, family.rounding)
-    closure = close(local, family.z, family.corr, weighting, alpha, progress)
+    local = family.local_test(test, stream, null, solver)
+    closure = close(Problem(local, family.z, family.corr, weighting, alpha, progress))
     stream.forget()
-    notes = _doubts(closure, family, alpha)
-    if graph is not None:
-        notes += _graph_cautions(graph, family, closure, alpha)
-    for note in notes:
-        warn(note)
+    for note in (notes := _doubts(closure, family, alpha)):
+        warn(note, PrecisionWarning)
+    for note in _graph_cautions(graph, family, closure, alpha) if graph else ():
+        warn(note, ClaimWarning)
+        notes.append(note)
     if closure.bounded.any():
         notes.append("An adjusted p-value marked <= is an upper bound: the search stopped there.")
-    if local.name == "hommel" and len(family) > 1 and family.corr.min() < 0:
-        notes.append(
-            "Some claims are negatively correlated, and Hommel's procedure is only proven to "
-            "control the error when none are."
-        )
-    return ClosedTest(alpha, tuple(notes), family, local, weighting, closure, stream)
+    return ClosedTest(
+        alpha, (*notes, *local.cautions(family.corr)), family, local, weighting, closure
+    )
 
 
 def _doubts(closure: Closure, family: Family, alpha: float) -> list[str]:

@@ -9,19 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from .._base.checks import Floats
+from .._base.checks import Flags, Floats
 from .._base.text import format_number, format_pvalue
 from .._claims.family import Family
 from .._claims.weighting import Weighting
 from .._io.display import Block, Bullets, Displayable, Heading, Table
 from .._io.output import Exportable, record
-from .._numerics.closure.enumeration import enumerate_sets
-from .._numerics.closure.routes import most_listed
-from .._numerics.closure.tables import DOUBT, Closure, Tested, settle
-from .._numerics.local.base import Flags, LocalTest
-from .._numerics.null.draws import Draws
+from .._numerics.closure.enumeration import enumeration
+from .._numerics.closure.tables import DOUBT, Closure, Problem, Tested, settle
+from .._numerics.local.base import LocalTest
 from .wording import claim_table, numbers_text, pvalue_text
 
 if TYPE_CHECKING:
@@ -56,7 +53,6 @@ class ClosedTest(Displayable, Exportable):
     _test: LocalTest
     _weighting: Weighting
     _closure: Closure
-    _draws: Draws
     _phrases: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -73,7 +69,7 @@ class ClosedTest(Displayable, Exportable):
     @property
     def pvalues(self) -> pd.Series:
         """Unadjusted one-sided p-values."""
-        return self._series(special.ndtr(-self._family.z), "pvalue")
+        return self._series(self._family.pvalues, "pvalue")
 
     @property
     def adjusted_pvalues(self) -> pd.Series:
@@ -141,7 +137,7 @@ class ClosedTest(Displayable, Exportable):
         that a pruned search left as an upper bound.
         """
         return self._family.to_frame(
-            pvalue=special.ndtr(-self._family.z),
+            pvalue=self._family.pvalues,
             adjusted_pvalue=self._adjusted,
             adjusted_pvalue_se=self._closure.tested.largest_se(),
             pvalue_is_bound=self._closure.bounded,
@@ -155,8 +151,8 @@ class ClosedTest(Displayable, Exportable):
             "test": self.test,
             "alpha": self.alpha,
             "null": self.null,
-            "draws": self._draws.count,
-            "rng": self._draws.seed,
+            "draws": self._test.draws.count,
+            "rng": self._test.draws.seed,
             "weights": self._weighting.fixed,
             "graph": None if graph is None else graph.to_dict(),
             "claims": self.to_frame().reset_index().to_dict("records"),
@@ -169,7 +165,7 @@ class ClosedTest(Displayable, Exportable):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the forest plot; see :func:`swald.plot.forest`."""
-        from ..plot import forest
+        from .._plots.forest import forest
 
         return forest(self, ax=ax)
 
@@ -194,8 +190,9 @@ class ClosedTest(Displayable, Exportable):
     @cached_property
     def _listed(self) -> Tested:
         family = self._family
-        if self._closure.route == "shortcut" and len(family) <= most_listed(self._test):
-            return enumerate_sets(self._test, family.z, family.corr, self._weighting, None)
+        if self._closure.route == "shortcut" and len(family) <= self._test.most_listed:
+            problem = Problem(self._test, family.z, family.corr, self._weighting, self.alpha, None)
+            return enumeration(problem).tested
         return self._closure.tested
 
     def _series(self, values: np.ndarray, name: str) -> pd.Series:
@@ -234,14 +231,14 @@ class ClosedTest(Displayable, Exportable):
         if self._closure.route == "pruning":
             lines.append(
                 "Intersections that cannot hold a claim's largest p-value were passed over, by "
-                f"bounds that are partly simulated (seed {self._draws.seed})."
+                f"bounds that are partly simulated (seed {self._test.draws.seed})."
             )
         elif self.null == "exact":
             lines.append("All p-values are exact for normal estimates: nothing is simulated.")
         if self.null == "simulate":
             lines.append(
-                f"Some p-values are simulated (draws = {self._draws.count:,}, seed "
-                f"{self._draws.seed}); the standard error of an adjusted p-value is at most "
+                f"Some p-values are simulated (draws = {self._test.draws.count:,}, seed "
+                f"{self._test.draws.seed}); the standard error of an adjusted p-value is at most "
                 f"{self._closure.tested.largest_se().max():.1e}."
             )
         if self._weighting.graph is not None:

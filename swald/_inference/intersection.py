@@ -16,10 +16,8 @@ from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
 from .._io.display import Block, Bullets, Displayable, Heading
 from .._io.output import Exportable, record
+from .._numerics.draws import Draws
 from .._numerics.local.base import evaluate_set
-from .._numerics.local.choice import local_test
-from .._numerics.null.choice import check_size
-from .._numerics.null.draws import Draws
 from .wording import claim_table, numbers_text, pvalue_text
 
 
@@ -121,8 +119,8 @@ def intersection_test(
     0.02048
     """
     family, stream = standardize(estimates, claims), Draws.checked(draws, rng)
-    check_size(len(family))
+    test = family.local_test("signed-wald", stream, null, solver)
+    test.check(len(family))
     weighting, everyone = Weighting.checked(family, weights), np.ones(len(family), dtype=bool)
-    test = local_test("signed-wald", stream, null, solver, family.rounding)
     outcome = evaluate_set(test, family.z, family.corr, everyone, weighting.of(everyone))
     return IntersectionTest(*outcome, family, weighting.fixed, stream)

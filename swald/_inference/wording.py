@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-from scipy import special
-
 from .._base.checks import Floats
 from .._base.text import format_number, format_pvalue
 from .._claims.family import Family
@@ -24,7 +22,7 @@ def claim_table(family: Family, extra: dict[str, list[str]]) -> Table:
                 format_number(shown, se * shown if claim.ratio else se),
                 format_number(se, se) + (" (log)" if claim.ratio else ""),
                 f"{family.z[i]:.2f}",
-                format_pvalue(special.ndtr(-family.z[i])),
+                format_pvalue(family.pvalues[i]),
                 *(column[i] for column in extra.values()),
             ]
         )

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import special
 
 from .._base.text import format_number
-from .._inference.closed_result import ClosedTest
 from .style import BLUE, GREY, ORANGE, PALE_GREY, plot_axes, plot_label, require
+
+if TYPE_CHECKING:
+    from .._inference.closed_result import ClosedTest
 
 
 def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
@@ -17,8 +20,8 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     Rows are scaled by their own standard error and turned so that right favours the claim,
     which makes different units comparable. The numbers beside each row are in its own units.
     """
-    require(result, ClosedTest, "closed_test")
-    family, multiple = result._family, float(-special.ndtri(result.alpha))
+    require(result, "ClosedTest", "closed_test")
+    family, multiple = result._family, float(result._family.reference.quantile(result.alpha))
     ax = plot_axes(ax, 9.0, 1.5 + 0.55 * len(family))
     rows, z = np.arange(len(family)), family.z
     ends = np.sort([family.limit(multiple), family.limit(-multiple)], axis=0)

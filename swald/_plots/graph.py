@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from .._base.errors import InputError
-from .._claims.graph import Graph
 from .style import BLUE, GREY, PALE_BLUE, plot_axes, plot_label
+
+if TYPE_CHECKING:
+    from .._claims.graph import Graph
 
 
 def _share(value: float) -> str:

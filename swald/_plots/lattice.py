@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from .._base.errors import InputError
 from .._base.text import format_pvalue
-from .._inference.closed_result import ClosedTest
 from .style import BLUE, ORANGE, PALE_BLUE, plot_axes, plot_label, require
+
+if TYPE_CHECKING:
+    from .._inference.closed_result import ClosedTest
 
 _MOST_CLAIMS = 6
 
@@ -19,7 +23,7 @@ def lattice(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
 
     A claim is shown when its own box and every box above it that contains it is rejected.
     """
-    require(result, ClosedTest, "closed_test")
+    require(result, "ClosedTest", "closed_test")
     labels = result._family.labels
     if len(labels) > _MOST_CLAIMS:
         raise InputError(

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import itertools
+from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 
 from .._base.errors import InputError, unknown
-from .._design.power import Power
 from .style import PALE_GREY, PALETTE, plot_axes, plot_label, require
+
+if TYPE_CHECKING:
+    from .._design.power import Power
 
 
 def power_curves(result: Power, goal: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -17,7 +20,7 @@ def power_curves(result: Power, goal: str | None = None, *, ax: Axes | None = No
     ``goal`` is a claim, ``"any"``, ``"all"`` or ``"success"``. By default one test shows every
     goal, and several tests show ``"any"``, ``"all"`` and ``"success"``.
     """
-    require(result, Power, "power")
+    require(result, "Power", "power")
     table = result.to_frame()
     if table["n"].nunique() < 2:
         raise InputError("A power curve needs several sample sizes. Call power with n=[...].")

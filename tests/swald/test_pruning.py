@@ -6,15 +6,19 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import swald
-from swald._numerics.closure import pruning, screening
+from swald._claims.weighting import Weighting
+from swald._numerics.closure import pruning
+from swald._numerics.closure.tables import Problem
+from swald._numerics.draws import Draws
 from swald._numerics.local.choice import local_test
-from swald._numerics.null.draws import Draws
+from swald._numerics.reference.normal import NORMAL
 
 from .families import autoregressive, equicorrelation, estimates, random_family, seeds
 
 
 def pruned(z, corr, draws=100_000):
-    return pruning.prune(local_test("signed-wald", Draws(draws, 0, True)), z, corr, 0.025, False)
+    test = local_test("signed-wald", NORMAL, Draws(draws, 0, True))
+    return pruning.prune(Problem(test, z, corr, Weighting(), 0.025, False))
 
 
 @settings(max_examples=15)
@@ -69,4 +73,5 @@ def test_a_search_that_runs_out_reports_upper_bounds(monkeypatch):
 def test_the_compiled_tail_equals_scipy(statistic, seed):
     weights = np.random.default_rng(seed).dirichlet(np.ones(21))
     expected = weights[1:] @ stats.chi2.sf(statistic, np.arange(1, 21))
-    assert_allclose(screening.mixture_tail(statistic, weights, np.inf), expected, rtol=1e-10)
+    found = NORMAL.mixture_bounds(np.array([statistic]), weights[None, :], np.zeros(1, int), 0.0)
+    assert_allclose(found, expected, rtol=1e-10)

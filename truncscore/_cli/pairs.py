@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
+
+# All that the command line gave, by the tables of a plan.
+Given = Mapping[str, Any]
 
 
 def number(text: str, option: str) -> float:
@@ -25,14 +28,29 @@ def named(texts: Sequence[str], option: str, example: str) -> dict[str, str]:
     return found
 
 
-def utilities(texts: Sequence[str]) -> dict[str, float]:
-    pairs = named(texts, "--utility", "SCORE=VALUE, such as y=0")
-    return {score: number(value, "--utility") for score, value in pairs.items()}
+def _numbers(texts: Sequence[str], option: str, given: Given) -> dict[str, float]:
+    pairs = named(texts, option, "SCORE=VALUE, such as y=0")
+    return {score: number(value, option) for score, value in pairs.items()}
 
 
-def by_score(texts: Sequence[str], scores: Collection[str], option: str) -> Any:
+def _scores(texts: Sequence[str], option: str, given: Given) -> Any:
+    if len(given["analysis"]["landmark"]) == 1 or not any("=" in text for text in texts):
+        return texts
+    pairs = named(texts, option, "COLUMN=LANDMARK for every score")
+    return {name: number(at, option) for name, at in pairs.items()}
+
+
+def _causes(texts: Sequence[str], option: str, given: Given) -> Any:
+    if not any("=" in text for text in texts):
+        return texts
+    return named(
+        [text if "=" in text else f"{text}={text}" for text in texts], option, "STATUS=NAME"
+    )
+
+
+def _by_score(texts: Sequence[str], option: str, given: Given) -> Any:
     """One value for all scores, or SCORE=VALUE for some, beside at most one for the rest."""
-    own, common = {}, []
+    own, common, scores = {}, [], given["columns"].get("score", ())
     for text in texts:
         name, equals, value = (part.strip() for part in text.partition("="))
         if equals and name.partition("@")[0] in {score.partition("@")[0] for score in scores}:
@@ -44,3 +62,12 @@ def by_score(texts: Sequence[str], scores: Collection[str], option: str) -> Any:
     if not own:
         return common[0] if common else None
     return {score: value for value in common for score in scores} | own
+
+
+# What the help says of each, and how it is read.
+SYNTAXES: dict[str, tuple[str, Callable[[Sequence[str], str, Given], Any]]] = {
+    "numbers": ("Write SCORE=VALUE.", _numbers),
+    "scores": ("Write COLUMN or COLUMN=LANDMARK.", _scores),
+    "causes": ("Write STATUS or STATUS=NAME.", _causes),
+    "by score": ("Write SCORE=... for one score.", _by_score),
+}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,21 @@ import click
 
 import swald
 import truncscore
-from swald.plugin import TESTS, check_output, emit, json_options, testing_options
+from swald.plugin import TESTS, check_output, emit, json_options, option_bundle, testing_options
 
-from . import pairs
-from .analyze import METHOD
+from .._options.declared import METHODS
+from .declared import click_option, read_table
+
+
+def _analysis_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The scenario has the other working models."""
+    causes = click_option("analysis", "causes", type=int, help="Add the risk of this status.")
+    options = [
+        causes,
+        click_option("analysis", "utility"),
+        click_option("models", "censoring_model"),
+    ]
+    return option_bundle(command, "analysis", options)
 
 
 @click.command()
@@ -20,7 +32,11 @@ from .analyze import METHOD
 @click.option("--n", default=2000, show_default=True, help="Subjects per trial.")
 @click.option("--replicates", default=1000, show_default=True, help="Trials to simulate.")
 @click.option(
-    "--method", type=METHOD, multiple=True, default=["naive", "adjusted"], show_default=True
+    "--method",
+    type=click.Choice(METHODS),
+    multiple=True,
+    default=["naive", "adjusted"],
+    show_default=True,
 )
 @click.option(
     "--test",
@@ -32,11 +48,7 @@ from .analyze import METHOD
 @click.option(
     "--missingness", type=click.Choice(["text", "code"]), help="Override the scenario's rule."
 )
-@click.option("--cause", "causes", type=int, multiple=True, help="Add the risk of this status.")
-@click.option("--utility", multiple=True, help="Add a utility: SCORE=VALUE after an event.")
-@click.option(
-    "--censoring-model", help="A formula, for doubly-robust; the others are in the scenario."
-)
+@_analysis_options
 @testing_options
 @click.option("--workers", type=int, help="Local processes. [default: one per core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
@@ -45,8 +57,7 @@ from .analyze import METHOD
 def simulate(
     scenario: str,
     missingness: str | None,
-    causes: tuple[int, ...],
-    utility: tuple[str, ...],
+    analysis: dict[str, Any],
     testing: dict[str, Any],
     outputs: dict[str, Any],
     **options: Any,
@@ -63,8 +74,8 @@ def simulate(
     changes = {} if missingness is None else {"missingness": missingness}
     study = truncscore.simulate(
         truncscore.scenarios.scenario(scenario, **changes),
-        causes=list(causes) or None,
-        utility=pairs.utilities(utility) or None,
+        causes=list(analysis.pop("causes", ())) or None,
+        **read_table("analysis", analysis, {}),
         **testing,
         **options,
     )

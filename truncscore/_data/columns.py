@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -14,6 +15,31 @@ from swald.plugin import listing, unknown
 from .._base.types import Flags, Floats
 
 
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def key(label: object) -> str:
+    """Give the key under which labels that differ in case or spacing meet."""
+    return " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
+
+
+def find_column(frame: pd.DataFrame, name: str, what: str) -> Any:
+    """Return the frame's own spelling of a column's name, or None."""
+    if name in frame.columns:
+        return name
+    found = [column for column in frame.columns if key(column) == key(name)]
+    if len(found) > 1:
+        raise InputError(
+            f"The name {name!r} fits the columns {listing(found)} of {what}. Rename one."
+        )
+    return found[0] if found else None
+
+
+def rows_of(values: pd.Series | pd.DataFrame) -> str:
+    return f"{'row' if len(values) == 1 else 'rows'} {listing(values.index)}"
+
+
 def column(data: pd.DataFrame, name: Any) -> pd.Series:
     if not isinstance(name, Hashable) or name not in data.columns:
         raise unknown("column", name, data.columns)
@@ -24,8 +50,7 @@ def column(data: pd.DataFrame, name: Any) -> pd.Series:
 
 
 def rows_text(values: pd.Series | pd.DataFrame, which: Flags) -> str:
-    count = int(which.sum())
-    return f"{count} row{'s' * (count != 1)} ({listing(values.index[which], 5)})"
+    return f"{count(int(which.sum()), 'row')} ({listing(values.index[which], 5)})"
 
 
 def complete(data: pd.DataFrame, name: str) -> pd.Series:
@@ -38,26 +63,38 @@ def complete(data: pd.DataFrame, name: str) -> pd.Series:
     return values
 
 
-def numbers(values: pd.Series) -> Floats:
-    """Read a numeric column, with NaN where it is missing."""
+def numbers(values: pd.Series, of: str = "") -> Floats:
+    """Read a numeric column, with NaN where it is missing; ``of`` names its data set."""
+    name = f"Column {values.name!r}" + (f" of {of}" if of else "")
     if values.dtype.kind in "mM":
-        raise InputError(f"Column {values.name!r} holds dates or durations. Convert it to numbers.")
+        raise InputError(f"{name} holds dates or durations. Convert it to numbers.")
     parsed = (
         values if values.dtype.kind in "biuf" else pd.to_numeric(values.astype(object), "coerce")
     )
     array = parsed.to_numpy(dtype=float, na_value=np.nan)
     bad = np.isinf(array) if parsed is values else ~np.isfinite(array) & values.notna().to_numpy()
     if bad.any():
+        found = f"has {listing(values[bad], 3)} in {rows_text(values, bad)}"
+        if of:  # in long data one bad value tends to stand for thousands
+            found = f"row {values.index[bad][0]} holds {listing(values[bad].head(1))}"
         raise InputError(
-            f"Column {values.name!r} must hold finite numbers, but has {listing(values[bad], 3)} "
-            f"in {rows_text(values, bad)}. Correct them, or mark them as missing."
+            f"{name} must hold finite numbers, but {found}. Correct them, or mark them as missing."
         )
     return array
 
 
 def label_text(label: Any) -> str:
+    if isinstance(label, bytes):
+        return label.decode("utf-8", "backslashreplace")
     whole = isinstance(label, float | np.floating) and float(label).is_integer()
     return str(int(label)) if whole else str(label)
+
+
+def as_labels(values: pd.Series) -> pd.Series:
+    """Write a column as trimmed strings, empty where missing, and 12.0 as ``12``."""
+    codes, found = pd.factorize(values)
+    labels = np.array([*(label_text(label).strip() for label in found), ""], dtype=object)
+    return pd.Series(labels[codes], index=values.index, name=values.name, dtype=object)
 
 
 def _key(label: Any) -> str | float:

@@ -10,7 +10,7 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing
 
-from .._base.notes import Notes
+from .._base.notes import DataWarning, Notes
 from .columns import column, complete, label_text, rows_text
 
 _ISO = "ISO8601"
@@ -92,7 +92,7 @@ def days_since(data: pd.DataFrame, start: str, names: Sequence[str], notes: Note
         notes.add(
             f"The times of day in {listing(timed)} were ignored, and days counted by the calendar. "
             "If they are midnights of another time zone, a date can be a day off: store dates.",
-            warning=True,
+            DataWarning,
         )
     data = data.copy(deep=False)
     for name, dates in zip(dated, later, strict=True):

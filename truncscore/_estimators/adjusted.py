@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.notes import IdleModelWarning, Notes
 from .._data.trial.scores import Score
+from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
+from .._models.choice import Choices
+from .base import Estimator, States
 from .quantity import Augmented, Quantity
+from .states import one_step_states
 
 
-def adjusted_score(models: ArmModels, score: Score) -> Quantity:
+def adjusted_score(models: ArmModels, score: Score, states: States) -> tuple[Quantity, None]:
     """One step from the mean θ of observed scores, along ρ(X)/ρ · (Q(X) − θ).
 
     Q is the score's mean and ρ the chance of an observed score. Randomisation alone makes the
@@ -20,4 +25,24 @@ def adjusted_score(models: ArmModels, score: Score) -> Quantity:
     chance = models.observation_probabilities(score, np.ones(len(inside), dtype=bool))
     prediction = chance / rate * (models.score_means(score, score.used) - start)
     seen = score.used / rate * (score.values - start)
-    return Augmented(prediction, seen - prediction, inside).estimate + start
+    return Augmented(prediction, seen - prediction, inside).estimate + start, None
+
+
+def _prepare(trial: Trial, choices: Choices, notes: Notes) -> Trial:
+    if any(choice.is_chosen and choice.formula.columns for choice in choices.missingness.values()):
+        notes.add(
+            "Under method='adjusted' a missingness model only adds precision, and removes no bias. "
+            "If missing scores depend on the covariates, use method='doubly-robust'.",
+            IdleModelWarning,
+        )
+    return trial
+
+
+ESTIMATOR = Estimator(
+    title="Covariate-adjusted",
+    roles=("score", "missingness", "event"),
+    given="the arm",
+    states=one_step_states,
+    score=adjusted_score,
+    prepare=_prepare,
+)

@@ -3,71 +3,59 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from swald import InputError
 
+from .._base.notes import ModelWarning
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
-from .adjusted import adjusted_score
-from .doubly_robust import check_positivity, doubly_robust_score
-from .naive import mean_score, product_limit
+from .base import Estimator
+from .positivity import check_positivity
 from .quantity import ArmQuantities, Augmented, Positivity, Quantity, constant
 
-METHODS = ("naive", "adjusted", "doubly-robust")
 FEW_EVENTS = 5
 
 
 def estimate_arm(
-    models: ArmModels, method: str, finish: Callable[[Quantity], Quantity]
+    models: ArmModels, estimator: Estimator, finish: Callable[[Quantity], Quantity]
 ) -> ArmQuantities:
     """``finish`` is applied to every quantity, for the randomisation scheme."""
-    trial, inside = models.trial, models.inside
+    trial, inside, states = models.trial, models.inside, estimator.states(models)
     positivity: dict[str, Positivity] = {}
-    if method == "naive":
-        states = {at: product_limit(trial, inside, at) for at in trial.landmarks}
-    else:
-        from .states import one_step_states
-
-        fitted = one_step_states(models)
-        states = {at: found.estimates for at, found in fitted.items()}
-    for at in trial.landmarks:
-        states[at] = _reviewed(models, at, states[at], method)
-        if method == "doubly-robust":
+    for at, found in states.items():
+        if estimator.roles and trial.event[inside & (trial.time < at)].all():
+            models.notes.add(
+                f"Arm {models.name!r} has no censoring before time {at:g}, so no censoring model."
+            )
+        states[at] = replace(found, estimates=_reviewed(models, at, found.estimates))
+        if estimator.relies_on_models:
             name, certain = f"event_free{trial.suffix(at)}", np.ones(len(trial))
             positivity[name] = check_positivity(
-                models, name, fitted[at].weights, certain, trial.time >= at
+                models, name, found.weights, certain, trial.time >= at
             )
     scores, unobserved = {}, {}
     for score in trial.scores:
-        event_free = states[score.landmark][0]
-        if method == "naive":
-            mean = mean_score(score, inside)
-        elif method == "adjusted":
-            mean = adjusted_score(models, score)
-        else:
-            weights = fitted[score.landmark].weights
-            mean, positivity[score.name] = doubly_robust_score(models, score, event_free, weights)
+        event_free = states[score.landmark].estimates[0]
+        mean, least = estimator.score(models, score, states[score.landmark])
+        positivity |= {score.name: least} if least else {}
         seen = score.values[score.used & inside]
         if np.ptp(seen) == 0:  # leave no rounding error as an SE
             mean = Quantity(float(seen[0]), np.zeros(len(trial)))
         scores[score.name] = finish(mean)
         unobserved[score.name] = finish(_unobserved_share(trial, score, event_free))
-    means = {at: [finish(state.estimate) for state in found] for at, found in states.items()}
+    means = {at: [finish(state.estimate) for state in states[at].estimates] for at in states}
     return ArmQuantities(means, scores, unobserved, positivity)
 
 
-def _reviewed(
-    models: ArmModels, at: float, states: list[Augmented], method: str
-) -> list[Augmented]:
+def _reviewed(models: ArmModels, at: float, states: list[Augmented]) -> list[Augmented]:
     """Say where the data leave nothing to model, and refuse an impossible estimate."""
     trial, inside, arm = models.trial, models.inside, f"Arm {models.name!r}"
     early = inside & (trial.time < at)
     events = np.count_nonzero(early & trial.event)
-    if method != "naive" and events == early.sum():
-        models.notes.add(f"{arm} has no censoring before time {at:g}, so no censoring model.")
     if not events:
         models.notes.add(
             f"{arm} has no events before time {at:g}, so no event model: its event-free "
@@ -93,7 +81,7 @@ def _reviewed(
         models.notes.add(
             f"{arm} gets a probability outside [0, 1] at time {at:g}, as a one-step estimator "
             "can with few events. Use fewer covariates, or method='naive'.",
-            warning=True,
+            ModelWarning,
         )
     return states
 

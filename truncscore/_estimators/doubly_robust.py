@@ -2,48 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from swald import InputError
-
-from .._base.types import Floats
+from .._base.notes import DataWarning, Notes
 from .._data.trial.scores import Score
+from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
+from .._models.choice import Choices
+from .base import Estimator, States
+from .positivity import check_positivity
 from .quantity import Augmented, Positivity, Quantity
-
-# A chance of being followed and measured below this is reported as near a positivity violation.
-_THIN = 0.05
-
-
-def check_positivity(
-    models: ArmModels, name: str, weights: Floats, chance: Floats, seen: np.ndarray
-) -> Positivity:
-    """Return the least chances of being uncensored and observed, and the largest weight used."""
-    inside = models.inside
-    both = chance / weights
-    if (least_used := both[seen & inside].min()) < 1e-6:
-        raise InputError(
-            f"The working models give a subject in arm {models.name!r} no chance of being observed "
-            f"for {name!r}, although they were. A learner has probably overfitted: regularise it "
-            "and cross-fit it, but keep the covariates that predict censoring and missingness."
-        )
-    if (least := both[inside].min()) < _THIN:
-        models.notes.add(
-            f"Positivity is nearly violated for {name!r} in arm {models.name!r}: the chance of "
-            f"being followed and observed is as low as {least:.2g}, and the largest weight is "
-            f"{1 / least_used:.3g}. Estimates and standard errors may be unstable; consider an "
-            "earlier landmark, and show how the result depends on these subjects. Keep every "
-            "covariate that predicts censoring or missingness: leaving one out only hides the "
-            "weights, and makes the standard errors wrong.",
-            warning=True,
-        )
-    return float(1 / weights[inside].max()), float(chance[inside].min()), float(1 / least_used)
+from .states import one_step_states
 
 
 def doubly_robust_score(
-    models: ArmModels, score: Score, event_free: Augmented, weights: Floats
+    models: ArmModels, score: Score, states: States
 ) -> tuple[Quantity, Positivity]:
     """The ratio of doubly robust means of score × event-free and of event-free."""
+    event_free, weights = states.estimates[0], states.weights
     inside, followed = models.inside, models.trial.time >= score.landmark
     means = models.score_means(score, score.used)
     chance = models.observation_probabilities(score, followed)
@@ -54,3 +32,29 @@ def doubly_robust_score(
         means * event_free.prediction, means * event_free.residual + correction, inside
     )
     return total.estimate / event_free.estimate, positivity
+
+
+def _followed_scores_only(trial: Trial, choices: Choices, notes: Notes) -> Trial:
+    """The general estimator weights up those followed to the landmark to stand for the rest."""
+    scores = []
+    for score in trial.scores:
+        used = score.used & (trial.time >= score.landmark)
+        if count := np.count_nonzero(score.used & ~used):
+            notes.add(
+                f"{count} scores in {score.name!r} from subjects censored before the landmark were "
+                "set aside: the doubly robust estimator cannot use them.",
+                DataWarning,
+            )
+        scores.append(replace(score, used=used))
+    return replace(trial, scores=tuple(scores))
+
+
+ESTIMATOR = Estimator(
+    title="Doubly robust",
+    roles=("score", "missingness", "event", "censoring"),
+    given="the arm and the covariates",
+    states=one_step_states,
+    score=doubly_robust_score,
+    prepare=_followed_scores_only,
+    relies_on_models=True,
+)

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.notes import Notes
 from .._base.types import Flags
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
+from .._models.arm import ArmModels
+from .._models.choice import Choices
+from .base import Estimator, States
 from .quantity import Augmented, Quantity
 
 
-def mean_score(score: Score, inside: Flags) -> Quantity:
-    used = score.used & inside
+def mean_score(models: ArmModels, score: Score, states: States) -> tuple[Quantity, None]:
+    used = score.used & models.inside
     mean = float(score.values[used].mean())
-    return Quantity(mean, used * (score.values - mean) / used.mean())
+    return Quantity(mean, used * (score.values - mean) / used.mean()), None
 
 
 def product_limit(trial: Trial, inside: Flags, landmark: float) -> list[Augmented]:
@@ -54,3 +58,27 @@ def product_limit(trial: Trial, inside: Flags, landmark: float) -> list[Augmente
         residual[inside] = influence
         states.append(Augmented(np.full(len(trial), value), residual, inside))
     return states
+
+
+def _states(models: ArmModels) -> dict[float, States]:
+    trial, unweighted = models.trial, np.ones(len(models.trial))
+    return {
+        at: States(product_limit(trial, models.inside, at), unweighted) for at in trial.landmarks
+    }
+
+
+def _prepare(trial: Trial, choices: Choices, notes: Notes) -> Trial:
+    if choices.event.formula.columns:
+        notes.add("The naive method does not use the covariates.")
+    return trial
+
+
+ESTIMATOR = Estimator(
+    title="Naive (no covariates)",
+    roles=(),
+    given="the arm",
+    states=_states,
+    score=mean_score,
+    prepare=_prepare,
+    description="means of observed scores, and Kaplan-Meier (Aalen-Johansen for causes)",
+)

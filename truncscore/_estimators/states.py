@@ -9,24 +9,17 @@ import numpy as np
 
 from swald.plugin import compiled
 
-from .._base.types import Floats, Rows
+from .._base.types import Flags, Floats, Rows
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
 from .._models.hazards import Hazard, before
+from .base import States
 from .censoring import Bins, censoring_bins, integrate
 from .quantity import Augmented
 
 # Subjects × times is never held whole: this many cells at once stay in the processor's cache.
 _CELLS = 1 << 17
 _EVENT_QUANTILES = np.linspace(0, 1, 17)
-
-
-@dataclass(frozen=True, eq=False)
-class States:
-    """Event-free, then each named cause; and 1/P(uncensored at the landmark) for the arm."""
-
-    estimates: list[Augmented]
-    weights: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +30,11 @@ class _Outlook:
     causes: dict[int, Hazard]  # those seen in the arm before the landmark
     named: int
     steps: Floats  # times at which the split between causes is updated; the last is landmark−
+
+    @property
+    def width(self) -> int:
+        """About how many cells a prediction takes for each subject."""
+        return 2 + self.named * (len(_EVENT_QUANTILES) + 3)
 
     def after(self, rows: Rows, times: Floats) -> list[Floats]:
         hazard = self.event.matrix(rows, np.append(times, self.steps[-1]))
@@ -114,35 +112,35 @@ def _outcomes(
 
 def one_step_states(models: ArmModels) -> dict[float, States]:
     """Estimate the states at every landmark; event models use all follow-up and serve them all."""
-    trial, inside = models.trial, models.inside
-    named, shape = len(trial.causes), (len(trial.landmarks), 1 + len(trial.causes), len(trial))
-    predictions, outcomes, weights = np.zeros(shape), np.zeros(shape), np.ones((shape[0], shape[2]))
-    for fitted, new in models.splits():
-        event, causes = _event_models(models, fitted)
-        for at, landmark in enumerate(trial.landmarks):
-            early = inside & (trial.time < landmark)
-            failed = early & trial.event
-            seen = {k: hazard for k, hazard in causes.items() if (trial.cause[failed] == k).any()}
-            steps = (
-                np.quantile(trial.time[failed], _EVENT_QUANTILES) if len(seen) > 1 else np.empty(0)
-            )
-            outlook = _Outlook(event, seen, named, np.append(steps, before(landmark)))
-            bins = censoring_bins(trial.time[early & ~failed], landmark)
+    trial = models.trial
+    folds = [(fitted, new, *_event_models(models, fitted)) for fitted, new in models.splits()]
+    states = {}
+    for landmark in trial.landmarks:
+        early = models.inside & (trial.time < landmark)
+        bins = censoring_bins(trial.time[early & ~trial.event], landmark)
+        predictions, outcomes = np.zeros((2, 1 + len(trial.causes), len(trial)))
+        weights = np.ones(len(trial))
+        for fitted, new, event, causes in folds:
+            outlook = _outlook(trial, early & trial.event, landmark, event, causes)
             censoring = models.censoring_hazard(fitted, landmark)
-            for rows in _chunks(new, 20 * named + 2):
+            # Everyone gets a prediction from baseline, and the arm's own subjects an outcome.
+            for rows in _chunks(new, outlook.width):
                 for state, chance in enumerate(outlook.after(rows, before(np.zeros(1)))):
-                    predictions[at, state, rows] = chance[:, 0]
-            for rows in _chunks(new[inside[new]], len(bins.edges) * (1 + named)):
+                    predictions[state, rows] = chance[:, 0]
+            for rows in _chunks(new[models.inside[new]], len(bins.edges) * len(outcomes)):
                 found = _outcomes(trial, rows, landmark, bins, outlook, censoring)
-                outcomes[at][:, rows], weights[at, rows] = found
-    return {
-        landmark: States(
-            [Augmented(m, y - m, inside) for m, y in zip(chances, seen, strict=True)], w
-        )
-        for landmark, chances, seen, w in zip(
-            trial.landmarks, predictions, outcomes, weights, strict=True
-        )
-    }
+                outcomes[:, rows], weights[rows] = found
+        pairs = zip(predictions, outcomes - predictions, strict=True)
+        states[landmark] = States([Augmented(*pair, models.inside) for pair in pairs], weights)
+    return states
+
+
+def _outlook(
+    trial: Trial, failed: Flags, landmark: float, event: Hazard, causes: dict[int, Hazard]
+) -> _Outlook:
+    seen = {k: hazard for k, hazard in causes.items() if (trial.cause[failed] == k).any()}
+    steps = np.quantile(trial.time[failed], _EVENT_QUANTILES) if len(seen) > 1 else np.empty(0)
+    return _Outlook(event, seen, len(trial.causes), np.append(steps, before(landmark)))
 
 
 def _event_models(models: ArmModels, rows: Rows) -> tuple[Hazard, dict[int, Hazard]]:

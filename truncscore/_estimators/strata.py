@@ -15,7 +15,7 @@ from scipy import special
 
 from swald import InputError
 
-from .._base.notes import Notes
+from .._base.notes import ModelWarning, Notes
 from .._data.trial.trial import Trial
 from .quantity import Quantity
 
@@ -40,13 +40,13 @@ def stratified(trial: Trial, notes: Notes) -> Callable[[Quantity], Quantity]:
         notes.add(
             "The allocation ratio differs between strata by more than chance. The estimators "
             "assume one ratio, and are biased otherwise: analyse such strata apart.",
-            warning=True,
+            ModelWarning,
         )
     if sizes.mean() < 20:
         notes.add(
             f"The strata hold only {sizes.mean():.1f} subjects per arm on average, so standard "
             "errors may be too small. Merge strata, or leave strata out, which is conservative.",
-            warning=True,
+            ModelWarning,
         )
 
     def correct(quantity: Quantity) -> Quantity:

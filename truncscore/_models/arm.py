@@ -9,7 +9,7 @@ import numpy as np
 
 from swald import InputError
 
-from .._base.notes import Notes
+from .._base.notes import ModelWarning, Notes
 from .._base.types import Flags, Floats, Rows
 from .._data.covariates.design import Covariates
 from .._data.trial.scores import Score
@@ -139,7 +139,7 @@ class ArmModels:
                     f"{self._title(model)} predicts nothing like the number of events that it was "
                     "fitted to, so lifelines has not found its maximum. Give times in a unit that "
                     "keeps them near 1, such as years, or choose another model.",
-                    warning=True,
+                    ModelWarning,
                 )
             return hazard
         from .cox import fit_cox

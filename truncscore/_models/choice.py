@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from swald import InputError
@@ -11,11 +11,11 @@ from swald import InputError
 from .._data.covariates.design import as_formula
 from .._data.covariates.formula import Formula
 from .._data.trial.scores import per_score
+from .._options.declared import Options
 from .learners import is_classifier
 from .lifelines_fitter import is_lifelines
 from .named import named_learner, split_named
 
-WITHOUT_COVARIATES = ("a constant", "Kaplan-Meier")
 _DEFAULTS = {"score": "linear", "missingness": "logistic", "event": "Cox", "censoring": "Cox"}
 
 
@@ -26,11 +26,12 @@ class Choice:
     role: str
     formula: Formula
     learner: Any = None
+    is_chosen: bool = False
 
     @property
     def description(self) -> str:
         if not self.formula.columns:
-            return WITHOUT_COVARIATES[_DEFAULTS[self.role] == "Cox"]
+            return "Kaplan-Meier" if _DEFAULTS[self.role] == "Cox" else "a constant"
         kind = _DEFAULTS[self.role] if self.learner is None else type(self.learner).__name__
         return f"{kind} on {self.formula.text}"
 
@@ -87,31 +88,30 @@ def _may_have(learner: Any, method: str) -> bool:
 
 
 def read_choices(
-    covariates: Any,
-    given: Mapping[str, Any],
-    method: str,
-    scores: Sequence[str],
-    columns: Collection[Any],
+    options: Options, roles: Collection[str], scores: Sequence[str], columns: Collection[Any]
 ) -> Choices:
-    default = as_formula(covariates, columns)
-    if method == "naive" and (named := [role for role in given if given[role] is not None]):
-        raise InputError(
-            f"method='naive' fits no models. Remove <{named[0]}_model>, or use 'adjusted'.",
-            options=f"{named[0]}_model",
-        )
+    """Only the models in ``roles`` may use covariates."""
+    default, method = as_formula(options.covariates, columns), f"method={options.method!r}"
+    given = {role: getattr(options, f"{role}_model") for role in _DEFAULTS}
+    if not roles and (named := [f"{role}_model" for role in given if given[role] is not None]):
+        remedy = f"Remove <{named[0]}>, or use 'adjusted'."
+        raise InputError(f"{method} fits no models. {remedy}", options=named[0])
+
+    def choose(role: str, one: Any) -> Choice:
+        if roles and role not in roles and one is None:
+            return Choice(role, as_formula(None))
+        choice = replace(_choice(role, one, default, columns), is_chosen=one is not None)
+        if roles and role not in roles and choice.formula.columns:
+            raise InputError(
+                f"{method} assumes that {role} does not depend on covariates. "
+                f"Use method='doubly-robust' for a <{role}_model>.",
+                options=f"{role}_model",
+            )
+        return choice
 
     def by_score(role: str) -> dict[str, Choice]:
         spread = per_score(given[role], scores, f"{role}_model")
-        return {name: _choice(role, one, default, columns) for name, one in spread.items()}
+        return {name: choose(role, one) for name, one in spread.items()}
 
-    censoring = _choice("censoring", given["censoring"], default, columns)
-    if method != "doubly-robust" and given["censoring"] is None:
-        censoring = Choice("censoring", as_formula(None))
-    elif method != "doubly-robust" and censoring.formula.columns:
-        raise InputError(
-            "method='adjusted' assumes that censoring does not depend on covariates. "
-            "Use method='doubly-robust' for a <censoring_model>.",
-            options="censoring_model",
-        )
-    event = _choice("event", given["event"], default, columns)
+    censoring, event = (choose(role, given[role]) for role in ("censoring", "event"))
     return Choices(by_score("score"), by_score("missingness"), event, censoring)

@@ -10,7 +10,7 @@ import numpy as np
 
 from swald.plugin import listing
 
-from .._base.notes import Notes
+from .._base.notes import ModelWarning, Notes
 from .._base.types import Floats, Rows
 from .._data.covariates.design import Design
 
@@ -29,7 +29,9 @@ class Report:
 
     def simplified(self, how: str) -> None:
         cost = " Double robustness then rests on the other models." if self.relied_on else ""
-        self.notes.add(f"{self.title} {how}{self.where}.{cost}", warning=self.relied_on)
+        self.notes.add(
+            f"{self.title} {how}{self.where}.{cost}", ModelWarning if self.relied_on else None
+        )
 
 
 class Solution(NamedTuple):

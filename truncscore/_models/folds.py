@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from swald import InputError
 
-from .._base.types import Floats, Rows
+from .._base.types import Rows
+from .._data.covariates.design import Covariates
 from .._data.trial.trial import Trial
+from .choice import Choice
+
+_WITH_LEARNERS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +26,15 @@ class Folds:
 
 
 def make_folds(
-    trial: Trial, designs: Iterable[Floats], count: int, seed: int, shuffle: bool
+    trial: Trial, models: list[Choice], covariates: Covariates, asked: int | None, seed: int
 ) -> Folds:
+    learners = any(choice.learner is not None for choice in models)
+    count = (asked or (_WITH_LEARNERS if learners else 1)) if models else 1
+    designs = [covariates.design(one).matrix for one in dict.fromkeys(c.formula for c in models)]
     order, fold = np.arange(len(trial)), np.zeros(len(trial), dtype=np.int64)
     if count > max(1, np.bincount(trial.arm).min() // 2):
         raise InputError(f"folds={count} leaves under two subjects of an arm in a fold. Use fewer.")
-    if shuffle:
+    if learners or count > 1:
         # Sorting by content first means that shuffling the data changes neither folds nor fits.
         keys = [column for matrix in designs for column in matrix.T]
         keys += [array for score in trial.scores for array in (score.values, score.used)]

@@ -14,24 +14,20 @@ import swald
 from swald.plugin import listing, printable
 
 from .._data.trial.arms import ID_NAMES
-from .schema import FORMAT_VERSION
+from .._options.declared import OPTIONS
+from .._options.option import Option
+from .schema import FIXED_BY_ADAM, FORMAT_VERSION
 
 _USUAL_NAMES = {
     "treatment": ("treatment", "trt", "treat", "arm", "arms", "trt01p", "drug", "a"),
     "time": ("futime", "survival", "time", "days", "follow_up"),
     "status": ("status", "event", "death", "died", "cens"),
 }
-_MEANINGS = {
-    "id": "the subject's id",
-    "treatment": "the randomised arm",
-    "time": "time to the terminal event or to censoring",
-    "status": "what ended follow-up",
-}
 _TEMPLATE = """\
 # An analysis plan. Fix it before unblinding, then: truncscore run plan.toml --report report.html
 # Lines marked TODO need your decision; the other commented lines are optional.
 format_version = {version}
-# title = "Primary analysis"
+{top}
 
 # The data have {rows} rows and these columns:
 {inventory}
@@ -39,51 +35,28 @@ format_version = {version}
 [data]
 # Relative to this plan.
 {data}
-{layout}
-[columns]
-{columns}
-# score = ["..."]  # TODO: the score or scores at the landmark
-# strata = ["..."]  # if randomisation used permuted blocks within strata
 
-[analysis]
-# landmark = ...  # TODO: in the units of time
-# control = "..."  # TODO: the control arm{arms}
-{adam}censored = 0  # check: the status values that mean no event{statuses}
-method = "adjusted"  # or "naive", or "doubly-robust"
-# covariates = "... + ..."  # baseline columns; without them nothing is adjusted for
-# missing_covariates = "impute"  # the default refuses missing values
-# causes = {{ 1 = "kidney", 2 = "death" }}  # adds risk_kidney and risk_death
-# utility = {{ "..." = 0 }}  # a score's value after a terminal event; adds utility_<score>
-seed = 0
-
-# [models]  # where a working model should not use the covariates above
-# score_model = "random-forest ~ ... + ..."
-# event_model = "... + ..."
-
-[test]
-# claims = ["... > 0", "event_free > -0.05"]  # TODO: on differences, active minus control
-alpha = 0.025  # one-sided
-test = "signed-wald"  # or "holm", "hommel", "max-z"
-# graph = {{ fixed_sequence = 2 }}  # or weights = [0.75, 0.25]
+{tables}
 
 # [[tipping_points]]  # how far unobserved scores must move to change a decision
 # score = "..."
 """
-_ADAM = """
-# This looks like ADSL. A score is then the PARAMCD of a BDS parameter.
-[data.adam]
-# adtte = "adtte.xpt"  # TODO: the time-to-event file
-# event = "..."  # TODO: the PARAMCD of the terminal event
-# bds = ["..."]  # TODO: the files with the scores
-# visit = "..."  # TODO: the AVISIT of the landmark
-population = "ITTFL"
-"""
-_VISITS = """
-# Subjects have several rows, so the score is picked from their visits.
-[data.visits]
-# visit_time = "..."  # TODO: the time of each visit
-# window = ...  # TODO: the furthest a visit may lie from the landmark
-"""
+_HEADINGS = {
+    "data.adam": "  # the data look like ADSL",
+    "data.visits": "  # subjects have several rows, so the score is picked from their visits",
+    "models": "  # where a working model should not use the covariates above",
+    "test": "  # claims are about differences, active minus control",
+}
+
+
+def _line(key: str, option: Option, guess: Any, seen: str) -> str:
+    choices = f" ({', '.join(option.kind.choices)})" if option.kind.choices else ""
+    comment, mark = option.help + choices + seen, option.draft[0]
+    if guess is not None:
+        return f"{tomli_w.dumps({key: guess}).strip()}  # a guess, check: {comment}"
+    comment = f"TODO: {comment}".removesuffix(": ") if mark == "?" else comment
+    line = f"# {key} = {option.draft[1:]}" if mark in "#?" else f"{key} = {option.draft}"
+    return f"{line}  # {comment}" if comment else line
 
 
 def _summary(values: pd.Series) -> str:
@@ -136,26 +109,29 @@ def draft_plan(
     data = swald.read_table(file, **reading)
     adam = {"USUBJID", "TRT01P"} <= set(data.columns)
     guesses = _guesses(data, adam)
-    lines = [
-        f'# {role} = "..."  # {"TODO: " * (role != "id")}{_MEANINGS[role]}'
-        if name is None
-        else f"{tomli_w.dumps({role: name}).strip()}  # a guess, check: {_MEANINGS[role]}"
-        for role, name in guesses.items()
-    ]
-    found = {
-        role: f" ({_summary(data[name])})" for role, name in guesses.items() if name is not None
-    }
+    # The values of a column help with the option that picks among them.
+    picks = {"control": guesses.get("treatment"), "censored": guesses.get("status")}
+    seen = {key: f" ({_summary(data[name])})" for key, name in picks.items() if name is not None}
+
+    def lines(table: str) -> str:
+        return "\n".join(
+            _line(key, option, guesses.get(key), seen.get(key, ""))
+            for key, option in OPTIONS[table].items()
+            if option.draft and not (adam and key in FIXED_BY_ADAM)
+        )
+
     repeated = guesses.get("id") is not None and not data[guesses["id"]].is_unique
+    tables = (
+        ["data.adam"] * adam
+        + ["data.visits"] * repeated
+        + ["columns", "analysis", "models", "test"]
+    )
+    path = Path(os.path.relpath(file, folder)).as_posix()
     return _TEMPLATE.format(
         version=FORMAT_VERSION,
+        top=lines(""),
         rows=len(data),
         inventory="\n".join(f"#   {printable(name)}: {_summary(v)}" for name, v in data.items()),
-        data=tomli_w.dumps(
-            {"file": Path(os.path.relpath(file, folder)).as_posix(), **reading}
-        ).strip(),
-        layout=_ADAM if adam else _VISITS if repeated else "",
-        adam="# " * adam,
-        columns="\n".join(lines),
-        arms=found.get("treatment", ""),
-        statuses=found.get("status", ""),
+        data=tomli_w.dumps({"file": path, **reading}).strip(),
+        tables="\n\n".join(f"[{one}]{_HEADINGS.get(one, '')}\n{lines(one)}" for one in tables),
     )

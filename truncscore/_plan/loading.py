@@ -13,16 +13,16 @@ import swald
 from swald import InputError
 
 from .._base.arguments import as_list, as_names, landmark_suffix
+from .._base.notes import LateBaselineWarning
 from .._data.columns import find_label
 from .._data.covariates.design import as_formula
 from .._data.sources.adam import from_adam
 from .._data.sources.adam_files import split_sheet
 from .._data.sources.frames import read_file
-from .._data.sources.visit_baseline import LATE_BASELINE
 from .._data.sources.visits import from_visits
 from .._data.trial.arms import ID_NAMES
 from .._models.named import split_named
-from .schema import READING
+from .._options.declared import READING
 
 Plan = Mapping[str, Any]
 
@@ -151,7 +151,7 @@ def _visits(
         others = [n if n.casefold() in present else n.removesuffix("_base") for n in others]
     with warnings.catch_warnings():
         if not any(name.endswith("_base") for name in _covariate_columns(plan)):
-            warnings.filterwarnings("ignore", LATE_BASELINE)  # no baseline is used
+            warnings.simplefilter("ignore", LateBaselineWarning)  # no baseline is used
         return from_visits(
             source,
             id=columns["id"],

@@ -15,6 +15,7 @@ import tomli_w
 import swald
 from swald.plugin import read_toml, warn
 
+from .._base.notes import AssumptionWarning
 from .._data.tables import plain_frame
 from .._estimate import estimate
 from .._results.claims import NO_CLAIMS
@@ -82,13 +83,13 @@ def run_plan(
         fit = naive = estimate(subjects, **arguments, **plan["models"])
         test = fit.test(**testing)
         if "claims" not in testing:
-            warn(NO_CLAIMS)
+            warn(NO_CLAIMS, AssumptionWarning)
             plan["test"]["claims"] = list(test.rejected.index)  # so that the stored plan runs
         sweeps = (
             *(fit.tipping_points(**testing, **one) for one in plan.get("tipping_points", ())),
             *(fit.utility_sweep(**testing, **one) for one in plan.get("utility_sweep", ())),
         )
-        if fit.method != "naive":
+        if fit._estimator.roles:
             arguments |= {"method": "naive", "covariates": None}
             naive = estimate(subjects, **arguments)
     sections = {key: value for key, value in plan.items() if value}

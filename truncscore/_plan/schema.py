@@ -1,121 +1,32 @@
-"""The keys of a plan and the kind of value each takes."""
+"""Check a plan against the declared options."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 from swald import InputError
 from swald.plugin import listing, unknown
 
+from .._options.declared import LAYOUTS, OPTIONS, SWEEPS
+from .._options.option import Kind
+
 FORMAT_VERSION = 1
+# What ADaM's standard settles.
+FIXED_BY_ADAM = ("time", "status", "id", "start_date", "censored")
 
 
-@dataclass(frozen=True)
-class Kind:
-    words: str
-    accepts: Callable[[Any], bool]
-    required: bool = False
-
-    def __or__(self, other: Kind) -> Kind:
-        return Kind(
-            f"{self.words}, or {other.words}", lambda v: self.accepts(v) or other.accepts(v)
-        )
-
-    @property
-    def several(self) -> Kind:
-        return Kind(
-            f"{self.words} or a list of them",
-            lambda v: all(map(self.accepts, v)) if isinstance(v, list | tuple) else self.accepts(v),
-        )
-
-    @property
-    def table(self) -> Kind:
-        return Kind(
-            f"a table with {self.words} for each key",
-            lambda v: isinstance(v, Mapping) and all(map(self.accepts, v.values())),
-        )
-
-    @property
-    def needed(self) -> Kind:
-        return Kind(self.words, self.accepts, required=True)
+def _schema(table: str) -> dict[str, Any]:
+    inner = {
+        path.rpartition(".")[2]: path
+        for path in OPTIONS
+        if path and path.rpartition(".")[0] == table
+    }
+    kinds = {key: option.kind for key, option in OPTIONS[table].items()}
+    return kinds | {key: _schema(path) for key, path in inner.items()}
 
 
-TEXT = Kind("text in quotes", lambda v: isinstance(v, str))
-NUMBER = Kind("a number", lambda v: isinstance(v, int | float) and not isinstance(v, bool))
-WHOLE = Kind("a whole number", lambda v: isinstance(v, int) and not isinstance(v, bool))
-LABEL = Kind("a label", lambda v: isinstance(v, str | int | float))
-TABLE = Kind("a table", lambda v: isinstance(v, Mapping))
-
-READING = {
-    "sheet": TEXT,
-    "encoding": TEXT,
-    "delimiter": TEXT,
-    "decimal": TEXT,
-    "header_row": WHOLE,
-    "missing": LABEL.several,
-}
-_SCHEMA: dict[str, Any] = {
-    "title": TEXT,
-    "data": {
-        "file": TEXT,
-        **READING,
-        "text": TEXT.several,
-        "numeric": TEXT.several,
-        "visits": {
-            "visit_time": TEXT.needed,
-            "window": NUMBER.several.needed,
-            "baseline_by": NUMBER,
-        },
-        "adam": {
-            "adtte": TEXT.needed,
-            "bds": TEXT.several,
-            "event": TEXT.needed,
-            "visit": LABEL.several,
-            "timepoint": LABEL,
-            "dtype": TEXT.several,
-            **dict.fromkeys(("population", "analysis_flag", "event_flag", "basetype"), TEXT),
-        },
-    },
-    "columns": {
-        "treatment": TEXT.needed,
-        **dict.fromkeys(("time", "status", "id", "start_date"), TEXT),
-        "score": TEXT.several | NUMBER.table,
-        "observed": TEXT.several | TEXT.table,
-        "strata": TEXT.several,
-    },
-    "analysis": {
-        "landmark": NUMBER.several.needed,
-        "control": LABEL,
-        "active": LABEL.several,
-        "censored": LABEL.several,
-        "method": TEXT,
-        "covariates": TEXT.several,
-        "missing_covariates": TEXT,
-        "causes": LABEL.several | LABEL.several.table,
-        "utility": NUMBER.table,
-        "folds": WHOLE,
-        "seed": WHOLE,
-    },
-    "models": {
-        **dict.fromkeys(("score_model", "missingness_model"), TEXT.several | TEXT.several.table),
-        **dict.fromkeys(("event_model", "censoring_model"), TEXT.several),
-    },
-    "test": {
-        "claims": TEXT.several,
-        "alpha": NUMBER,
-        "test": TEXT,
-        "weights": NUMBER.several,
-        "graph": TABLE,
-        "null": TEXT,
-        "solver": TEXT,
-        "draws": WHOLE,
-    },
-    "tipping_points": [{"score": TEXT, "arm": LABEL.several, "values": NUMBER.several}],
-    "utility_sweep": [{"score": TEXT, "values": NUMBER.several.needed}],
-}
-_LAYOUTS = {"data.adam.": "ADaM input", "data.visits.": "input with a row per visit"}
+_SCHEMA = _schema("") | {key: [kinds] for key, kinds in SWEEPS.items()}
 
 
 def _all_keys(schema: Mapping[str, Any], prefix: str = "") -> list[str]:
@@ -153,8 +64,8 @@ def _check(table: Any, schema: Mapping[str, Any], prefix: str) -> None:
             )
     for key, kind in schema.items():
         if isinstance(kind, Kind) and kind.required and key not in table:
-            given = [prefix + one for one in table if prefix in _LAYOUTS][:1]
-            who = f"<{given[0]}> is for {_LAYOUTS[prefix]}, which" if given else "The analysis"
+            given = [prefix + one for one in table if prefix[:-1] in LAYOUTS][:1]
+            who = f"<{given[0]}> is for {LAYOUTS[prefix[:-1]]}, which" if given else "The analysis"
             raise InputError(
                 f"{who} needs <{prefix}{key}>. Set it to {kind.words}"
                 + (f", or leave <{given[0]}> out." if given else "."),
@@ -181,7 +92,7 @@ def checked_plan(stored: Mapping[str, Any]) -> dict[str, Any]:
     if "visits" in data and "adam" in data:
         raise InputError("The data are either long visits or ADaM. Give the settings of only one.")
     if "adam" in data:
-        if given := [key for key in ("time", "status", "id", "start_date") if key in columns]:
+        if given := [key for key in FIXED_BY_ADAM if key in columns]:
             raise InputError(f"ADaM data fix {listing(given)} by their standard. Leave that out.")
         if "censored" in plan["analysis"]:
             raise InputError("ADaM data fix censoring by CNSR. Leave censored out.")

@@ -16,6 +16,7 @@ from .figures import embedded
 
 if TYPE_CHECKING:
     from .._plan.analysis import Analysis
+    from .._results.fit import Fit
 
 
 def _html(blocks: list[Block]) -> Markup:
@@ -52,17 +53,20 @@ def _conclusions(analysis: Analysis, table: pd.DataFrame) -> list[dict[str, Any]
     return cards
 
 
-def _beside_scores(table: pd.DataFrame) -> dict[str, list[str]]:
-    """The event-free differences to read with the scores of each landmark."""
-    contrasts, beside = table[table["contrast"]], {}
-    for landmark, scores in contrasts[contrasts["kind"] == "score"].groupby("landmark"):
-        free = contrasts[(contrasts["kind"] == "event_free") & (contrasts["landmark"] == landmark)]
-        beside[" and ".join(scores["quantity"].unique())] = [
+def _beside(fit: Fit, table: pd.DataFrame) -> dict[str, list[str]]:
+    """The differences to read with the endpoints that would mislead alone."""
+    readers: dict[tuple[str, ...], list[str]] = {}
+    for one in fit._endpoints:
+        if other := one.read_beside():
+            readers.setdefault(tuple(other.contrast_names()), []).append(one.name())
+    return {
+        " and ".join(names): [
             f"{row['description']}: {format_number(row['estimate'], row['se'])} "
             f"(95% CI {wording.interval(row)}) for arm {row['arm']}"
-            for _, row in free.iterrows()
+            for _, row in table.loc[list(contrasts)].iterrows()
         ]
-    return beside
+        for contrasts, names in readers.items()
+    }
 
 
 def _precision(analysis: Analysis) -> Table:
@@ -93,9 +97,9 @@ def render(analysis: Analysis) -> str:
     )
     return environment.get_template("report.html").render(
         analysis=analysis,
-        method=wording.method_title(fit.method, fit.to_dict()["models"]).lower(),
+        method=fit._estimator.title.lower(),
         conclusions=_conclusions(analysis, table),
-        beside=_beside_scores(table),
+        beside=_beside(fit, table),
         subjects=_html([wording.subject_table(fit.counts)]),
         estimates=wording.estimate_sections(table),
         estimate_header=wording.ESTIMATE_HEADER,

@@ -10,41 +10,29 @@ import pandas as pd
 from swald import Estimates, InputError
 from swald.plugin import format_number
 
-from .._data.trial.trial import Trial
+from .._base.notes import AssumptionWarning, ModelWarning, Note
+from .._endpoints.base import Endpoint
 from .._estimators.arm import FEW_EVENTS
-from .quantities import Row, Settings
 from .wording import interval
 
 NO_CLAIMS = "No claims were given, so higher scores are taken to be better."
-NOT_UNFAVOURABLE = "is not unfavourable for"
 
 
-def default_claims(trial: Trial, rows: Sequence[Row]) -> list[str]:
-    """Superiority in everything: higher scores and lower risks."""
-    return [
-        f"{name} {'<' if row.kind == 'risk' else '>'} 0"
-        for row in rows
-        for name in row.contrast_names(trial)
-    ]
+def default_claims(endpoints: Sequence[Endpoint]) -> list[str]:
+    """Superiority in everything."""
+    return [f"{name} {one.direction} 0" for one in endpoints for name in one.contrast_names()]
 
 
-def probability_warnings(
-    trial: Trial, rows: Sequence[Row], claims: pd.DataFrame, coefficients: pd.DataFrame
-) -> list[str]:
-    """Refuse a claim that no probabilities could fail, and say where few events carry one."""
+def cautions(
+    endpoints: Sequence[Endpoint], claims: pd.DataFrame, coefficients: pd.DataFrame
+) -> list[Note]:
+    """Refuse a claim that no probabilities could fail, and gather the warnings about the rest."""
     counts: dict[str, int] = {}
-    for row in (row for row in rows if row.kind in ("event_free", "risk")):
-        which = (
-            trial.event
-            if row.kind == "event_free"
-            else trial.cause == trial.causes.index(row.source)
-        )
-        events = np.bincount(
-            trial.arm[which & (trial.time < row.landmark)], minlength=len(trial.arms)
-        )
-        counts |= dict(
-            zip(row.contrast_names(trial), np.minimum(events[1:], events[0]), strict=True)
-        )
+    for one in endpoints:
+        if (which := one.events()) is not None:
+            arms = one.trial.arm[which & (one.trial.time < one.landmark)]
+            control, *active = np.bincount(arms, minlength=len(one.trial.arms))
+            counts |= dict(zip(one.contrast_names(), np.minimum(active, control), strict=True))
     notes = []
     details = zip(
         claims.index, claims["ratio"], claims["margin"], coefficients.to_numpy(), strict=True
@@ -57,26 +45,24 @@ def probability_warnings(
                 "between -1 and 1 and is no ratio. Five percentage points are 0.05."
             )
         if ratio:
-            notes.append(f"{claim!r} is a ratio only if the score is a logarithm.")
+            text = f"{claim!r} is a ratio only if the score is a logarithm."
+            notes.append(Note(text, AssumptionWarning))
         if (fewest := min(counts.get(name, FEW_EVENTS) for name in used)) < FEW_EVENTS:
-            notes.append(
-                f"The test of {claim!r} is unreliable: an arm has only {fewest} such "
-                "event(s) before the landmark."
-            )
-    return notes
+            text = f"an arm has only {fewest} such event(s) before the landmark."
+            notes.append(Note(f"The test of {claim!r} is unreliable: {text}", ModelWarning))
+    return notes + [note for one in endpoints for note in one.cautions(coefficients)]
 
 
-def event_free_notes(
-    trial: Trial, rows: Sequence[Row], contrasts: Estimates, coefficients: pd.DataFrame
+def companions(
+    endpoints: Sequence[Endpoint], contrasts: Estimates, coefficients: pd.DataFrame
 ) -> list[str]:
-    """State the event-free contrast that belongs beside each score, unless it is claimed too."""
+    """State the contrast that belongs beside each one claimed, unless it is claimed too."""
     claimed = set(coefficients.columns[coefficients.to_numpy().any(axis=0)])
-    free = {row.landmark: row.contrast_names(trial) for row in rows if row.kind == "event_free"}
     beside = {
         partner: None
-        for row in rows
-        if row.kind == "score"
-        for name, partner in zip(row.contrast_names(trial), free[row.landmark], strict=True)
+        for one in endpoints
+        if (other := one.read_beside())
+        for name, partner in zip(one.contrast_names(), other.contrast_names(), strict=True)
         if name in claimed and partner not in claimed
     }
     table = contrasts.to_frame() if beside else pd.DataFrame()
@@ -86,23 +72,3 @@ def event_free_notes(
         f"(95% CI {interval(table.loc[name])})."
         for name in beside
     ]
-
-
-def utility_warnings(
-    trial: Trial, rows: Sequence[Row], settings: Settings, coefficients: pd.DataFrame
-) -> list[str]:
-    """Say where a terminal event would count in a claim's favour."""
-    means = {row.name: [arm.value for arm in row.arms] for row in rows if row.kind == "score"}
-    notes = []
-    for row in (row for row in rows if row.kind == "utility"):
-        gamma, scores = settings.utility[row.source], means[row.source]
-        signs = coefficients[row.contrast_names(trial)].sum(axis=1)
-        for claim, sign in signs.items():
-            if (sign > 0 and gamma >= min(scores)) or (sign < 0 and gamma <= max(scores)):
-                notes.append(
-                    f"The utility value {gamma:g} {NOT_UNFAVOURABLE} {claim!r}: the mean of "
-                    f"{row.source!r} runs from {min(scores):.4g} to {max(scores):.4g} across arms, "
-                    "so a terminal event counts in the claim's favour. Choose a value well "
-                    f"{'below' if sign > 0 else 'above'} these."
-                )
-    return notes

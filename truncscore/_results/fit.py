@@ -24,19 +24,16 @@ from swald.plugin import (
 )
 
 from .._base.arguments import as_list, finite_number
+from .._base.notes import AssumptionWarning
 from .._data.columns import find_label
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
+from .._endpoints.base import Endpoint, Settings
+from .._endpoints.kinds import as_estimates, endpoints
+from .._estimators.base import Estimator
 from .._estimators.quantity import ArmQuantities
 from . import tables, wording
-from .claims import (
-    NO_CLAIMS,
-    default_claims,
-    event_free_notes,
-    probability_warnings,
-    utility_warnings,
-)
-from .quantities import Row, Settings, arm_estimates, contrast_estimates, name_rows
+from .claims import NO_CLAIMS, cautions, companions, default_claims
 from .sweep import Sweep, sweep, within
 
 if TYPE_CHECKING:
@@ -61,6 +58,7 @@ class Fit(Displayable, Exportable):
     _trial: Trial
     _arms: tuple[ArmQuantities, ...]
     _settings: Settings
+    _estimator: Estimator
 
     @property
     def method(self) -> str:
@@ -70,7 +68,7 @@ class Fit(Displayable, Exportable):
     @property
     def assumptions(self) -> list[str]:
         """The working models and assumptions, in words."""
-        return wording.method_lines(self._trial, self._settings)
+        return wording.method_lines(self._trial, self._settings, self._estimator)
 
     @cached_property
     def contrasts(self) -> swald.Estimates:
@@ -78,12 +76,18 @@ class Fit(Displayable, Exportable):
 
         With several landmarks, ``event_free@2``; with several active arms, ``y[high vs placebo]``.
         """
-        return contrast_estimates(self._trial, self._rows)
+        differences = {
+            name: quantity - one.arms[0]
+            for one in self._endpoints
+            for name, quantity in zip(one.contrast_names(), one.arms[1:], strict=True)
+        }
+        return as_estimates(self._trial, differences)
 
     @cached_property
     def arms(self) -> swald.Estimates:
         """The same quantities in each arm, named ``y[0]``, ``y[1]``, ``event_free[0]``, ..."""
-        return arm_estimates(self._trial, self._rows)
+        named = (zip(one.arm_names(), one.arms, strict=True) for one in self._endpoints)
+        return as_estimates(self._trial, dict(pair for pairs in named for pair in pairs))
 
     @property
     def counts(self) -> pd.DataFrame:
@@ -106,17 +110,16 @@ class Fit(Displayable, Exportable):
         """
         notes = []
         if claims is None:
-            claims = default_claims(self._trial, self._rows)
+            claims = default_claims(self._endpoints)
             notes.append(NO_CLAIMS)
         result = swald.closed_test(self.contrasts, claims, alpha, **options)
-        trial, rows, coefficients = self._trial, self._rows, result.coefficients
-        cautions = probability_warnings(trial, rows, result.to_frame(), coefficients)
-        cautions += utility_warnings(trial, rows, self._settings, coefficients)
-        for caution in cautions:
-            warn(caution)
-        notes += event_free_notes(trial, rows, self.contrasts, coefficients)
+        coefficients = result.coefficients
+        warnings = cautions(self._endpoints, result.to_frame(), coefficients)
+        for warning in warnings:
+            warn(warning, warning.kind or AssumptionWarning)
+        notes += companions(self._endpoints, self.contrasts, coefficients)
         phrases = {name: f"the difference in {name}" for name in self.contrasts}
-        return result.annotated([*notes, *cautions], phrases)
+        return result.annotated([*notes, *warnings], phrases)
 
     def shift_missing(self, shifts: Mapping[Any, float], *, score: str | None = None) -> Fit:
         """Return the fit in which unobserved scores are ``shifts[arm]`` above what was assumed.
@@ -135,7 +138,8 @@ class Fit(Displayable, Exportable):
                 warn(
                     f"{chosen.name!r} is a 0/1 score, so a shift of {delta:g} in arm "
                     f"{self._trial.arm_names[arm]!r} gives the unobserved an impossible response "
-                    f"rate. Shifts can run from {limits[0]:.3g} to {limits[1]:.3g}."
+                    f"rate. Shifts can run from {limits[0]:.3g} to {limits[1]:.3g}.",
+                    AssumptionWarning,
                 )
         return self._with(shifts={**self._settings.shifts, chosen.name: tuple(by_arm)})
 
@@ -222,7 +226,7 @@ class Fit(Displayable, Exportable):
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Return a row per arm and contrast of each quantity, with two-sided limits."""
         limits = pd.concat([self.arms.to_frame(level), self.contrasts.to_frame(level)])
-        return tables.estimate_table(self._trial, self._rows, self._settings, limits)
+        return tables.estimate_table(self._trial, self._endpoints, limits)
 
     def to_dict(self) -> dict[str, Any]:
         fields = {
@@ -240,12 +244,9 @@ class Fit(Displayable, Exportable):
         return record("fit", fields)
 
     def blocks(self) -> list[Block]:
-        settings, title = (
-            self._settings,
-            wording.method_title(self._settings.method, self._settings.models),
-        )
+        by = f"by {self._settings.treatment}, {len(self._trial):,} subjects"
         return [
-            Heading(f"{title} estimates by {settings.treatment}, {len(self._trial):,} subjects"),
+            Heading(f"{self._estimator.title} estimates {by}"),
             wording.subject_table(self.counts),
             *wording.estimate_blocks(self.to_frame()),
             *wording.positivity_blocks(self.positivity),
@@ -253,8 +254,8 @@ class Fit(Displayable, Exportable):
         ]
 
     @cached_property
-    def _rows(self) -> list[Row]:
-        return name_rows(self._trial, self._arms, self._settings)
+    def _endpoints(self) -> list[Endpoint]:
+        return endpoints(self._trial, self._settings, self._arms)
 
     def _possible_shifts(self, score: Score, arms: list[int]) -> tuple[float, float]:
         """The unobserved are taken to respond as their arm does, and can do 0% to 100% so."""

@@ -25,7 +25,7 @@ from swald.plugin import (
 )
 
 from .._base.arguments import as_list, finite_number
-from .claims import NOT_UNFAVOURABLE
+from .._base.notes import AssumptionWarning, Note, UtilityWarning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -120,7 +120,8 @@ def within(values: Sequence[float], low: float, high: float) -> list[float]:
     if impossible := [value for value in asked if not low <= value <= high]:
         warn(
             f"The shifts {listing(impossible)} would give the unobserved a response rate outside "
-            f"0 to 1, so the scan is held between {low:.3g} and {high:.3g}."
+            f"0 to 1, so the scan is held between {low:.3g} and {high:.3g}.",
+            AssumptionWarning,
         )
     return [min(max(value, low), high) for value in asked]
 
@@ -158,12 +159,10 @@ def _notes(scanned: dict[float, swald.ClosedTest], table: pd.DataFrame) -> tuple
     notes = [note for note in first.notes if all(note in other.notes for other in others)]
     if se := table["adjusted_pvalue_se"].max():
         notes.append(f"Some p-values are simulated, with standard errors up to {se:.1e}.")
-    kind = [
-        f"{v:.4g}" for v, one in scanned.items() if any(NOT_UNFAVOURABLE in n for n in one.notes)
-    ]
-    if kind:
+    kinds = {v: {n.kind for n in one.notes if isinstance(n, Note)} for v, one in scanned.items()}
+    if mild := [f"{value:.4g}" for value in kinds if UtilityWarning in kinds[value]]:
         notes.append(
-            f"At {', '.join(kind)} the utility value is not unfavourable: a terminal event counts "
+            f"At {', '.join(mild)} the utility value is not unfavourable: a terminal event counts "
             "in a utility claim's favour."
         )
     return tuple(notes)

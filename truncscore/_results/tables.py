@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._data.trial.trial import Trial
+from .._endpoints.base import Endpoint
 from .._estimators.quantity import ArmQuantities
-from .quantities import Row, Settings
 
 
 def count_table(trial: Trial) -> pd.DataFrame:
@@ -39,37 +39,15 @@ def positivity_table(trial: Trial, arms: Sequence[ArmQuantities]) -> pd.DataFram
     return pd.DataFrame(rows, columns=columns)
 
 
-def _description(row: Row, settings: Settings) -> str:
-    at = f"{row.landmark:.10g}"
-    if row.kind == "score":
-        return f"mean among those event-free at time {at}"
-    if row.kind == "event_free":
-        return f"probability of no terminal event before time {at}"
-    if row.kind == "risk":
-        return f"risk of cause {row.source} before time {at}"
-    gamma = settings.utility[row.source]
-    return f"mean {row.source} at time {at}, counting {gamma:g} after a terminal event"
-
-
 def estimate_table(
-    trial: Trial, rows: Sequence[Row], settings: Settings, limits: pd.DataFrame
+    trial: Trial, endpoints: Sequence[Endpoint], limits: pd.DataFrame
 ) -> pd.DataFrame:
     control, *active = trial.arm_names
     labels = [control, *active, *(f"{arm} vs {control}" for arm in active)]
     described = [
-        (
-            name,
-            row.name,
-            row.kind,
-            _description(row, settings),
-            row.landmark,
-            label,
-            i > len(active),
-        )
-        for row in rows
-        for i, (name, label) in enumerate(
-            zip(row.arm_names(trial) + row.contrast_names(trial), labels, strict=True)
-        )
+        (name, one.name(), one.kind, one.description(), one.landmark, labels[i], i > len(active))
+        for one in endpoints
+        for i, name in enumerate(one.arm_names() + one.contrast_names())
     ]
     columns = ["name", "quantity", "kind", "description", "landmark", "arm", "contrast"]
     return pd.DataFrame(described, columns=columns).set_index("name").join(limits)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import pandas as pd
 from scipy import special
 
@@ -11,8 +9,8 @@ from swald.plugin import Block, Table, format_number, format_pvalue, listing
 
 from .._data.columns import label_text
 from .._data.trial.trial import Trial
-from .._models.choice import WITHOUT_COVARIATES
-from .quantities import Settings
+from .._endpoints.base import Settings
+from .._estimators.base import Estimator
 
 SCORE_CAUTION = (
     "A score exists only among the event-free, and treatment can change who they are. "
@@ -27,12 +25,6 @@ _COUNTS = {
     "scores_missing": "Scores missing though followed to the landmark",
     "scores_set_aside": "Scores set aside",
 }
-
-
-def method_title(method: str, models: Mapping[str, str]) -> str:
-    if all(model in WITHOUT_COVARIATES for model in models.values()):
-        return "Naive (no covariates)"
-    return "Doubly robust" if method == "doubly-robust" else "Covariate-adjusted"
 
 
 def interval(estimate: pd.Series) -> str:
@@ -79,16 +71,14 @@ def positivity_blocks(table: pd.DataFrame) -> list[Block]:
     return [Table(header, rows, labels=2)] if rows else []
 
 
-def method_lines(trial: Trial, settings: Settings) -> list[str]:
+def method_lines(trial: Trial, settings: Settings, estimator: Estimator) -> list[str]:
     lines = [
         "Differences are active minus control. Their intervals and two-sided p-values are not "
         "adjusted for multiplicity."
     ]
-    if settings.method == "naive":
-        lines.append(
-            "Method: means of observed scores, and Kaplan-Meier (Aalen-Johansen for causes)."
-        )
-    else:
+    if estimator.description:
+        lines.append(f"Method: {estimator.description}.")
+    if settings.models:
         roles: dict[str, list[str]] = {}
         for role, model in settings.models.items():
             roles.setdefault(model, []).append(role)
@@ -98,9 +88,8 @@ def method_lines(trial: Trial, settings: Settings) -> list[str]:
         lines.append(
             f"The models were cross-fitted in {settings.folds} folds, seed {settings.rng}."
         )
-    given = " and the covariates" if settings.method == "doubly-robust" else ""
     lines.append(
-        f"Censoring and missing scores are assumed unrelated to outcomes, given the arm{given}."
+        f"Censoring and missing scores are assumed unrelated to outcomes, given {estimator.given}."
     )
     if settings.strata:
         lines.append(

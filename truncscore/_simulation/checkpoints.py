@@ -15,6 +15,7 @@ import swald
 from swald import InputError
 from swald.plugin import listing, record, warn, write_atomic
 
+from .._base.notes import StudyWarning
 from .identity import Unidentifiable, fingerprint
 from .replicates import Protocol, Record, run_batch
 from .settings import is_plain
@@ -100,9 +101,8 @@ class Checkpoint:
         if learners and "learners" not in stored:
             opened._check_by_rerunning(protocol, list(learners))
         if stored["version"] != swald.__version__:
-            warn(
-                f"The checkpoint was begun by release {stored['version']}; its replicates are kept."
-            )
+            began = f"The checkpoint was begun by release {stored['version']}"
+            warn(f"{began}; its replicates are kept.", StudyWarning)
         return opened
 
     def _check_by_rerunning(self, protocol: Protocol, learners: list[str]) -> None:

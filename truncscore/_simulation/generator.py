@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -9,7 +11,9 @@ from scipy import special
 from swald.plugin import as_seed, check_count
 
 from .._base.types import Floats
-from .scenario import Linear, Scenario, Uniform, Weibull
+
+if TYPE_CHECKING:
+    from .scenario import Linear, Scenario
 
 
 def predictor(linear: Linear, scenario: Scenario, x1: Floats, x2: np.ndarray) -> Floats:
@@ -24,8 +28,8 @@ def generate(scenario: Scenario, n: int, seed: int | np.random.Generator) -> pd.
     x1 = np.take(scenario.x1_mean, x2) + np.take(scenario.x1_sd, x2) * rng.standard_normal(n)
     arms = (scenario.active, scenario.control)
 
-    def latent_time(law: Weibull | Uniform, exponential: Floats) -> Floats:
-        if isinstance(law, Uniform):
+    def latent_time(law: Any, exponential: Floats) -> Floats:
+        if not hasattr(law, "log_rate"):  # uniform
             return law.upper * np.exp(-exponential)
         return (exponential * np.exp(-predictor(law.log_rate, scenario, x1, x2))) ** (1 / law.shape)
 

@@ -15,7 +15,10 @@ from threadpoolctl import ThreadpoolController
 
 import swald
 
-from .._estimate import IDLE_MISSINGNESS, estimate
+from .._base.notes import IdleModelWarning
+from .._estimate import estimate
+from .._estimators.base import estimator_named
+from .._options.declared import OPTIONS
 from .._results.fit import Fit
 from .scenario import Scenario
 
@@ -52,8 +55,10 @@ class Protocol:
             models = ("score_model", "missingness_model", "event_model")
             options |= {name: getattr(scenario, name) for name in models}
         options |= self.options
-        unused = {"naive": "_model", "adjusted": "censoring_model"}.get(method, ())
-        used: dict[str, Any] = {key: v for key, v in options.items() if not key.endswith(unused)}
+        unused = set(OPTIONS["models"]) - {
+            f"{role}_model" for role in estimator_named(method).roles
+        }
+        used: dict[str, Any] = {key: value for key, value in options.items() if key not in unused}
         return estimate(
             data, "a", "time", "status", scenario.landmark, scores, method=method, **used
         )
@@ -97,7 +102,7 @@ def _replicate(protocol: Protocol, number: int) -> Record:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", swald.SwaldWarning)
-            warnings.filterwarnings("ignore", IDLE_MISSINGNESS)  # a study shows the bias itself
+            warnings.simplefilter("ignore", IdleModelWarning)  # a study shows the bias itself
             try:
                 record[method] = protocol.outcome(protocol.fit(data, method)) | {
                     "warned": bool(caught)

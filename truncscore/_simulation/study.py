@@ -15,7 +15,9 @@ import swald
 from swald.plugin import as_seed, check_count, progress_bar, unknown, warn
 
 from .._base.arguments import as_list
-from .._estimators.arm import METHODS
+from .._base.notes import StudyWarning
+from .._estimators.base import estimator_named
+from .._options.declared import OPTIONS
 from . import catalogue, summaries
 from .checkpoints import Checkpoint, identify_learners
 from .cluster import run_on_dask
@@ -26,10 +28,7 @@ from .scenario import Scenario
 from .settings import describe
 
 _BATCH = 50
-_OPTIONS = (
-    *("covariates", "causes", "utility", "folds"),
-    *("score_model", "missingness_model", "event_model", "censoring_model"),
-)
+_OPTIONS = [key for table in OPTIONS.values() for key in table if table[key].in_study]
 
 
 def simulate(
@@ -91,8 +90,7 @@ def simulate(
             raise unknown("option", name, _OPTIONS)
     methods, tests = tuple(dict.fromkeys(as_list(method))), tuple(dict.fromkeys(as_list(test)))
     for name in methods or [""]:
-        if name not in METHODS:
-            raise unknown("method", name, METHODS)
+        estimator_named(name)
     if not tests or not all(isinstance(name, str) for name in tests):
         raise swald.InputError("test must name one or more of swald's local tests.")
     if workers is not None and scheduler is not None:
@@ -125,7 +123,7 @@ def simulate(
     table = summaries.replicate_table(protocol, list(truth.index), records)
     failures = summaries.failure_table(protocol, records)
     if len(failures):
-        warn(f"{failures['replicate'].nunique()} of {replicates} replicates failed.")
+        warn(f"{failures['replicate'].nunique()} of {replicates} replicates failed.", StudyWarning)
     return Study(
         summaries.estimator_table(protocol, truth, table),
         summaries.rejection_table(protocol, true, records),

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from .._results.quantities import read_utility
+from .._endpoints.utility import read_utility
 from .generator import predictor
-from .scenario import Arm, Scenario
+
+if TYPE_CHECKING:
+    from .scenario import Arm, Scenario
 
 
 def _true_values(scenario: Scenario, arm: Arm, utility: Mapping[str, float]) -> pd.Series:

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..._base.checks import Floats
 from ..._base.errors import InputError, listing, warn
-from ..estimates import Estimates
+from ..._base.kinds import FitWarning
 from ..subjects import Rows
 
-Terms = str | Sequence[str] | Mapping[str, str] | None
+if TYPE_CHECKING:
+    from ..estimates import Estimates
+
+# Takes the arguments of Estimates for all coefficients, and gives the terms that are wanted.
+Terms = Callable[..., "Estimates"]
 
 # Our standard error is far from the fit's own beyond this factor, either way.
 _FAR = 2.0
@@ -40,12 +44,8 @@ class Coefficients:
     def select(self, **spread: Any) -> Estimates:
         index = self.params.index
         names = [":".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in index]
-        whole = Estimates(
-            self.params.to_numpy(), names=names, log_ratios=names * self.log_ratios, **spread
-        )
-        if self.terms is None:
-            return whole
-        return whole.contrast(self.terms) if isinstance(self.terms, Mapping) else whole[self.terms]
+        values = self.params.to_numpy()
+        return self.terms(values, names=names, log_ratios=names * self.log_ratios, **spread)
 
     def weights(self) -> pd.DataFrame:
         """The share of each coefficient, by row, in each term."""
@@ -101,7 +101,8 @@ def _compare_errors(fit: Coefficients, ours: pd.Series, shifts: Floats, subjects
             f"({ours[worst]:.3g} against {own[ours.index.get_loc(worst)]:.3g}), and is the one "
             f"used. It is right only if the {subjects:,} rows or clusters are independent subjects "
             "and many; the fit's own is right only if its variance model is. To test with that "
-            "one, give the fit's coefficients and covariance to swald.Estimates."
+            "one, give the fit's coefficients and covariance to swald.Estimates.",
+            FitWarning,
         )
 
 
@@ -114,7 +115,8 @@ def covariance_only(fit: Coefficients, why: str, remedy: str = "") -> Estimates:
     found = fit.select(cov=fit.cov)
     warn(
         f"No influence functions are available for {why}. These estimates carry the model's own "
-        f"covariance: they can be tested, but cannot be stacked with another model's.{remedy}"
+        f"covariance: they can be tested, but cannot be stacked with another model's.{remedy}",
+        FitWarning,
     )
     return found
 
@@ -126,5 +128,6 @@ def warn_of_penalty(refitted: bool) -> None:
         if refitted
         else "This fit is penalised. Its estimates are shrunk towards zero, which favours "
         "non-inferiority claims, and its covariance does not allow for that bias. For a "
-        "confirmatory test, fit without the penalty."
+        "confirmatory test, fit without the penalty.",
+        FitWarning,
     )

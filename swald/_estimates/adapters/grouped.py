@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from ..._base.errors import InputError, warn
+from ..._base.kinds import FitWarning
 
 # No trial is analysed with fewer subjects than this for each coefficient; tables usually are.
 _ROWS_PER_COEFFICIENT = 5
@@ -79,7 +80,8 @@ def rows_are_groups(result: Any, robust: bool) -> bool:
                 warn(
                     "The weights of this fit are whole numbers, and were taken for weights of "
                     "single subjects. If they count subjects, the standard errors are too large: "
-                    "fit with freq_weights. If not, confirm this with id=."
+                    "fit with freq_weights. If not, confirm this with id=.",
+                    FitWarning,
                 )
             return False
         if family not in _FIXED_SCALE or _is_overdispersed(result, spare):

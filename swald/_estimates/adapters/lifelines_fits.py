@@ -7,7 +7,7 @@ so its residuals are not the ones behind ``robust=True``, and it takes quadratic
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,14 @@ from formulaic.errors import FormulaicError
 
 from ..._base.checks import Floats, check_choice
 from ..._base.errors import InputError, warn
-from ..estimates import Estimates
+from ..._base.kinds import FitWarning
 from ..labels import as_pandas
 from .assemble import Coefficients, Terms, covariance_only, warn_of_penalty, with_influence
 from .rows import Used, check_clusters
 from .separation import cox_directions, unbounded_directions
+
+if TYPE_CHECKING:
+    from ..estimates import Estimates
 
 # Two standard errors that differ by less than this lead to the same conclusions.
 _ALIKE = 0.05
@@ -94,7 +97,8 @@ def _from_cox(fitter: Any, fit: Coefficients, data: Any, ids: Any, ties: str) ->
     if gap > _ALIKE:
         warn(
             f"lifelines' robust standard errors ignore tied times, which moves one by {gap:.0%} "
-            "here. Pass ties='efron' for errors that allow for ties, as R's coxph gives."
+            "here. Pass ties='efron' for errors that allow for ties, as R's coxph gives.",
+            FitWarning,
         )
     used = Used(np.ones(len(data), dtype=bool), data.index, data)
     rows = used.subjects(fitter.cluster_col if ids is None else ids)

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..._base.checks import Floats
 from ..._base.errors import InputError
-from ..estimates import Estimates
 from ..labels import as_pandas
 from ..subjects import Rows
 from .assemble import Terms, covariance_only, warn_of_penalty, with_influence
 from .grouped import rows_are_groups
 from .rows import Used, check_clusters, located
 from .statsmodels_results import is_refitted, is_restricted, is_shrunk, kind_of, read_coefficients
+
+if TYPE_CHECKING:
+    from ..estimates import Estimates
 
 # The models whose scores we know, and the results that they give.
 _RESULTS = {

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._base.errors import InputError, listing, warn
+from ..._base.kinds import ReadingWarning
 from . import numbers
 from .excel import UNCALCULATED
 from .labels import describe_labels, distinct_labels, merge_spellings
@@ -119,7 +120,10 @@ def _stored_numbers(column: RawColumn, name: str, role: Role, context: Context) 
         if len(used) == len(seen):
             context.notes.append(message)
         else:
-            warn(f"{message} If one of them means missing, add it to the missing option.")
+            warn(
+                f"{message} If one of them means missing, add it to the missing option.",
+                ReadingWarning,
+            )
     return values
 
 
@@ -249,7 +253,8 @@ def _numbers(
     if role != "numeric" and declared:
         warn(
             f"Column {name!r} holds numbers, but the file stores it as text, so it was read as "
-            "labels. Declare it as numeric or as text to say which is meant."
+            "labels. Declare it as numeric or as text to say which is meant.",
+            ReadingWarning,
         )
         return None
     _note_mark([mark], context)

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 
 from ..._base.errors import InputError, warn
+from ..._base.kinds import ReadingWarning
 from .spelling import quoted
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
@@ -84,5 +85,6 @@ def check_guess(name: str, cells: Iterable[object], rows: Iterable[int]) -> str 
 def warn_of_guess(file: str, example: str) -> None:
     warn(
         f"{file} is not UTF-8 and was read as Windows-1252, so that {example}. "
-        "Set the encoding option to confirm or correct this."
+        "Set the encoding option to confirm or correct this.",
+        ReadingWarning,
     )

@@ -18,6 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._base.errors import InputError, listing, warn
+from ..._base.kinds import ReadingWarning
 from . import limits
 from .blocks import read_blocks
 from .decoding import GUESS_NOTE, decode, stated_encoding
@@ -146,7 +147,10 @@ def _has_row_names(sample: str, rows: list[Row], delimiter: str, notes: list[str
     if in_quotes and numbered:
         notes.append(message)
     elif in_quotes or (numbered and delimiter in " \t"):
-        warn(f"{message} So {names[0]!r} starts with {quoted(body[0][1][1])}; check that it does.")
+        warn(
+            f"{message} So {names[0]!r} starts with {quoted(body[0][1][1])}; check that it does.",
+            ReadingWarning,
+        )
     else:
         return False
     return True
@@ -287,6 +291,7 @@ def _warn_of_swallowed_rows(cells: np.ndarray, rows: np.ndarray, delimiter: str)
                 warn(
                     f"A quoted value that starts in row {rows[n]} runs over {breaks + 1} lines "
                     f"that look like rows of the table: {quoted(cell)}. They were read as one "
-                    "row. If they are not, remove the stray quotation marks."
+                    "row. If they are not, remove the stray quotation marks.",
+                    ReadingWarning,
                 )
                 return

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from ..._base.errors import listing, warn
+from ..._base.kinds import ReadingWarning
 from .spelling import as_text, fold, tidy
 
 # "None" and "Unknown" are not here: trials use them as real labels.
@@ -29,7 +30,8 @@ def merge_spellings(name: str, written: Counter[str]) -> dict[str, str]:
         warn(
             f"Column {name!r} has labels that differ only in case or spacing. Read "
             f"{'; '.join(merged[:5])}{more}. If letter case tells them apart, declare the column "
-            "as text."
+            "as text.",
+            ReadingWarning,
         )
     _warn_of_doubtful(name, {key: chosen[next(iter(group))] for key, group in groups.items()})
     return chosen
@@ -40,14 +42,16 @@ def _warn_of_doubtful(name: str, labels: dict[str, str]) -> None:
     if gaps := [label for key, label in labels.items() if key in _LIKE_MISSING]:
         warn(
             f"Column {name!r} holds {listing(gaps)}, read as a label. If it means missing, add "
-            "it to the missing option; if not, declare the column as text."
+            "it to the missing option; if not, declare the column as text.",
+            ReadingWarning,
         )
     for key, label in labels.items():
         bare = key.rstrip(".,;")
         if bare != key and bare in labels:
             warn(
                 f"Column {name!r} holds both {listing([labels[bare]])} and {listing([label])}, "
-                "read as different labels. If they are the same, correct the file."
+                "read as different labels. If they are the same, correct the file.",
+                ReadingWarning,
             )
             return
 

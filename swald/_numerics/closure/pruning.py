@@ -15,36 +15,46 @@ import numpy as np
 
 from ..._base.checks import Floats
 from ..._base.progress import progress_bar
-from ..local.base import Outcome, canonical
+from ..local.base import LocalTest, Outcome, canonical
 from ..local.rounding import ROUNDED_Z, rests_on_rounding
-from ..local.signed_wald import SignedWald
 from ..null.choice import LEAST_EIGENVALUE, null_distribution
 from ..null.distributions import Mixture, pvalue
 from ..projection.active_set import subset_statistics
-from .screening import discard, tails_by_size, tighten
-from .tables import Closure, Masks, Tested, membership
+from .screening import ABOVE, discard
+from .tables import DOUBT, Closure, Masks, Problem, Tested, membership
 
 # Work is in units of about a microsecond on two cores.
 _BUDGET = 20e6
-# Adjusted p-values below this get a tenth of the budget before they are left as bounds.
-_NEGLIGIBLE = 1e-4
+# It is for this many draws, and grows with more.
+_USUAL_DRAWS = 100_000
+# The work of a null: to set it up; for each claim, per draw or per subset; and per live set.
+_SET_UP, _PER_DRAW, _PER_SUBSET, _PER_LIVE_SET = 500, 0.07, 0.7, 0.01
+# Adjusted p-values below this get a share of the budget before they are left as bounds.
+_NEGLIGIBLE, _NEGLIGIBLE_SHARE = 1e-4, 0.1
 _SCREENING_DRAWS = (2048, 16_384)
-# Up to this size the exact null is as cheap as the first screening.
-_CHEAP_EXACT = 9
+# Up to this size the exact null is as cheap as the first screening, and this much larger ones
+# as each later screening.
+_CHEAP_EXACT, _CHEAP_STEP = 9, 2
+# A set is widened while more sets than this are alive, judged on a sample of about so many.
+_CROWD, _SAMPLE = 100, 512
+# A live set counts this much less for each claim that it has outside; the work of adding a claim.
+_DISCOUNT, _PER_WIDENING = 0.25, 80
+# Two statistics closer than this ratio are the same.
+_SAME = 1 + 1e-12
 
 
 def _without_equal_superset(statistics: Floats, size: int) -> Masks:
     keep = np.arange(len(statistics)) > 0
     for claim in range(size):
         pairs = statistics.reshape(-1, 2, 1 << claim)
-        keep.reshape(pairs.shape)[:, 0] &= pairs[:, 1] > pairs[:, 0] * (1 + 1e-12)
+        keep.reshape(pairs.shape)[:, 0] &= pairs[:, 1] > pairs[:, 0] * _SAME
     return np.flatnonzero(keep)
 
 
 class _Search:
     """The live sets with their bounds, and each claim's largest p-value so far."""
 
-    def __init__(self, test: SignedWald, z: Floats, corr: Floats) -> None:
+    def __init__(self, test: LocalTest, z: Floats, corr: Floats) -> None:
         self.test, self.z, self.corr, self.size = test, z, corr, len(z)
         self.statistics = subset_statistics(z, corr)
         if np.linalg.eigvalsh(corr)[0] < LEAST_EIGENVALUE:
@@ -52,7 +62,7 @@ class _Search:
             np.copyto(self.statistics, lowered, where=rests_on_rounding(self.statistics, lowered))
         self.masks = _without_equal_superset(self.statistics, self.size)
         kodde_palm = (np.eye(self.size + 1) + np.eye(self.size + 1, k=-1)) / 2
-        self.bounds = tails_by_size(self.masks, self.statistics, kodde_palm)
+        self.bounds = self._by_size(kodde_palm)
         self.covers = np.full(len(self.masks), self.size)
         self.best = np.zeros(self.size)
         self.screened: dict[int, int] = {}
@@ -69,13 +79,23 @@ class _Search:
         draws = replace(self.test.draws, count=count or self.test.draws.count)
         found = null_distribution(corr, None, "simulate" if count else self.test.null, draws)
         assert isinstance(found, Mixture)
-        cost = draws.count * size * 0.07 if found.simulated else 2.0**size * size * 0.7
-        self.work += 500 + cost + 0.01 * len(self.masks)
+        cost = draws.count * size * _PER_DRAW if found.simulated else 2.0**size * size * _PER_SUBSET
+        self.work += _SET_UP + cost + _PER_LIVE_SET * len(self.masks)
         return found
 
+    def _by_size(self, weights: Floats) -> Floats:
+        """The tail of each live set under the mixture ``weights[size of the set]``."""
+        sizes = np.bitwise_count(self.masks)
+        return self.test.reference.mixture_bounds(self.statistics[self.masks], weights, sizes, 0.0)
+
     def _tighten(self, mask: int, weights: Floats, draws: float) -> None:
-        live = (self.masks, self.bounds, self.covers, self.statistics)
-        tighten(*live, mask, mask.bit_count(), weights, draws)
+        """Bound the subsets of ``mask`` by its null, which came from this many draws."""
+        rows = np.flatnonzero(self.masks | mask == mask)
+        statistics, same = self.statistics[self.masks[rows]], np.zeros(len(rows), np.uint8)
+        errors = DOUBT / draws**0.5
+        bounds = self.test.reference.mixture_bounds(statistics, weights[None, :], same, errors)
+        self.bounds[rows] = np.minimum(self.bounds[rows], bounds)
+        self.covers[rows] = np.minimum(self.covers[rows], mask.bit_count())
 
     def finish(self, mask: int) -> None:
         """Test a set in full."""
@@ -83,7 +103,9 @@ class _Search:
             return
         null, statistic = self._null(mask, None), float(self.statistics[mask])
         how = "simulate" if null.simulated else "exact"
-        self.outcomes[mask] = outcome = Outcome(statistic, *pvalue(null, statistic), how)
+        self.outcomes[mask] = outcome = Outcome(
+            statistic, *pvalue(null, statistic, self.test.reference), how
+        )
         self.best = np.maximum(self.best, outcome.pvalue * self.members(mask))
         self._tighten(mask, null.weights, np.inf)
         self.bounds[self.masks == mask] = 0.0
@@ -92,7 +114,7 @@ class _Search:
         """Spend the next larger effort on a set."""
         stage = self.screened.get(mask, 0)
         counts = [count for count in _SCREENING_DRAWS if 2 * count < self.test.draws.count]
-        cheap = self.test.null == "auto" and mask.bit_count() <= _CHEAP_EXACT + 2 * stage
+        cheap = self.test.null == "auto" and mask.bit_count() <= _CHEAP_EXACT + _CHEAP_STEP * stage
         if cheap or stage >= len(counts):
             self.finish(mask)
         else:
@@ -107,7 +129,7 @@ class _Search:
             self.finish(1 << claim)
             chain |= 1 << claim
             typical[count, : count + 1] = self._null(chain, _SCREENING_DRAWS[0]).weights
-        guesses = tails_by_size(self.masks, self.statistics, typical)
+        guesses = self._by_size(typical)
         for claim in range(self.size):
             self.finish(int(self.masks[np.where(self.masks >> claim & 1, guesses, -1).argmax()]))
 
@@ -121,30 +143,29 @@ class _Search:
     def widened(self, row: int) -> int:
         """Grow a set halfway to its smallest bounded superset, to cover many live sets at once."""
         mask = int(self.masks[row])
-        sample = self.masks[:: len(self.masks) // 512 + 1]
-        if len(self.masks) > 100:
+        sample = self.masks[:: len(self.masks) // _SAMPLE + 1]
+        if len(self.masks) > _CROWD:
             for _ in range((self.covers[row] - mask.bit_count()) // 2):
-                closeness = 0.25 ** np.bitwise_count(sample & ~mask).astype(float)
+                closeness = _DISCOUNT ** np.bitwise_count(sample & ~mask).astype(float)
                 gain = closeness @ membership(sample, self.size)
                 mask |= 1 << int(np.where(self.members(mask), -1, gain).argmax())
-                self.work += 80
+                self.work += _PER_WIDENING
         return mask
 
 
-def prune(
-    test: SignedWald, z: Floats, corr: Floats, alpha: float, progress: bool | None
-) -> Closure:
+def prune(problem: Problem) -> Closure:
+    test, z, corr, _, alpha, progress = problem
     if test.rounding is not None:
         z, corr = test.rounding.throughout(z, corr)
     # In a fixed order of the claims the search, too, is blind to the order they came in.
     order = np.argsort(-np.round(z, 9), kind="stable")
-    budget = _BUDGET * max(1.0, test.draws.count / 100_000)
+    budget = _BUDGET * max(1.0, test.draws.count / _USUAL_DRAWS)
     with progress_bar("Searching intersections", budget, progress) as report:
         search = _Search(test, z[order], corr[np.ix_(order, order)])
         search.start()
         while (row := search.next_row(alpha)) is not None:
             negligible = search.bounds[row] < min(_NEGLIGIBLE, alpha)
-            if search.work > (budget / 10 if negligible else budget):
+            if search.work > (budget * _NEGLIGIBLE_SHARE if negligible else budget):
                 break
             search.refine(search.widened(row))
             report(search.work)
@@ -155,6 +176,6 @@ def prune(
     back = np.argsort(order)
     members = membership(np.array(masks), len(z))[:, back]
     tested = Tested.collect(members, [search.outcomes[mask] for mask in masks])
-    bounded = unresolved > search.best * (1 + 1e-9)
+    bounded = unresolved > search.best * ABOVE
     adjusted = np.where(bounded, np.minimum(unresolved, 1.0), search.best)
     return Closure(tested, adjusted[back], "pruning", bounded[back])

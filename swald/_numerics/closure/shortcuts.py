@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
 
-from ..._base.checks import Floats
 from ..._base.progress import progress_bar
-from ..._claims.weighting import Weighting
-from ..local.base import LocalTest, evaluate_set
-from .tables import Closure, Tested
+from ..local.base import evaluate_set
+from .tables import Closure, Problem, Tested
 
 
-def step_down(
-    test: LocalTest, z: Floats, corr: Floats, weighting: Weighting, progress: bool | None
-) -> Closure:
+def step_down(problem: Problem) -> Closure:
     """For a consonant test: test what is left, then remove the most significant claim."""
-    left, log_p = np.ones(len(z), dtype=bool), special.log_ndtr(-z)
+    test, z, corr, weighting, _, progress = problem
+    left, log_p = np.ones(len(z), dtype=bool), test.reference.log_tail(z)
     chain, outcomes = [], []
     with progress_bar("Stepping down", len(z), progress) as report:
         for done in range(len(z)):
@@ -31,9 +27,9 @@ def step_down(
     return Closure.finished(tested, tested.largest(), "shortcut")
 
 
-def hommel(test: LocalTest, z: Floats, corr: Floats, progress: bool | None) -> Closure:
+def hommel(problem: Problem) -> Closure:
     """Of the sets of m claims containing i, the hardest adds the m − 1 least significant."""
-    tested = step_down(test, z, corr, Weighting(), progress).tested
+    tested = step_down(problem).tested
     # Simes of that set is min(m p_i, Simes of the m least significant), whether or not i is one.
-    own = tested.members.sum(axis=1)[:, None] * special.ndtr(-z)
+    own = tested.members.sum(axis=1)[:, None] * problem.test.reference.tail(problem.z)
     return Closure.finished(tested, np.minimum(own, tested.pvalue[:, None]).max(axis=0), "shortcut")

@@ -5,17 +5,32 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.checks import Floats
-from ..local.base import Flags, Outcome
+from ..._base.checks import Flags, Floats
+from ..local.base import LocalTest, Outcome
+
+if TYPE_CHECKING:
+    from ..._claims.weighting import Weighting
 
 Masks = NDArray[np.int64]
 
 # A simulated p-value this many standard errors from α, or fewer, leaves its decision in doubt.
 DOUBT = 3.0
+
+
+class Problem(NamedTuple):
+    """A closed test to be done."""
+
+    test: LocalTest
+    z: Floats
+    corr: Floats
+    weighting: Weighting
+    alpha: float
+    progress: bool | None
 
 
 def membership(masks: Masks, size: int) -> Flags:

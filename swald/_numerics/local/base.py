@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._base.checks import Floats
+from ..._base.checks import Flags, Floats
+from ..draws import Draws
+from ..reference.base import Reference
+from .rounding import Rounding
 
-Flags = NDArray[np.bool_]
+MOST_ENUMERATED = 12
 Rule = Callable[[Floats], Flags]
 
 
@@ -21,20 +24,59 @@ class Outcome(NamedTuple):
     null: str = "exact"
 
 
-class LocalTest(Protocol):
-    """A test of one intersection. ``weights`` are positive with sum 1, or ``None`` if equal."""
+class Route(NamedTuple):
+    """A key of ``closure.routes.ROUTES``, and the most claims for which to enumerate."""
 
-    @property
-    def name(self) -> str: ...
+    name: str
+    most_enumerated: int = MOST_ENUMERATED
 
-    @property
-    def title(self) -> str: ...
+
+@dataclass(frozen=True)
+class LocalTest:
+    """A test of one intersection. ``weights`` are positive with sum 1, or ``None`` if equal.
+
+    A test gives ``name``, ``title``, :meth:`evaluate`, and :meth:`thresholds` or :meth:`rule`.
+    It overrides the rest where it can do better, or less.
+    """
+
+    reference: Reference
+    draws: Draws
+    null: str = "auto"
+    solver: str = "qp"
+    rounding: Rounding | None = None
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    # Up to this many claims, a result lists the intersections that a shortcut passed over.
+    most_listed: ClassVar[int] = MOST_ENUMERATED
+    threadsafe: ClassVar[bool] = True
+
+    def check(self, size: int) -> None:
+        """Refuse an intersection of this many claims, or an option, that the test cannot take."""
+
+    def route(self, corr: Floats, equal: bool) -> Route:
+        """The cheapest way through the closure of a family, with ``equal`` weights or not."""
+        return Route("enumeration")
+
+    def cautions(self, corr: Floats) -> list[str]:
+        """What a reader must know about the test's validity for this family."""
+        return []
 
     def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> Outcome:
         """Test the observed z."""
+        raise NotImplementedError
+
+    def together(self, z: Floats, corr: Floats, masks: Any, members: Flags) -> dict[int, Outcome]:
+        """Test those of all the unweighted subsets that are cheaper at once, by bit mask."""
+        return {}
+
+    def thresholds(self, corr: Floats, weights: Floats | None, level: float) -> Thresholds:
+        """What confidence bounds need; a test without them leaves this out."""
+        raise NotImplementedError
 
     def rule(self, corr: Floats, weights: Floats | None, level: float) -> Rule:
         """Compute the null once, and return the decision for any rows of z."""
+        return self.thresholds(corr, weights, level).reached
 
 
 class Thresholds(NamedTuple):

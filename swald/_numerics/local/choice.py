@@ -1,20 +1,20 @@
-"""Local tests: the ways to test one intersection of nulls."""
+"""Find a local test by its name."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from importlib import import_module
 
 from ..._base.checks import check_choice
 from ..._base.errors import InputError
-from ..._base.names import NULLS, SOLVERS, TESTS
-from ..null.draws import Draws
+from ..._base.names import ALIASES, LOCAL_TESTS, NULLS, SOLVERS
+from ..draws import Draws
+from ..reference.base import Reference
+from ..reference.normal import NORMAL
 from .base import LocalTest
-from .bonferroni import Bonferroni
 from .custom import Custom
-from .max_z import MaxZ
 from .rounding import Rounding
-from .signed_wald import SignedWald
-from .simes import Simes
 
 Test = str | Callable[..., float]
 
@@ -27,28 +27,33 @@ HOLM_CAUTION = (
 
 def local_test(
     test: Test,
+    reference: Reference,
     draws: Draws,
     null: str = "auto",
     solver: str = "qp",
     rounding: Rounding | None = None,
 ) -> LocalTest:
-    check_choice("null", null, NULLS)
-    check_choice("solver", solver, SOLVERS)
+    null, solver = check_choice("null", null, NULLS), check_choice("solver", solver, SOLVERS)
     if callable(test):
-        return Custom.wrap(test)
-    check_choice("test", test, (*TESTS, "bonferroni"))
-    if test == "signed-wald":
-        return SignedWald(null, solver, draws, rounding)
-    if test == "max-z":
-        if null == "exact":
-            raise InputError("test='max-z' integrates on seeded points. Leave null at 'auto'.")
-        return MaxZ(draws)
-    return Simes() if test == "hommel" else Bonferroni()
+        return Custom.wrap(test, reference, draws)
+    kind = _named(check_choice("test", test, [*LOCAL_TESTS, *ALIASES]))
+    return kind(reference, draws, null, solver, rounding)
+
+
+@cache
+def _named(name: str) -> type[LocalTest]:
+    module, _, attribute = LOCAL_TESTS[ALIASES.get(name, name)].partition(".")
+    return getattr(import_module(f"{__package__}.{module}"), attribute)
+
+
+def tests_with_bounds() -> list[str]:
+    names = [*LOCAL_TESTS, *ALIASES]
+    return [name for name in names if _named(name).thresholds is not LocalTest.thresholds]
 
 
 def several(tests: Test | Sequence[Test]) -> list[Test]:
     chosen = list(tests) if isinstance(tests, Iterable) and not isinstance(tests, str) else [tests]
-    names = {local_test(test, Draws(0, 0)).name for test in chosen}
+    names = {local_test(test, NORMAL, Draws(0, 0)).name for test in chosen}
     if not chosen or len(names) < len(chosen):
         raise InputError("Give one or more tests, each with its own name.")
     return chosen

@@ -7,21 +7,23 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..._base.checks import Floats
 from ..._base.errors import InputError
-from .base import Outcome, Rule, or_equal
+from .base import LocalTest, Outcome, Rule, or_equal
 
 
-@dataclass(frozen=True)
-class Custom:
+@dataclass(frozen=True, kw_only=True)
+class Custom(LocalTest):
     function: Callable[..., float]
     takes_weights: bool
+    threadsafe = False
 
     @classmethod
-    def wrap(cls, function: Callable[..., float]) -> Custom:
+    def wrap(cls, function: Callable[..., float], *setting: Any) -> Custom:
         signature = inspect.signature(function)
         takes_weights = "weights" in signature.parameters
         try:
@@ -30,14 +32,14 @@ class Custom:
             raise InputError(
                 "A test function must take (z, corr) or (z, corr, weights) and return a p-value."
             ) from error
-        return cls(function, takes_weights)
+        return cls(*setting, function=function, takes_weights=takes_weights)
 
     @property
-    def name(self) -> str:
+    def name(self) -> str:  # type: ignore[override]
         return getattr(self.function, "__name__", "custom")
 
     @property
-    def title(self) -> str:
+    def title(self) -> str:  # type: ignore[override]
         return f"user-supplied ({self.name})"
 
     def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> Outcome:

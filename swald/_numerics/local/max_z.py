@@ -1,103 +1,47 @@
-"""The Dunnett-type test: the chance that any z reaches its weighted threshold.
-
-That chance is a sum of disjoint pieces, P(Z_i > c_i and Z_j ≤ c_j for all j < i), each found
-by Genz's separation of variables on seeded Sobol points. SciPy's normal cdf does not serve:
-one minus it loses a far tail, and it reports no error.
-"""
+"""The Dunnett-type test: the chance that any z reaches its weighted threshold."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-from functools import lru_cache
-
 import numpy as np
-from scipy import special
 
 from ..._base.checks import Floats
 from ..._base.errors import InputError
 from ..null.distributions import invert_tail
-from ..null.draws import Draws
-from .base import Outcome, Rule, Thresholds, canonical, or_equal
-
-MOST_CLAIMS = 50
-_SCRAMBLES = 16
+from ..reference.normal_maximum import MOST_DIMENSIONS
+from .base import LocalTest, Outcome, Route, Thresholds, canonical, or_equal
 
 
-@lru_cache(maxsize=2)
-def _points(count: int, seed: int) -> Floats:
-    """Independently scrambled Sobol points, as coordinates × (scrambles · points)."""
-    from scipy.stats import qmc
-
-    rng, power = np.random.default_rng(seed), max(6, int(math.log2(count / 128)))
-    sets = [qmc.Sobol(MOST_CLAIMS, rng=rng).random_base2(power) for _ in range(_SCRAMBLES)]
-    return np.ascontiguousarray(np.vstack(sets).T)
-
-
-def _quantile(probability: Floats) -> Floats:
-    return special.ndtri(np.clip(probability, 1e-320, 1 - 1e-16))
-
-
-def _any_exceeds(limits: Floats, corr: Floats, draws: Draws) -> tuple[float, float]:
-    size, tails = len(limits), special.ndtr(-limits)
-    if size == 1 or not tails.any():
-        return float(tails[0]), 0.0
-    points = _points(draws.count, draws.seed)
-    # A ridge turns an exact dependence into a steep step, which needs no special case.
-    corr = corr + max(0.0, 1e-13 - np.linalg.eigvalsh(corr)[0]) * 2 * np.eye(size)
-    total, latent = (
-        np.full(points.shape[1], tails[0] / tails.max()),
-        np.empty((size, points.shape[1])),
-    )
-    for i in range(1, size):
-        order = [i, *range(i)]
-        factor = np.linalg.cholesky(corr[np.ix_(order, order)])
-        latent[0], mass = -_quantile(points[0] * tails[i]), tails[i] / tails.max()
-        for j in range(1, i + 1):
-            mean = np.einsum("k,kn->n", factor[j, :j], latent[:j])
-            below = special.ndtr((limits[j - 1] - mean) / factor[j, j])
-            mass = mass * below
-            if j < i:
-                latent[j] = _quantile(points[j] * below)
-        total += mass
-    means = total.reshape(_SCRAMBLES, -1).mean(axis=1)
-    return float(tails.max() * means.mean()), float(
-        tails.max() * means.std(ddof=1) / _SCRAMBLES**0.5
-    )
-
-
-def check_size(size: int) -> None:
-    if size > MOST_CLAIMS:
-        raise InputError(
-            f"test='max-z' takes at most {MOST_CLAIMS} claims, not {size}. Use test='holm'."
-        )
-
-
-@dataclass(frozen=True)
-class MaxZ:
-    draws: Draws
+class MaxZ(LocalTest):
     name = "max-z"
     title = "max-z (Dunnett-type)"
+    most_listed = 8  # each intersection is an integral of its own
+
+    def check(self, size: int) -> None:
+        if self.null == "exact":
+            raise InputError("test='max-z' integrates on seeded points. Leave null at 'auto'.")
+        if size > MOST_DIMENSIONS:
+            raise InputError(
+                f"test='max-z' takes at most {MOST_DIMENSIONS} claims, not {size}. Use test='holm'."
+            )
+
+    def route(self, corr: Floats, equal: bool) -> Route:
+        return Route("step-down" if equal else "enumeration")
 
     def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> Outcome:
         z, corr, weights = canonical(z, corr, weights)
         limits = np.full(len(z), z.max())
         if weights is not None:
-            least = (special.ndtr(-z) / weights).min()
-            limits = -special.ndtri(np.minimum(least * weights, 1.0))
-        found = _any_exceeds(limits, corr, self.draws)
+            least = (self.reference.tail(z) / weights).min()
+            limits = self.reference.quantile(np.minimum(least * weights, 1.0))
+        found = self.reference.any_exceeds(limits, corr, self.draws)
         return Outcome(float(z.max()), *found, "simulate" if len(z) > 1 else "exact")
 
     def thresholds(self, corr: Floats, weights: Floats | None, level: float) -> Thresholds:
-        check_size(len(corr))
-        shares = or_equal(weights, len(corr))
+        shares, reference = or_equal(weights, len(corr)), self.reference
 
         def limits(x: float) -> Floats:
             """Thresholds at which the heaviest claim needs z = x."""
-            return -special.ndtri(special.ndtr(-x) * shares / shares.max())
+            return reference.quantile(reference.tail(x) * shares / shares.max())
 
-        found = limits(invert_tail(lambda x: _any_exceeds(limits(x), corr, self.draws)[0], level))
-        return Thresholds(found, _any_exceeds(found, corr, self.draws)[1])
-
-    def rule(self, corr: Floats, weights: Floats | None, level: float) -> Rule:
-        return self.thresholds(corr, weights, level).reached
+        x = invert_tail(lambda x: reference.any_exceeds(limits(x), corr, self.draws)[0], level)
+        return Thresholds(limits(x), reference.any_exceeds(limits(x), corr, self.draws)[1])

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.checks import Floats
+from ..._base.checks import Flags, Floats
 from ..._base.errors import warn
+from ..._base.kinds import PrecisionWarning
 from ..._base.precision import EXACT, HIDDEN, Precision
-from .base import Flags
 
 # Estimates rounded by this many standard errors must not decide a test.
 ROUNDED_Z = 0.05
@@ -33,7 +33,8 @@ def _warn_of_lowering(amount: float) -> None:
     warn(
         "Some estimates are linearly dependent and miss that dependence by a small amount, "
         "as rounded estimates do. Intersections that would hinge on this are tested with "
-        f"each z lowered by {amount:.2g}, which is conservative. Give unrounded estimates."
+        f"each z lowered by {amount:.2g}, which is conservative. Give unrounded estimates.",
+        PrecisionWarning,
     )
 
 
@@ -109,7 +110,8 @@ class Rounding:
         if self.eigenvalue(len(z)) * np.abs(z).max() + _FINE < self.miss(z, corr) <= self.z:
             warn(
                 "Some effects are linearly dependent and miss that dependence by a small amount, "
-                "as rounded numbers do, which overstates the power. Give unrounded effects."
+                "as rounded numbers do, which overstates the power. Give unrounded effects.",
+                PrecisionWarning,
             )
 
     def widened(self, corr: Floats) -> Floats:

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..._base.checks import Floats
 from ..._base.errors import InputError
+from ..draws import Draws
 from .closed_form import two_claim_mixture, weighted_pair
 from .distributions import Distribution, Mixture
-from .draws import Draws
 
 MOST_CLAIMS = 100
-MOST_EXACT = 20
+MOST_EXACT_NULL = 20
 # Where the exact recursion takes about as long as the default simulation.
 MOST_EXACT_BY_DEFAULT = 14
 # Below this eigenvalue rounding costs the exact recursion more than about 1e-8.
@@ -47,7 +47,7 @@ def refuse_exact(reason: str) -> InputError:
 def null_distribution(corr: Floats, scale: Floats | None, null: str, draws: Draws) -> Distribution:
     """Choose and compute the null of SW(scale ∘ z); ``scale=None`` is the unweighted test."""
     if null != "simulate":
-        most = MOST_EXACT if null == "exact" else MOST_EXACT_BY_DEFAULT
+        most = MOST_EXACT_NULL if null == "exact" else MOST_EXACT_BY_DEFAULT
         reason = why_not_exact(corr, scale is not None, most)
         if reason is None:
             return _exact(corr, scale)

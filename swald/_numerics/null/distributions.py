@@ -9,22 +9,24 @@ from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 
 from ..._base.checks import Floats
+from ..reference.base import Reference
 
 
 class Distribution(Protocol):
     @property
     def simulated(self) -> bool: ...
 
-    def tail(self, statistic: float) -> tuple[float, float]:
+    def tail(self, statistic: float, reference: Reference) -> tuple[float, float]:
         """Return P(SW ≥ statistic) for a positive statistic, and its standard error."""
 
 
-def chi2_tails(statistic: ArrayLike, most: int) -> Floats:
-    """P(χ²_k ≥ statistic) for k = 0 … most along a new last axis, for positive statistics."""
-    tails = special.chdtrc(np.maximum(np.arange(most + 1), 1), np.asarray(statistic)[..., None])
+def tails_by_dimension(statistic: ArrayLike, most: int, reference: Reference) -> Floats:
+    """P(χ²_k ≥ statistic) or its like, for k = 0 … most along a new last axis; statistic > 0."""
+    tails = reference.square_tail(
+        np.maximum(np.arange(most + 1), 1), np.asarray(statistic)[..., None]
+    )
     tails[..., 0] = 0.0
     return tails
 
@@ -40,8 +42,8 @@ class Mixture:
     def simulated(self) -> bool:
         return self.counts is not None
 
-    def tail(self, statistic: float) -> tuple[float, float]:
-        tails = chi2_tails(statistic, len(self.weights) - 1)
+    def tail(self, statistic: float, reference: Reference) -> tuple[float, float]:
+        tails = tails_by_dimension(statistic, len(self.weights) - 1, reference)
         return float(self.weights @ tails), self.standard_error(tails)
 
     def standard_error(self, values: Floats) -> float:
@@ -80,10 +82,10 @@ class Directions:
     def simulated(self) -> bool:
         return self.masses is None
 
-    def tail(self, statistic: float) -> tuple[float, float]:
+    def tail(self, statistic: float, reference: Reference) -> tuple[float, float]:
         tails = np.isinf(self.values).astype(float)
         finite = (self.values > 0) & np.isfinite(self.values)
-        tails[finite] = special.chdtrc(self.rank, statistic / self.values[finite])
+        tails[finite] = reference.square_tail(self.rank, statistic / self.values[finite])
         if self.masses is not None:
             return float(self.masses @ tails), 0.0
         tails *= self.importance
@@ -91,8 +93,10 @@ class Directions:
         return float(tails.mean()), float(scale * (tails / scale).std(ddof=1) / len(tails) ** 0.5)
 
 
-def pvalue(distribution: Distribution, statistic: float) -> tuple[float, float]:
-    return distribution.tail(statistic) if statistic > 0 else (1.0, 0.0)
+def pvalue(
+    distribution: Distribution, statistic: float, reference: Reference
+) -> tuple[float, float]:
+    return distribution.tail(statistic, reference) if statistic > 0 else (1.0, 0.0)
 
 
 def invert_tail(tail: Callable[[float], float], level: float) -> float:
@@ -109,5 +113,5 @@ def invert_tail(tail: Callable[[float], float], level: float) -> float:
     return float(brentq(lambda x: tail(x) / level - 1, low, high, xtol=1e-13, rtol=1e-13))
 
 
-def critical(distribution: Distribution, level: float) -> float:
-    return invert_tail(lambda statistic: distribution.tail(statistic)[0], level)
+def critical(distribution: Distribution, level: float, reference: Reference) -> float:
+    return invert_tail(lambda statistic: distribution.tail(statistic, reference)[0], level)

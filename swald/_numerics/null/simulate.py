@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._base.checks import Floats
 from ..._base.compile import compiled, thread_map
+from ..draws import Draws, square_root
 from ..projection.active_set import Integers, solve_rows
 from .distributions import Directions, Mixture
-from .draws import Draws, square_root
 
 
 @compiled

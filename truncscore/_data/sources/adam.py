@@ -13,13 +13,14 @@ from swald import InputError
 from swald.plugin import listing, printable
 
 from ..._base.arguments import as_names
+from ..columns import count, key, rows_of
 from ..tables import Subjects
 from . import adam_records as records
 from .adam_derived import chosen_types, measured
 from .adam_files import Files
 from .adam_records import ID, in_population, sentence, warn_of_strangers
 from .adam_scores import Choice, score_columns
-from .frames import Source, count, key, landmark_suffixes, rows_of
+from .frames import Source, landmark_suffixes
 
 # The standard's population flags, and sponsors' usual variations; not DTHFL or DSRAEFL.
 _POPULATION = re.compile(r"\w*(ITT|FAS|SAF|PP|COMP|RAND|ENRL|EFF|EVAL|POP|PK)\w*FL", re.IGNORECASE)

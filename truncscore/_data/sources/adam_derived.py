@@ -11,8 +11,9 @@ import pandas as pd
 from swald.plugin import unknown, warn
 
 from ..._base.arguments import as_list
+from ..._base.notes import DataWarning
+from ..columns import count
 from .adam_records import ID, labels
-from .frames import count
 
 # Summaries of what was measured at the visit, and values at an assay's limit.
 _LIMITS = frozenset({"HALFLLOQ", "HALFLLOD", "LLOQ", "LLOD", "ULOQ", "ULOD"})
@@ -66,7 +67,8 @@ def warn_of_dropped(rows: pd.DataFrame, flag: str | None, what: str) -> None:
             f"Left out {count(len(types), 'row')} of {what} ({_tally(types)})"
             f"{f' although {flag} = Y' if flag else ''}. Only derived rows known to be "
             "measurements are used, since the estimators allow for missing scores themselves. "
-            "Set dtype to the DTYPEs to use, or to none, to confirm or change this."
+            "Set dtype to the DTYPEs to use, or to none, to confirm or change this.",
+            DataWarning,
         )
 
 
@@ -82,7 +84,8 @@ def prefer_derived(rows: pd.DataFrame, name: str, what: str, left_out: list[str]
     if (used := keep & present & imputed).any():
         warn(
             f"{name} uses {count(int(used.sum()), 'imputed value')} ({_tally(types[used])}) as if "
-            "observed. Its standard errors do not allow for the imputation."
+            "observed. Its standard errors do not allow for the imputation.",
+            DataWarning,
         )
     return rows[keep]
 

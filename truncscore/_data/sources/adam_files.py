@@ -12,8 +12,9 @@ import pandas as pd
 
 from swald import InputError
 
+from ..columns import as_labels
 from .adam_records import ID
-from .frames import Source, as_labels, check_ids, load
+from .frames import Source, check_ids, load
 
 
 def split_sheet(source: Any) -> tuple[Any, str | None]:
@@ -79,7 +80,4 @@ class Files:
                 check_ids(frame[ID], what)
                 frame[ID] = as_labels(frame[ID]).to_numpy()
                 return frame
-        raise InputError(
-            f"{str(errors[0]).removesuffix(' Set the sheet option.')} Say which holds {what}: "
-            f"write it as {Path(source).name}#SHEET."
-        )
+        raise InputError(f"{errors[0]} For {what} alone, write it as {Path(source).name}#SHEET.")

@@ -11,7 +11,9 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, unknown, warn
 
-from .frames import as_labels, as_numbers, count, find_column, key, rows_of
+from ..._base.notes import DataWarning
+from ..columns import as_labels, count, find_column, key, rows_of
+from .frames import as_numbers
 
 ID = "USUBJID"
 _YES, _NO = ("y", "yes", "1", "true"), ("n", "no", "0", "false", "")
@@ -57,7 +59,8 @@ def with_label(frame: pd.DataFrame, column: str, label: object, what: str) -> pd
     if near := [one for one in known if one not in same and key(one).strip(".,;") == key(label)]:
         warn(
             f"{column} in {what} holds both {listing(same[:1])} and {listing(near)}, whose rows "
-            "are not used. If they are the same, correct the data."
+            "are not used. If they are the same, correct the data.",
+            DataWarning,
         )
     return frame[labels.isin(same).to_numpy()]
 
@@ -99,7 +102,8 @@ def warn_of_strangers(rows: pd.DataFrame, everyone: pd.Index, what: str) -> None
         warn(
             f"Left out {count(len(strangers), 'subject')} of {what} not found in ADSL: "
             f"{listing(strangers, 5)}. Check that the files come from the same data cut and "
-            "spell USUBJID alike."
+            "spell USUBJID alike.",
+            DataWarning,
         )
 
 

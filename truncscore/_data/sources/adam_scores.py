@@ -11,10 +11,11 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, unknown, warn
 
+from ..._base.notes import DataWarning
+from ..columns import as_labels, count, key
 from . import adam_derived as derived
 from . import adam_records as records
 from .adam_records import ID, in_population, labels, sentence
-from .frames import as_labels, count, key
 
 Columns = list[tuple[str, np.ndarray]]
 
@@ -46,7 +47,9 @@ def score_columns(
         choice = replace(choice, basetype=None)
     if not _timepoints(rows, what).any():
         if choice.timepoint is not None:
-            warn(f"{name} has no time points (ATPT), so timepoint does not apply to it.")
+            warn(
+                f"{name} has no time points (ATPT), so timepoint does not apply to it.", DataWarning
+            )
         choice = replace(choice, timepoint=None)
     if choice.basetype is not None:
         records.with_label(rows, "BASETYPE", choice.basetype, what)
@@ -141,7 +144,8 @@ def _narrowed(rows: pd.DataFrame, choice: Choice, what: str, left_out: list[str]
     if len(lost := rows[ID][~rows[ID].isin(rows[ID][keep]).to_numpy()].unique()):
         warn(
             f"In {what}, {count(len(lost), 'subject')} ({listing(lost, 5)}) had this visit only "
-            f"under another BASETYPE than {choice.basetype!r}, and so have no score."
+            f"under another BASETYPE than {choice.basetype!r}, and so have no score.",
+            DataWarning,
         )
     return rows[keep]
 

@@ -3,30 +3,20 @@
 from __future__ import annotations
 
 import os
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 import swald
 from swald.plugin import listing, unknown
 
 from ..._base.arguments import finite_number, landmark_suffix
+from ..columns import as_labels, find_column, numbers, rows_of
 from ..dates import holds_dates
 from ..tables import plain_frame
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def key(label: object) -> str:
-    """Give the key under which labels that differ in case or spacing meet."""
-    return " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
 
 
 def read_file(
@@ -86,69 +76,19 @@ def load(
     return frame, list(source.attrs.get("notes", []))
 
 
-def find_column(frame: pd.DataFrame, name: str, what: str) -> Any:
-    """Return the frame's own spelling of a column's name, or None."""
-    if name in frame.columns:
-        return name
-    found = [column for column in frame.columns if key(column) == key(name)]
-    if len(found) > 1:
-        raise swald.InputError(
-            f"The name {name!r} fits the columns {listing(found)} of {what}. Rename one."
-        )
-    return found[0] if found else None
-
-
-def rows_of(values: pd.Series | pd.DataFrame) -> str:
-    return f"{'row' if len(values) == 1 else 'rows'} {listing(values.index)}"
-
-
-def as_labels(values: pd.Series) -> pd.Series:
-    """Write a column as trimmed strings, empty where missing, and 12.0 as ``12``."""
-
-    def write(value: object) -> str:
-        if isinstance(value, bytes):
-            value = value.decode("utf-8", "backslashreplace")
-        if isinstance(value, float) and value.is_integer():
-            value = int(value)
-        return str(value).strip()
-
-    codes, distinct = pd.factorize(values)
-    labels = np.array([*map(write, distinct), ""], dtype=object)
-    return pd.Series(labels[codes], index=values.index, name=values.name, dtype=object)
-
-
 def as_numbers(values: pd.Series, what: str) -> pd.Series:
-    """Return a column as floats, or name the first value that is not a finite number."""
-    if values.dtype.kind in "biuf":
-        numbers = values.to_numpy(float, na_value=np.nan)
-    else:
-        numbers = np.array([_number(value) for value in values.astype(object)], dtype=float)
-    if np.isinf(numbers).any():
-        bad = values[np.isinf(numbers)]
+    """Return a column as floats. Blank text is missing, as SAS stores it."""
+    text = values.dtype.kind == "O"
+    blank = as_labels(values).str.casefold().isin(["", "nan"]).to_numpy() if text else None
+    found = numbers(values.mask(blank) if text else values, what)
+    # The reader leaves a column as text if its 1.234 could also be a thousand and more.
+    if text and len(texts := values[[isinstance(value, str) and "." in value for value in values]]):
         raise swald.InputError(
-            f"Column {values.name!r} of {what} must hold finite numbers, but row {bad.index[0]} "
-            f"holds {listing([bad.iloc[0]])}. Correct the value or make it missing."
+            f"Column {values.name!r} of {what} is stored as text, such as "
+            f"{listing([texts.iloc[0]])} in row {texts.index[0]}. Convert it to numbers or, "
+            "for a file, set the decimal option."
         )
-    if values.dtype.kind == "O":
-        # The reader leaves a column as text if its 1.234 could also be a thousand and more.
-        texts = values[[isinstance(value, str) and "." in value for value in values]]
-        if len(texts):
-            raise swald.InputError(
-                f"Column {values.name!r} of {what} is stored as text, such as "
-                f"{listing([texts.iloc[0]])} in row {texts.index[0]}. Convert it to numbers or, "
-                "for a file, set the decimal option."
-            )
-    return pd.Series(numbers, index=values.index, name=values.name)
-
-
-def _number(value: Any) -> float:
-    """Convert one value, with infinity for whatever is not a number."""
-    if pd.isna(value) is True or (isinstance(value, str) and not value.strip()):
-        return np.nan
-    try:
-        return np.inf if "_" in str(value) else float(value)
-    except (TypeError, ValueError):
-        return np.inf
+    return pd.Series(found, index=values.index, name=values.name)
 
 
 def check_ids(ids: pd.Series, what: str) -> None:

@@ -8,10 +8,9 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, warn
 
-from .frames import count, rows_of
+from ..._base.notes import LateBaselineWarning
+from ..columns import count, rows_of
 from .visit_rows import Visits
-
-LATE_BASELINE = "The first visit is after time 0"
 
 
 def baseline_rows(data: Visits, baseline_by: float | None, notes: list[str]) -> np.ndarray:
@@ -23,10 +22,11 @@ def baseline_rows(data: Visits, baseline_by: float | None, notes: list[str]) -> 
     notes.append("Baseline is the value at each subject's first visit.")
     if len(late := np.flatnonzero(start > 0)):
         warn(
-            f"{LATE_BASELINE} (as late as {start[late].max():g}) for "
+            f"The first visit is after time 0 (as late as {start[late].max():g}) for "
             f"{count(len(late), 'subject')}: {listing((data.ids[n] for n in late), 5)}. Their "
             "baseline values may be affected by treatment, and adjusting for them can bias the "
-            "estimates. Set baseline_by to the last time that counts as baseline."
+            "estimates. Set baseline_by to the last time that counts as baseline.",
+            LateBaselineWarning,
         )
     first = start[data.subject]
     before = np.unique(data.subject[(data.when > first) & (data.when <= 0)])

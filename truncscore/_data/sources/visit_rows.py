@@ -11,7 +11,7 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing
 
-from .frames import count, rows_of
+from ..columns import count, rows_of
 
 
 @dataclass(frozen=True)

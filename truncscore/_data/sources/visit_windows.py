@@ -13,8 +13,10 @@ from swald import InputError
 from swald.plugin import warn
 
 from ..._base.arguments import finite_number
+from ..._base.notes import DataWarning
+from ..columns import count
 from ..trial.events import ROUND_OFF, at_landmark
-from .frames import count, landmark_suffixes
+from .frames import landmark_suffixes
 from .visit_rows import Visits
 
 
@@ -85,6 +87,7 @@ def nearest(
     if after := int((data.when[positions] > follow_up[data.subject[positions]] + slack).sum()):
         warn(
             f"For {count(after, 'subject')}, {column} comes from a visit after the end of "
-            "follow-up. It was used; remove such visits if the score has no meaning by then."
+            "follow-up. It was used; remove such visits if the score has no meaning by then.",
+            DataWarning,
         )
     return data.take(name, positions), set_aside

@@ -12,9 +12,10 @@ from swald.plugin import listing, printable
 
 from ..._base.arguments import as_list, as_names, finite_number
 from ..._base.notes import Notes
+from ..columns import count
 from ..dates import days_since, refuse_dates
 from ..tables import Subjects
-from .frames import Source, as_numbers, check_ids, count, load
+from .frames import Source, as_numbers, check_ids, load
 from .visit_baseline import baseline_rows, baseline_values, carry
 from .visit_rows import check_visits, in_order
 from .visit_windows import nearest, read_windows

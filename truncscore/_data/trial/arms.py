@@ -11,7 +11,7 @@ from swald import InputError
 from swald.plugin import listing, unknown
 
 from ..._base.arguments import as_list
-from ..._base.notes import Notes
+from ..._base.notes import DataWarning, Notes
 from ..._base.types import Rows
 from ..columns import column, complete, distinct, find_label, label_text
 
@@ -85,7 +85,7 @@ def read_ids(data: pd.DataFrame, id: str | None, fixed: list[str], notes: Notes)
             notes.add(
                 f"Column {name!r} has duplicate values, yet every row is taken as its own subject. "
                 "If the rows are visits, the result is wrong: use from_visits first.",
-                warning=True,
+                DataWarning,
             )
     return ids
 

@@ -12,7 +12,7 @@ from swald import InputError
 from swald.plugin import listing, unknown
 
 from ..._base.arguments import as_list
-from ..._base.notes import Notes
+from ..._base.notes import DataWarning, Notes
 from ..._base.types import Flags, Floats, Rows
 from ..columns import column, complete, distinct, find_label, label_text, numbers, rows_text
 from ..dates import refuse_dates
@@ -53,7 +53,7 @@ def note_ties(time: Floats, event: Flags, landmarks: Sequence[float], notes: Not
                 f"{who} the terminal event exactly at the landmark {landmark:g}, which counts as "
                 "event-free. If times were rounded up, or such events should count, move them "
                 "just before it.",
-                warning=True,
+                DataWarning,
             )
 
 
@@ -99,19 +99,19 @@ def _censoring_labels(name: str, labels: list[Any], censored: list[Any], notes: 
             f"The censoring code {listing(censored)} is not among the values of {name!r} "
             f"({shown}), so every subject is read as having an event and none as censored. If the "
             "coding is 1 = censored and 2 = event, as in R, set censored to 1.",
-            warning=True,
+            DataWarning,
         )
     elif absent := [value for value in censored if find_label(value, labels) is None]:
         notes.add(
             f"censored names {listing(absent)}, which is not among the values of {name!r} "
             f"({shown}). Check its spelling: every value not named is read as an event.",
-            warning=True,
+            DataWarning,
         )
     elif usual and str(name).casefold() in ("cnsr", "censored", "censor"):
         notes.add(
             f"Column {name!r} is read with 0 = censored and any other value an event. Its name "
             "suggests the reverse; if so, set censored to its positive values.",
-            warning=True,
+            DataWarning,
         )
     elif words or len(labels) > 2:
         events = sorted((label for i, label in enumerate(labels) if i not in found), key=label_text)

@@ -15,7 +15,7 @@ from swald import InputError
 from swald.plugin import unknown
 
 from ..._base.arguments import as_list, landmark_suffix
-from ..._base.notes import Notes
+from ..._base.notes import DataWarning, Notes
 from ..._base.types import Flags, Floats
 from ..columns import column, complete, numbers, rows_text
 from .events import at_landmark
@@ -124,7 +124,7 @@ def read_score(
                 f"{aside.sum()} scores in {name!r} were set aside because follow-up ended before "
                 f"the landmark ({(aside & event).sum()} after a terminal event, "
                 f"{(aside & ~event).sum()} after censoring).",
-                warning=True,
+                DataWarning,
             )
     return Score(str(name), landmark, np.where(used, values, 0.0), used, recorded)
 
@@ -152,7 +152,7 @@ def _warn_if_later(name: str, landmark: float, time: Floats, recorded: Flags, no
                 f"None of the {gap} subjects whose follow-up ended between the landmark "
                 f"{landmark:g} and time {first:g} has a score in {name!r}, as if it had been "
                 "measured later. Check that the landmark is the time of that score.",
-                warning=True,
+                DataWarning,
             )
 
 

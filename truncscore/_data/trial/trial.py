@@ -11,8 +11,9 @@ import pandas as pd
 from swald import InputError
 
 from ..._base.arguments import as_list, landmark_suffix
-from ..._base.notes import Notes
+from ..._base.notes import DataWarning, Notes
 from ..._base.types import Flags, Floats, Rows
+from ..._options.declared import Options
 from ..columns import complete, label_text
 from ..dates import days_since
 from .arms import carried_ids, read_arms, read_ids
@@ -51,22 +52,7 @@ class Trial:
 
 
 def read_trial(
-    data: pd.DataFrame,
-    notes: Notes,
-    *,
-    treatment: str,
-    time: str,
-    status: str,
-    landmark: Any,
-    score: Any,
-    control: Any,
-    active: Any,
-    censored: Any,
-    observed: Any,
-    causes: Any,
-    strata: Any,
-    id: str | None,
-    start_date: str | None,
+    data: pd.DataFrame, options: Options, notes: Notes
 ) -> tuple[Trial, pd.DataFrame, set[Any]]:
     """Return the trial, the rows of ``data`` that are in it, and the outcome columns."""
     if not isinstance(data, pd.DataFrame) or data.empty:
@@ -74,16 +60,22 @@ def read_trial(
             "data must be a pandas DataFrame with a row per subject, and not empty; or a table "
             "with to_pandas, which a lazy frame has after collect()."
         )
-    ids = read_ids(data, id, [treatment, time], notes)
-    arm, arms = read_arms(data, treatment, control, active, notes)
-    compared, subjects = arm >= 0, carried_ids(data) if id is None else None
+    treatment, time, status, strata = (
+        options.treatment,
+        options.time,
+        options.status,
+        options.strata,
+    )
+    ids, observed = read_ids(data, options.id, [treatment, time], notes), options.observed
+    arm, arms = read_arms(data, treatment, options.control, options.active, notes)
+    compared, subjects = arm >= 0, carried_ids(data) if options.id is None else None
     if not compared.all():
         data, ids, arm = data[compared], ids[compared], arm[compared]
-    if start_date is not None:
-        data = days_since(data, start_date, [time], notes)
-    when, landmarks = pair_with_landmarks(score, landmark)
+    if options.start_date is not None:
+        data = days_since(data, options.start_date, [time], notes)
+    when, landmarks = pair_with_landmarks(options.score, options.landmark)
     times = read_times(data, time, landmarks, notes)
-    cause, names = read_status(data, status, censored, causes, notes)
+    cause, names = read_status(data, status, options.censored, options.causes, notes)
     note_ties(times, cause != CENSORED, landmarks, notes)
     _check_follow_up(times, arm, arms, max(landmarks), time)
     if isinstance(observed, list | tuple):
@@ -111,7 +103,7 @@ def read_trial(
             f"No one has a terminal event before time {min(landmarks):g}, so event_free has no "
             f"standard error and cannot be tested. Check that the landmark is in the units of "
             f"{time!r}.",
-            warning=True,
+            DataWarning,
         )
     return trial, data, {*roles, *marks.values()}
 
@@ -129,11 +121,6 @@ def _check_follow_up(
 
 
 def _check_scores(trial: Trial) -> None:
-    kinds = ["event_free", *(f"risk_{cause}" for cause in trial.causes)]
-    taken = {kind + trial.suffix(at) for kind in kinds for at in trial.landmarks}
-    taken |= {f"utility_{score.name}" for score in trial.scores}
-    if clashes := [score.name for score in trial.scores if score.name in taken]:
-        raise InputError(f"The score {clashes[0]!r} has the name of another result. Rename it.")
     for arm, name in enumerate(trial.arm_names):
         inside = trial.arm == arm
         for score in trial.scores:

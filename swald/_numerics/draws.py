@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._base.checks import Floats, Rng, as_seed, check_count
-from ..projection.tolerances import SINGULAR
+from .._base.checks import Floats, Rng, as_seed, check_count
+from .projection.tolerances import SINGULAR
 
 _BLOCK = 2048
 _MOST_KEPT = 20_000_000

@@ -1,0 +1,23 @@
+"""The classes of warning. Code that needs to know a warning asks its class, never its words."""
+
+from .errors import SwaldWarning
+
+
+class ReadingWarning(SwaldWarning):
+    """A file could be read in another way."""
+
+
+class FitWarning(SwaldWarning):
+    """Another library's fit gives less, or less surely, than it seems to."""
+
+
+class SubjectWarning(SwaldWarning):
+    """Stacked estimates may not be matched by subject."""
+
+
+class ClaimWarning(SwaldWarning):
+    """The claims, weights or graph may not say what was meant."""
+
+
+class PrecisionWarning(SwaldWarning):
+    """Rounding or simulation error bears on the result."""

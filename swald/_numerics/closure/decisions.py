@@ -1,0 +1,49 @@
+"""Decide a closed test for many rows of z, with each intersection's null computed once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._base.checks import Flags, Floats
+from ..._base.progress import progress_bar
+from ..local.base import LocalTest, Rule, weighted_part
+from .tables import all_masks, membership
+
+if TYPE_CHECKING:
+    from ..._claims.weighting import Weighting
+
+
+@dataclass(frozen=True, eq=False)
+class Procedure:
+    """Per intersection: its claims, those of them with weight, and its decision rule."""
+
+    steps: Sequence[tuple[Flags, Flags, Rule | None]]
+    test: LocalTest
+
+    def decide(self, z: Floats) -> Flags:
+        """Return which claims each row of ``z`` shows."""
+        shown = np.ones(z.shape[::-1], dtype=bool)
+        for members, weighted, rule in self.steps:
+            rows = np.flatnonzero(shown[members].any(axis=0))  # the others are lost already
+            if rule is not None:
+                rows = rows[~rule(z[rows][:, weighted])]
+            shown[np.ix_(members, rows)] = False
+        return shown.T
+
+
+def prepare(
+    test: LocalTest, corr: Floats, weighting: Weighting, alpha: float, progress: bool | None
+) -> Procedure:
+    steps: list[tuple[Flags, Flags, Rule | None]] = []
+    sets = membership(all_masks(len(corr))[::-1], len(corr))
+    with progress_bar("Computing critical values", len(sets), progress) as report:
+        for members in sets:
+            inside, relative, share = weighted_part(members, weighting.of(members))
+            rule = test.rule(corr[inside][:, inside], relative, alpha * share) if share else None
+            steps.append((members, inside, rule))
+            report(len(steps))
+    return Procedure(steps, test)

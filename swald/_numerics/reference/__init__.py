@@ -1,0 +1,1 @@
+"""Reference distributions: what a standardised estimate follows at the margin."""

@@ -1,0 +1,38 @@
+"""The normal distribution, with χ² for squared lengths: the reference of large samples."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..._base.checks import Floats
+from .normal_maximum import any_exceeds
+
+
+class Normal:
+    any_exceeds = staticmethod(any_exceeds)
+
+    def tail(self, z: ArrayLike) -> Any:
+        return special.ndtr(np.negative(z))
+
+    def log_tail(self, z: Floats) -> Floats:
+        return special.log_ndtr(-z)
+
+    def quantile(self, level: ArrayLike) -> Any:
+        return -special.ndtri(level)
+
+    def square_tail(self, dimension: ArrayLike, statistic: ArrayLike) -> Floats:
+        return special.chdtrc(dimension, statistic)
+
+    def mixture_bounds(
+        self, statistics: Floats, weights: Floats, rows: Any, errors: float
+    ) -> Floats:
+        from .normal_mixtures import mixture_bounds  # numba is slow to import
+
+        return mixture_bounds(statistics, weights, rows, errors)
+
+
+NORMAL = Normal()

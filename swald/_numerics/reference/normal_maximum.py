@@ -1,0 +1,62 @@
+"""The chance that any of several correlated normals exceeds its limit.
+
+It is a sum of disjoint pieces, P(Z_i > c_i and Z_j ≤ c_j for all j < i), each found
+by Genz's separation of variables on seeded Sobol points. SciPy's normal cdf does not serve:
+one minus it loses a far tail, and it reports no error.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from ..._base.checks import Floats
+from ..draws import Draws
+
+MOST_DIMENSIONS = 50
+_SCRAMBLES = 16
+
+
+@lru_cache(maxsize=2)
+def _points(count: int, seed: int) -> Floats:
+    """Independently scrambled Sobol points, as coordinates × (scrambles · points)."""
+    from scipy.stats import qmc
+
+    rng, power = np.random.default_rng(seed), max(6, int(math.log2(count / 128)))
+    sets = [qmc.Sobol(MOST_DIMENSIONS, rng=rng).random_base2(power) for _ in range(_SCRAMBLES)]
+    return np.ascontiguousarray(np.vstack(sets).T)
+
+
+def _quantile(probability: Floats) -> Floats:
+    return special.ndtri(np.clip(probability, 1e-320, 1 - 1e-16))
+
+
+def any_exceeds(limits: Floats, corr: Floats, draws: Draws) -> tuple[float, float]:
+    size, tails = len(limits), special.ndtr(-limits)
+    if size == 1 or not tails.any():
+        return float(tails[0]), 0.0
+    points = _points(draws.count, draws.seed)
+    # A ridge turns an exact dependence into a steep step, which needs no special case.
+    corr = corr + max(0.0, 1e-13 - np.linalg.eigvalsh(corr)[0]) * 2 * np.eye(size)
+    total, latent = (
+        np.full(points.shape[1], tails[0] / tails.max()),
+        np.empty((size, points.shape[1])),
+    )
+    for i in range(1, size):
+        order = [i, *range(i)]
+        factor = np.linalg.cholesky(corr[np.ix_(order, order)])
+        latent[0], mass = -_quantile(points[0] * tails[i]), tails[i] / tails.max()
+        for j in range(1, i + 1):
+            mean = np.einsum("k,kn->n", factor[j, :j], latent[:j])
+            below = special.ndtr((limits[j - 1] - mean) / factor[j, j])
+            mass = mass * below
+            if j < i:
+                latent[j] = _quantile(points[j] * below)
+        total += mass
+    means = total.reshape(_SCRAMBLES, -1).mean(axis=1)
+    return float(tails.max() * means.mean()), float(
+        tails.max() * means.std(ddof=1) / _SCRAMBLES**0.5
+    )

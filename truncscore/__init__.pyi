@@ -1,0 +1,16 @@
+from . import scenarios as scenarios
+from ._data.appendix import appendix_trial as appendix_trial
+from ._data.sources.adam import from_adam as from_adam
+from ._data.sources.visits import from_visits as from_visits
+from ._estimate import estimate as estimate
+from ._models.protocols import HazardModel as HazardModel
+from ._models.protocols import MeanModel as MeanModel
+from ._plan.analysis import Analysis as Analysis
+from ._plan.draft import draft_plan as draft_plan
+from ._plan.run import run_plan as run_plan
+from ._results.fit import Fit as Fit
+from ._results.sweep import Sweep as Sweep
+from ._simulation.result import Study as Study
+from ._simulation.study import simulate as simulate
+
+__version__: str

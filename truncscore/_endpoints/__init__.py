@@ -1,0 +1,1 @@
+"""Kinds of endpoint: a file for each."""

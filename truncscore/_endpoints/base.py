@@ -1,0 +1,88 @@
+"""What an endpoint is: one quantity at one landmark, across the arms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar
+
+import pandas as pd
+
+from .._base.notes import Note
+from .._base.types import Flags
+from .._data.trial.trial import Trial
+from .._estimators.quantity import ArmQuantities, Quantity
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``shifts`` maps a score to the amount added to its unobserved values in each arm."""
+
+    treatment: str
+    method: str
+    models: Mapping[str, str]
+    folds: int
+    rng: int
+    strata: tuple[str, ...]
+    utility: Mapping[str, float]
+    shifts: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Endpoint:
+    """``source`` is the score or cause that it belongs to.
+
+    A kind gives ``kind``, ``sources``, ``name``, ``description`` and ``in_arm``, and overrides
+    the rest where it has something to say.
+    """
+
+    trial: Trial
+    settings: Settings
+    estimated: Sequence[ArmQuantities]
+    landmark: float
+    source: str
+
+    kind: ClassVar[str]
+    # Where benefit lies, unless a claim says otherwise.
+    direction: ClassVar[str] = ">"
+
+    @staticmethod
+    def sources(trial: Trial, settings: Settings, landmark: float) -> Sequence[str]:
+        """One for each endpoint of this kind at the landmark."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        raise NotImplementedError
+
+    def description(self) -> str:
+        raise NotImplementedError
+
+    def in_arm(self, arm: int) -> Quantity:
+        raise NotImplementedError
+
+    def events(self) -> Flags | None:
+        """For a probability: who has the event that it counts, at any time."""
+        return None
+
+    def read_beside(self) -> Endpoint | None:
+        """The endpoint without which this one misleads."""
+        return None
+
+    def cautions(self, coefficients: pd.DataFrame) -> list[Note]:
+        """Warnings about claims, given as claims × contrasts."""
+        return []
+
+    def related(self, kind: type[Endpoint], source: str = "") -> Endpoint:
+        return kind(self.trial, self.settings, self.estimated, self.landmark, source)
+
+    @cached_property
+    def arms(self) -> list[Quantity]:
+        return [self.in_arm(arm) for arm in range(len(self.estimated))]
+
+    def arm_names(self) -> list[str]:
+        return [f"{self.name()}[{arm}]" for arm in self.trial.arm_names]
+
+    def contrast_names(self) -> list[str]:
+        name, (control, *active) = self.name(), self.trial.arm_names
+        return [name] if len(active) == 1 else [f"{name}[{arm} vs {control}]" for arm in active]

@@ -1,0 +1,30 @@
+"""The mean score among the event-free."""
+
+from __future__ import annotations
+
+from .._data.trial.trial import Trial
+from .._estimators.quantity import Quantity
+from .base import Endpoint, Settings
+from .probabilities import EventFree
+
+
+class MeanScore(Endpoint):
+    kind = "score"
+
+    @staticmethod
+    def sources(trial: Trial, settings: Settings, landmark: float) -> list[str]:
+        return [score.name for score in trial.scores if score.landmark == landmark]
+
+    def name(self) -> str:
+        return self.source
+
+    def description(self) -> str:
+        return f"mean among those event-free at time {self.landmark:.10g}"
+
+    def in_arm(self, arm: int) -> Quantity:
+        found, shifts = self.estimated[arm], self.settings.shifts.get(self.source)
+        mean = found.scores[self.source]
+        return mean + found.unobserved[self.source] * shifts[arm] if shifts else mean
+
+    def read_beside(self) -> Endpoint:
+        return self.related(EventFree)

@@ -1,0 +1,51 @@
+"""What an estimator is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+
+from swald.plugin import unknown
+
+from .._base.notes import Notes
+from .._base.types import Floats
+from .._data.trial.scores import Score
+from .._data.trial.trial import Trial
+from .._models.arm import ArmModels
+from .._models.choice import Choices
+from .._options.declared import METHODS
+from .quantity import Augmented, Positivity, Quantity
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """Event-free, then each named cause; and 1/P(uncensored at the landmark) for the arm."""
+
+    estimates: list[Augmented]
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """``roles`` are the working models that may use covariates.
+
+    Censoring and missing scores are assumed unrelated to outcomes, ``given`` this. With
+    ``relies_on_models``, validity rests on the models: they are checked for positivity, and
+    simplifying one draws a warning. ``prepare`` says what it cannot use, and leaves that out.
+    """
+
+    title: str
+    roles: tuple[str, ...]
+    given: str
+    states: Callable[[ArmModels], dict[float, States]]
+    score: Callable[[ArmModels, Score, States], tuple[Quantity, Positivity | None]]
+    prepare: Callable[[Trial, Choices, Notes], Trial]
+    description: str = ""
+    relies_on_models: bool = False
+
+
+def estimator_named(method: object) -> Estimator:
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    return import_module(f"{__package__}.{str(method).replace('-', '_')}").ESTIMATOR

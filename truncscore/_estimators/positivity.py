@@ -1,0 +1,40 @@
+"""Check that weighting by the chance of being observed leaves no one out."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swald import InputError
+
+from .._base.notes import ModelWarning
+from .._base.types import Floats
+from .._models.arm import ArmModels
+from .quantity import Positivity
+
+# A chance of being followed and measured below this is reported as near a positivity violation.
+_THIN = 0.05
+
+
+def check_positivity(
+    models: ArmModels, name: str, weights: Floats, chance: Floats, seen: np.ndarray
+) -> Positivity:
+    """Return the least chances of being uncensored and observed, and the largest weight used."""
+    inside = models.inside
+    both = chance / weights
+    if (least_used := both[seen & inside].min()) < 1e-6:
+        raise InputError(
+            f"The working models give a subject in arm {models.name!r} no chance of being observed "
+            f"for {name!r}, although they were. A learner has probably overfitted: regularise it "
+            "and cross-fit it, but keep the covariates that predict censoring and missingness."
+        )
+    if (least := both[inside].min()) < _THIN:
+        models.notes.add(
+            f"Positivity is nearly violated for {name!r} in arm {models.name!r}: the chance of "
+            f"being followed and observed is as low as {least:.2g}, and the largest weight is "
+            f"{1 / least_used:.3g}. Estimates and standard errors may be unstable; consider an "
+            "earlier landmark, and show how the result depends on these subjects. Keep every "
+            "covariate that predicts censoring or missingness: leaving one out only hides the "
+            "weights, and makes the standard errors wrong.",
+            ModelWarning,
+        )
+    return float(1 / weights[inside].max()), float(chance[inside].min()), float(1 / least_used)

@@ -1,0 +1,135 @@
+"""The options. A plan's schema, the command line, drafted plans and studies derive from these."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+from swald.plugin import NULLS, SOLVERS, TESTS
+
+from .option import LABEL, NUMBER, TABLE, TEXT, WHOLE, Option, one_of, option
+
+# Each is the ESTIMATOR of the module of that name in _estimators.
+METHODS = ("naive", "adjusted", "doubly-robust")
+MISSING_COVARIATES = ("refuse", "impute")
+
+Names = str | Sequence[str] | None
+_column, _analysis = partial(option, "columns"), partial(option, "analysis")
+_model = partial(option, "models", in_study=True)
+_MODEL = "a formula, a learner such as {0}, or '{0} ~ formula'"
+_MEANS = TEXT.several | TEXT.several.table
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of :func:`truncscore.estimate`, as they were given."""
+
+    id: str | None = _column(TEXT, "the column with subject ids", '#"..."')
+    treatment: str = _column(TEXT.needed, "the column with the arm", '?"..."')
+    time: str = _column(TEXT, "the column with the time to the event or censoring", '?"..."')
+    start_date: str | None = _column(TEXT, "if times are dates, the column with day 0", '#"..."')
+    status: str = _column(TEXT, "the column that says what ended follow-up", '?"..."')
+    score: Names | Mapping[str, float] = _column(
+        TEXT.several | NUMBER.table, "a score at the landmark", '?["..."]', "scores"
+    )
+    observed: Names | Mapping[str, str] = _column(
+        TEXT.several | TEXT.table, "a 0/1 column of the scores to use", syntax="by score"
+    )
+    strata: Names = _column(TEXT.several, "a stratum of permuted blocks", '#["..."]')
+
+    landmark: float | Sequence[float] = _analysis(
+        NUMBER.several.needed, "when scores are measured, in the units of time", "?..."
+    )
+    control: Any = _analysis(LABEL, "the control arm, unless the arms are 0 and 1", '?"..."')
+    active: Any = _analysis(LABEL.several, "an active arm; by default all others")
+    censored: Any = _analysis(LABEL.several, "a status that means no event; by default 0", "0")
+    method: str = _analysis(one_of(*METHODS), "the estimator; by default adjusted", '"adjusted"')
+    covariates: Names = _analysis(
+        TEXT.several.once, 'baseline covariates, as in "age + log(bili)"', '#"..."', in_study=True
+    )
+    missing_covariates: str = _analysis(
+        one_of(*MISSING_COVARIATES), "by default they are refused", '#"impute"'
+    )
+    causes: Any = _analysis(
+        LABEL.several | LABEL.several.table,
+        "a status whose risk to add, as risk_<name>",
+        '#{ 1 = "kidney", 2 = "death" }',
+        "causes",
+        "--cause",
+        in_study=True,
+    )
+    utility: Mapping[str, float] | None = _analysis(
+        NUMBER.table,
+        "a score's value after a terminal event; adds utility_<score>",
+        '#{ "..." = 0 }',
+        "numbers",
+        in_study=True,
+    )
+    folds: int | None = _analysis(WHOLE, "for cross-fitting; 5 with a learner", in_study=True)
+
+    score_model: Any = _model(_MEANS, _MODEL.format("random-forest"), '#"..."', "by score")
+    missingness_model: Any = _model(_MEANS, "as the score model", syntax="by score")
+    event_model: Any = _model(TEXT.several.once, _MODEL.format("weibull-aft"), '#"..."')
+    censoring_model: Any = _model(TEXT.several.once, "as the event model; needs doubly-robust")
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Options:
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
+
+
+READING = {
+    **dict.fromkeys(("sheet", "encoding", "delimiter", "decimal"), Option(TEXT)),
+    "header_row": Option(WHOLE),
+    "missing": Option(LABEL.several),
+}
+# By the tables of a plan. The keys are the arguments of the function that a table is for.
+OPTIONS: dict[str, dict[str, Option]] = {
+    "": {"title": Option(TEXT, "the title of the report", '#"Primary analysis"')},
+    "data": {
+        "file": Option(TEXT),
+        **READING,
+        "text": Option(TEXT.several, "a column to read as labels"),
+        "numeric": Option(TEXT.several, "a column to read as numbers"),
+    },
+    "data.visits": {
+        "visit_time": Option(TEXT.needed, "the column with each visit's time", '?"..."'),
+        "window": Option(NUMBER.several.once.needed, "how far off the landmark it may be", "?..."),
+        "baseline_by": Option(NUMBER, "the latest time of a baseline value", "#0"),
+    },
+    "data.adam": {
+        "adtte": Option(TEXT.needed, "the time-to-event file, or FILE#SHEET", '?"adtte.xpt"'),
+        "event": Option(TEXT.needed, "the PARAMCD of the terminal event", '?"..."'),
+        "bds": Option(TEXT.several, "a file with scores, which go by their PARAMCD", '?["..."]'),
+        "visit": Option(LABEL.several, "the AVISIT of a landmark", '?"..."'),
+        "population": Option(TEXT, "the population flag; by default ITTFL", '"ITTFL"'),
+        "analysis_flag": Option(TEXT, "the flag of score rows to use"),
+        "event_flag": Option(TEXT, "the flag of ADTTE rows to use"),
+        "basetype": Option(TEXT, "the BASETYPE to use"),
+        "timepoint": Option(LABEL, "the ATPT to use"),
+        "dtype": Option(TEXT.several, 'a DTYPE to use, or ""; by default those of measurements'),
+    },
+    "columns": {},
+    "analysis": {},
+    "models": {},
+    "test": {
+        "claims": Option(TEXT.several, draft='?["... > 0", "event_free > -0.05"]'),
+        "alpha": Option(NUMBER, draft="0.025  # one-sided"),
+        "test": Option(one_of(*TESTS), "the local test", '"signed-wald"'),
+        "weights": Option(NUMBER.several, draft="#[0.75, 0.25]"),
+        "graph": Option(TABLE, draft="#{ fixed_sequence = 2 }"),
+        "null": Option(one_of(*NULLS), "how to get the null distribution"),
+        "solver": Option(one_of(*SOLVERS), "how to compute the statistic"),
+        "draws": Option(WHOLE),
+    },
+}
+for _field in fields(Options):
+    OPTIONS[_field.metadata["table"]][_field.name] = _field.metadata["option"]
+OPTIONS["analysis"]["seed"] = Option(WHOLE, draft="0")
+# Tables that are present only for data of that layout, and those that may be repeated.
+LAYOUTS = {"data.visits": "input with a row per visit", "data.adam": "ADaM input"}
+SWEEPS = {
+    "tipping_points": {"score": TEXT, "arm": LABEL.several, "values": NUMBER.several},
+    "utility_sweep": {"score": TEXT, "values": NUMBER.several.needed},
+}
