@@ -58,6 +58,7 @@ def test_page(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize("module", MODULES)
 def test_docstring_examples(module):
     failed, tried = doctest.testmod(importlib.import_module(module))
+    pyplot.close("all")
     assert (failed, tried > 0) == (0, True)
 
 

@@ -1,6 +1,8 @@
 """The shape of the two packages: what is public, and who imports whom."""
 
 import ast
+import inspect
+import re
 import subprocess
 import sys
 
@@ -40,7 +42,55 @@ def imports(package):
 @pytest.mark.parametrize("package", PUBLIC, ids=lambda package: package.__name__)
 def test_public_names(package):
     assert sorted(package.__all__) == sorted(PUBLIC[package].split())
-    assert all(getattr(package, name).__doc__ for name in package.__all__)
+
+
+MODULES = (*PUBLIC, swald.plot, truncscore.scenarios)
+EXPORTS = {f"{m.__name__}.{name}": getattr(m, name) for m in MODULES for name in m.__all__}
+# What users implement or click calls, rather than what users call.
+HOOKS = (truncscore.MeanModel, truncscore.HazardModel, swald.plugin.CommandGroup)
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_every_public_name_is_described(name):
+    value = EXPORTS[name]
+    if inspect.isfunction(value) or inspect.ismodule(value) or inspect.isclass(value):
+        # A dataclass without a docstring is given its signature as one.
+        assert value.__doc__
+        assert not value.__doc__.startswith(f"{value.__name__}(")
+    else:  # the __doc__ of a constant is that of its type
+        page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+        assert f"`{name.rpartition('.')[2]}`" in page
+
+
+def arguments(function):
+    return [name for name in inspect.signature(function).parameters if name != "self"]
+
+
+def public_functions():
+    """Functions, and the methods that take arguments."""
+    for name, value in EXPORTS.items():
+        if inspect.isfunction(value):
+            yield name, value
+        elif inspect.isclass(value) and value not in HOOKS:
+            for key, method in inspect.getmembers(value, inspect.isroutine):
+                ours = getattr(method, "__module__", None) or ""
+                if key[0] != "_" and ours.startswith(("swald", "truncscore")) and arguments(method):
+                    yield f"{name}.{key}", method
+
+
+FUNCTIONS = dict(public_functions())
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_docstrings_give_every_argument_the_result_and_an_example(name):
+    function = FUNCTIONS[name]
+    parts = re.split(r"\n\n(\w+)\n-{4,}\n", inspect.getdoc(function))
+    sections = dict(zip(parts[1::2], parts[2::2], strict=True))
+    heads = re.findall(r"^[^\s:][^:\n]*", sections.get("Parameters", ""), re.MULTILINE)
+    assert sorted(re.findall(r"\w+", " ".join(heads))) == sorted(arguments(function))
+    returns = inspect.signature(function).return_annotation not in (None, "None")
+    assert returns == bool({"Returns", "Yields"} & set(sections))
+    assert ">>>" in sections["Examples"]
 
 
 def test_imports_flow_one_way_and_through_public_names():

@@ -108,6 +108,18 @@ def estimate(
         The column with each subject's date of randomisation, if ``time`` holds dates. Time, and
         so the landmark, is then in days since that date.
 
+    Returns
+    -------
+    Fit
+        The estimates per arm and their contrasts, with influence functions.
+
+    References
+    ----------
+    Holst, Nordland, Furberg, Damgaard and Pipper. A framework for joint assessment of a terminal
+    event and a score existing only in the absence of the terminal event.
+
+    Ye, Shao, Yi and Zhao (2023). Journal of the American Statistical Association 118, 2370–2382.
+
     Examples
     --------
     >>> import truncscore

@@ -47,7 +47,25 @@ def check_choice(argument: str, value: str, choices: Collection[str]) -> str:
 
 
 def check_count(argument: str, value: Any, least: int) -> int:
-    """Return ``value`` as an int, or raise an error that names ``argument``."""
+    """Return ``value`` as an int, or raise an error that names ``argument``.
+
+    Parameters
+    ----------
+    argument : str
+    value : object
+    least : int
+        The smallest count allowed.
+
+    Returns
+    -------
+    int
+
+    Examples
+    --------
+    >>> from swald.plugin import check_count
+    >>> check_count("draws", 1e5, least=1)
+    100000
+    """
     number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not number or not least <= value < 1e15 or value % 1:
         raise InputError(f"{argument} must be a whole number of at least {least}, not {value!r}.")
@@ -55,7 +73,23 @@ def check_count(argument: str, value: Any, least: int) -> int:
 
 
 def as_seed(rng: Rng) -> int:
-    """Reduce an ``rng`` argument to the integer seed that a result can record."""
+    """Reduce an ``rng`` argument to the integer seed that a result can record.
+
+    Parameters
+    ----------
+    rng : int or numpy.random.Generator
+        A generator is advanced by one draw.
+
+    Returns
+    -------
+    int
+
+    Examples
+    --------
+    >>> from swald.plugin import as_seed
+    >>> as_seed(7)
+    7
+    """
     if isinstance(rng, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(rng).integers(2**53))
     if isinstance(rng, bool) or not isinstance(rng, int | np.integer) or rng < 0:

@@ -43,7 +43,23 @@ event.register("numba:compile", _NOTICE)
 
 
 def compiled(function: Kernel) -> Kernel:
-    """Compile ``function`` on first use. It releases the GIL, and divides as NumPy does."""
+    """Compile ``function`` on first use. It releases the GIL, and divides as NumPy does.
+
+    Parameters
+    ----------
+    function : callable
+        A function that numba can compile. One defined in a file is cached on disk.
+
+    Returns
+    -------
+    callable
+
+    Examples
+    --------
+    >>> from swald.plugin import compiled
+    >>> compiled(lambda x: 1 / x)(0.0)
+    inf
+    """
     kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
     # It fails where neither the package nor the user's cache folder is writable.
     if not cast(Any, numba.config).DISABLE_JIT:

@@ -34,7 +34,23 @@ class InputError(ValueError):
         super().__init__(*([self.spelled({})] if self.options else message))
 
     def spelled(self, names: Mapping[str, str]) -> str:
-        """Return the message with its options called as in ``{key: name}``."""
+        """Return the message with its options called as in ``{key: name}``.
+
+        Parameters
+        ----------
+        names : mapping
+            Options that it leaves out go by their keys.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import swald
+        >>> swald.InputError("Set <rng>.", options="rng").spelled({"rng": "--seed"})
+        'Set --seed.'
+        """
         text = self._message
         for key in self.options:
             text = text.replace(f"<{key}>", names.get(key, key))
@@ -46,7 +62,23 @@ class SwaldWarning(UserWarning):
 
 
 def warn(message: str, kind: type[SwaldWarning] = SwaldWarning) -> None:
-    """Issue a :class:`~swald.SwaldWarning` that points at the user's own line of code."""
+    """Issue a :class:`~swald.SwaldWarning` that points at the user's own line of code.
+
+    Parameters
+    ----------
+    message : str
+    kind : type
+        A subclass of ``SwaldWarning``, by which users can filter it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from swald.plugin import warn
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     warn("Few events.")
+    >>> caught[0].category.__name__
+    'SwaldWarning'
+    """
     frame, level = inspect.currentframe(), 1
     # Library code lives in private modules, a plugin's included.
     while frame is not None and "._" in frame.f_globals.get("__name__", ""):
@@ -55,7 +87,23 @@ def warn(message: str, kind: type[SwaldWarning] = SwaldWarning) -> None:
 
 
 def listing(values: Iterable[object], most: int = 8) -> str:
-    """Quote the first ``most`` values for a message, and count the rest."""
+    """Quote the first ``most`` values for a message, and count the rest.
+
+    Parameters
+    ----------
+    values : iterable
+    most : int
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> from swald.plugin import listing
+    >>> print(listing(["a", "b", "c"], most=2))
+    'a', 'b' and 1 more
+    """
     items = list(values)
     shown = ", ".join(repr(str(v)) if isinstance(v, str) else str(v) for v in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
@@ -64,7 +112,28 @@ def listing(values: Iterable[object], most: int = 8) -> str:
 def unknown(
     kind: str, name: object, known: Iterable[object], options: str | Iterable[str] = ()
 ) -> InputError:
-    """Build the error for a name that is not among ``known``, suggesting the nearest."""
+    """Build the error for a name that is not among ``known``, suggesting the nearest.
+
+    Parameters
+    ----------
+    kind : str
+        What the name is of.
+    name : object
+    known : iterable
+    options : str or list of str
+        The keys of options that ``kind`` mentions as ``<key>``.
+
+    Returns
+    -------
+    InputError
+        For the caller to raise.
+
+    Examples
+    --------
+    >>> from swald.plugin import unknown
+    >>> print(unknown("column", "agee", ["age", "sex"]))
+    Unknown column 'agee'. Did you mean 'age'? Choose from: 'age', 'sex'.
+    """
     choices = list(known)
     folded = {str(choice).casefold(): choice for choice in choices}
     near = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)

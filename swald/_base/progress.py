@@ -25,9 +25,27 @@ def _start_bar(stack: ExitStack, label: str, total: float) -> Callable[[float], 
 def progress_bar(
     label: str, total: float, show: bool | None = None
 ) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the amount of work done so far.
+    """Show the progress of a ``with`` block.
 
-    With ``show=None`` the bar appears after two seconds, in a terminal or a notebook only.
+    Parameters
+    ----------
+    label : str
+    total : float
+        The amount of work in all.
+    show : bool, optional
+        By default the bar appears after two seconds, in a terminal or a notebook only.
+
+    Yields
+    ------
+    callable
+        Takes the amount of work done so far.
+
+    Examples
+    --------
+    >>> from swald.plugin import progress_bar
+    >>> with progress_bar("Trials", total=3) as report:
+    ...     for done in range(1, 4):
+    ...         report(done)
     """
     delay = 0.0 if show else _PATIENCE_SECONDS
     started = time.monotonic()

@@ -10,12 +10,44 @@ _ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]
 
 
 def printable(text: object) -> str:
-    """Spell out control characters, so that a label cannot steer a terminal."""
+    r"""Spell out control characters, so that a label cannot steer a terminal.
+
+    Parameters
+    ----------
+    text : object
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> from swald.plugin import printable
+    >>> print(printable("red" + chr(27)))
+    red\x1b
+    """
     return _ACTIVE.sub(lambda match: ascii(match.group())[1:-1], str(text))
 
 
 def format_number(value: float, se: float | None = None) -> str:
-    """Write ``value`` to the decimal that shows three digits of ``se`` (or four of itself)."""
+    """Write ``value`` to the decimal that shows three digits of ``se`` (or four of itself).
+
+    Parameters
+    ----------
+    value : float
+    se : float, optional
+
+    Returns
+    -------
+    str
+        Empty for NaN.
+
+    Examples
+    --------
+    >>> from swald.plugin import format_number
+    >>> format_number(3.14159, se=0.25)
+    '3.142'
+    """
     if math.isnan(value):
         return ""
     if math.isinf(value):
@@ -26,7 +58,23 @@ def format_number(value: float, se: float | None = None) -> str:
 
 
 def format_pvalue(pvalue: float, alpha: float | None = None) -> str:
-    """Write a p-value, with as many digits as it takes to stay on its side of ``alpha``."""
+    """Write a p-value, with as many digits as it takes to stay on its side of ``alpha``.
+
+    Parameters
+    ----------
+    pvalue : float
+    alpha : float, optional
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> from swald.plugin import format_pvalue
+    >>> format_pvalue(0.025004), format_pvalue(0.025004, alpha=0.025)
+    ('0.0250', '0.025004')
+    """
     if pvalue == 0:
         return "<1e-300"
     for digits in range(4, 18):

@@ -29,6 +29,10 @@ class Graph(Displayable):
         Entry (i, j) is the part of claim i's weight that passes to claim j. Each row sums to
         at most 1, and the diagonal is 0.
 
+    References
+    ----------
+    Bretz, Maurer, Brannath and Posch (2009). Statistics in Medicine 28, 586–604.
+
     Examples
     --------
     >>> import swald
@@ -58,7 +62,22 @@ class Graph(Displayable):
 
     @classmethod
     def fixed_sequence(cls, size: int) -> Graph:
-        """Test ``size`` claims in order, each at full α, until one fails."""
+        """Test ``size`` claims in order, each at full α, until one fails.
+
+        Parameters
+        ----------
+        size : int
+
+        Returns
+        -------
+        Graph
+
+        Examples
+        --------
+        >>> import swald
+        >>> swald.Graph.fixed_sequence(3).weights.tolist()
+        [1.0, 0.0, 0.0]
+        """
         size = check_count("size", size, 1)
         return cls(np.eye(size)[0], np.eye(size, k=1))
 
@@ -68,6 +87,21 @@ class Graph(Displayable):
 
         The first family shares α equally. A claim that is shown passes its weight equally to
         the next family; within the last family it passes to the others, as in Holm's procedure.
+
+        Parameters
+        ----------
+        sizes : list of int
+            The number of claims in each family.
+
+        Returns
+        -------
+        Graph
+
+        Examples
+        --------
+        >>> import swald
+        >>> swald.Graph.parallel_gatekeeping([2, 1]).weights.tolist()
+        [0.5, 0.5, 0.0]
         """
         if np.ndim(sizes) != 1 or len(sizes) < 2:
             raise InputError("Give the sizes of two or more families, such as [2, 3].")
@@ -81,7 +115,20 @@ class Graph(Displayable):
     def from_dict(cls, fields: Mapping[str, Any]) -> Graph:
         """Build a graph from ``weights`` and ``transitions``, or from one helper's argument.
 
-        The helpers' keys are ``fixed_sequence`` and ``parallel_gatekeeping``.
+        Parameters
+        ----------
+        fields : mapping
+            The helpers' keys are ``fixed_sequence`` and ``parallel_gatekeeping``.
+
+        Returns
+        -------
+        Graph
+
+        Examples
+        --------
+        >>> import swald
+        >>> swald.Graph.from_dict({"fixed_sequence": 2}).to_dict()
+        {'weights': [1.0, 0.0], 'transitions': [[0.0, 1.0], [0.0, 0.0]]}
         """
         keys = ("weights", "transitions", "fixed_sequence", "parallel_gatekeeping")
         for key in fields:
@@ -112,7 +159,28 @@ class Graph(Displayable):
         return len(self._weights)
 
     def intersection_weights(self, members: Sequence[int] | np.ndarray) -> Floats:
-        """Return every claim's weight in the intersection of the claims at these positions."""
+        """Return every claim's weight in the intersection of the claims at these positions.
+
+        Parameters
+        ----------
+        members : list of int
+            Positions, counted from 0.
+
+        Returns
+        -------
+        ndarray
+            A share of α per claim, which is 0 outside the intersection.
+
+        References
+        ----------
+        Bretz, Maurer, Brannath and Posch (2009). Statistics in Medicine 28, 586–604.
+
+        Examples
+        --------
+        >>> import swald
+        >>> swald.Graph.fixed_sequence(3).intersection_weights([1, 2]).tolist()
+        [0.0, 1.0, 0.0]
+        """
         weights = self._weights / max(self._weights.sum(), 1.0)
         # A last column holds what each row passes to no one. Every row then sums to 1, so it
         # can be rescaled by its own sum; the textbook 1 − g·g loses edges of 1e-12 to rounding.
@@ -128,7 +196,23 @@ class Graph(Displayable):
         return weights / max(weights.sum(), 1.0)
 
     def plot(self, labels: Sequence[str] | None = None, ax: Axes | None = None) -> Axes:
-        """Draw the graph; see :func:`swald.plot.graph`."""
+        """Draw the graph.
+
+        Parameters
+        ----------
+        labels, ax
+            As in :func:`swald.plot.graph`.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import swald
+        >>> ax = swald.Graph.fixed_sequence(3).plot()
+        """
         from .._plots.graph import graph
 
         return graph(self, labels, ax=ax)

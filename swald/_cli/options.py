@@ -32,7 +32,30 @@ tests_option = click.option(
 
 
 def option_bundle(command: Command, name: str, options: Sequence[click.Option]) -> Command:
-    """Add ``options`` to a command, which receives those that were given as one dict."""
+    """Add ``options`` to a command, which receives those that were given as one dict.
+
+    Parameters
+    ----------
+    command : callable
+        The function of a click command.
+    name : str
+        The argument that receives the dict.
+    options : list of click.Option
+
+    Returns
+    -------
+    callable
+        The function to make a command of.
+
+    Examples
+    --------
+    >>> import click
+    >>> from swald.plugin import option_bundle
+    >>> options = [click.Option(["--arm"]), click.Option(["--site"])]
+    >>> main = click.command()(option_bundle(lambda where: print(where), "where", options))
+    >>> main(["--arm", "high"], standalone_mode=False)
+    {'arm': 'high'}
+    """
 
     @functools.wraps(command)
     def gather(**arguments: Any) -> Any:
@@ -63,7 +86,26 @@ def _graph(ctx: click.Context, __: click.Parameter, path: Path | None) -> Graph 
 
 
 def testing_options(command: Command) -> Command:
-    """Add the options of a closed test; the command receives them as the dict ``testing``."""
+    """Add the options of a closed test; the command receives them as the dict ``testing``.
+
+    Parameters
+    ----------
+    command : callable
+        The function of a click command.
+
+    Returns
+    -------
+    callable
+        The function to make a command of.
+
+    Examples
+    --------
+    >>> import click
+    >>> from swald.plugin import testing_options
+    >>> main = click.command()(testing_options(lambda testing: print(testing)))
+    >>> main(["--claim", "y > 0", "--seed", "1"], standalone_mode=False)
+    {'claims': ('y > 0',), 'rng': 1}
+    """
     options = [
         click.Option(
             ["--claim", "claims"],
@@ -85,7 +127,26 @@ def testing_options(command: Command) -> Command:
 
 
 def reading_options(command: Command) -> Command:
-    """Add the options of ``read_table``; the command receives them as the dict ``reading``."""
+    """Add the options of ``read_table``; the command receives them as the dict ``reading``.
+
+    Parameters
+    ----------
+    command : callable
+        The function of a click command.
+
+    Returns
+    -------
+    callable
+        The function to make a command of.
+
+    Examples
+    --------
+    >>> import click
+    >>> from swald.plugin import reading_options
+    >>> main = click.command()(reading_options(lambda reading: print(reading)))
+    >>> main(["--sheet", "ADSL"], standalone_mode=False)
+    {'sheet': 'ADSL'}
+    """
     options = [
         click.Option(["--sheet"], help="The sheet of an Excel file."),
         click.Option(["--encoding"], help="The text encoding, such as cp1252."),
@@ -100,7 +161,26 @@ def reading_options(command: Command) -> Command:
 
 
 def json_options(command: Command) -> Command:
-    """Add ``--json`` and ``--output``; the command receives them as the dict ``outputs``."""
+    """Add ``--json`` and ``--output``; the command receives them as the dict ``outputs``.
+
+    Parameters
+    ----------
+    command : callable
+        The function of a click command.
+
+    Returns
+    -------
+    callable
+        The function to make a command of.
+
+    Examples
+    --------
+    >>> import click
+    >>> from swald.plugin import json_options
+    >>> main = click.command()(json_options(lambda outputs: print(outputs)))
+    >>> main(["--json"], standalone_mode=False)
+    {'json': True}
+    """
     options = [
         click.Option(["--json"], is_flag=True, help="Print only JSON."),
         click.Option(
@@ -111,12 +191,44 @@ def json_options(command: Command) -> Command:
 
 
 def option_files() -> list[Path]:
-    """Return the files that the running command's options were read from."""
+    """Return the files that the running command's options were read from.
+
+    Returns
+    -------
+    list of Path
+        Such as the file of ``--graph``.
+
+    Examples
+    --------
+    >>> import click
+    >>> from swald.plugin import option_files
+    >>> with click.Context(click.Command("test")):
+    ...     option_files()
+    []
+    """
     return list(click.get_current_context().meta.get("swald.inputs", ()))
 
 
 def emit(result: Exportable, outputs: Mapping[str, Any], inputs: Iterable[PathLike] = ()) -> None:
-    """Print a result and write it, as :func:`json_options` asked, but never over ``inputs``."""
+    """Print a result and write it, as :func:`json_options` asked, but never over ``inputs``.
+
+    Parameters
+    ----------
+    result : Exportable
+    outputs : mapping
+        What the command received from :func:`json_options`.
+    inputs : list of paths
+        The files that were read.
+
+    Examples
+    --------
+    >>> import swald
+    >>> from swald.plugin import emit
+    >>> emit(swald.Estimates({"gain": 2.0}, cov=[[1.0]]), outputs={})
+          Estimate    SE  95% lower  95% upper
+    ----  --------  ----  ---------  ---------
+    gain      2.00  1.00       0.04       3.96
+    """
     if "output" in outputs:
         check_output(outputs["output"], [*inputs, *option_files()])
         result.to_json(outputs["output"])

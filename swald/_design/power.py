@@ -37,11 +37,49 @@ class Power(Displayable, Exportable):
     _success: str | None
 
     def probability(self, goal: str, *, test: str | None = None, n: float | None = None) -> float:
-        """Return one power; ``test`` and ``n`` are needed where the result holds several."""
+        """Return one power; ``test`` and ``n`` are needed where the result holds several.
+
+        Parameters
+        ----------
+        goal : str
+            A claim, ``"any"``, ``"all"`` or ``"success"``.
+        test : str, optional
+        n : number, optional
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import swald
+        >>> effect = swald.Estimates({"gain": 0.5}, cov=[[4 / 100]])
+        >>> result = swald.power(effect, n=[100, 200], reference_n=100)
+        >>> round(result.probability("all", n=200), 2)
+        0.94
+        """
         return float(self._row(goal, test, n)["power"])
 
     def se(self, goal: str, *, test: str | None = None, n: float | None = None) -> float:
-        """Return the simulation standard error of one power."""
+        """Return the simulation standard error of one power.
+
+        Parameters
+        ----------
+        goal, test, n
+            As in :meth:`probability`.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import swald
+        >>> effect = swald.Estimates({"gain": 0.5}, cov=[[4 / 100]])
+        >>> result = swald.power(effect, n=[100, 200], reference_n=100)
+        >>> round(result.se("all", n=200), 4)
+        0.0007
+        """
         return float(self._row(goal, test, n)["power_se"])
 
     def to_frame(self) -> pd.DataFrame:
@@ -54,7 +92,25 @@ class Power(Displayable, Exportable):
         return record("power", {**fields, "success": self._success, "power": rows})
 
     def plot(self, goal: str | None = None, ax: Axes | None = None) -> Axes:
-        """Draw power against sample size; see :func:`swald.plot.power_curves`."""
+        """Draw power against sample size.
+
+        Parameters
+        ----------
+        goal, ax
+            As in :func:`swald.plot.power_curves`.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import swald
+        >>> effect = swald.Estimates({"gain": 0.5}, cov=[[4 / 100]])
+        >>> result = swald.power(effect, n=[100, 200], reference_n=100)
+        >>> ax = result.plot("all")
+        """
         from .._plots.power import power_curves
 
         return power_curves(self, goal, ax=ax)
@@ -126,6 +182,11 @@ def power(
         The number of simulated trials.
     claims, alpha, weights, graph, draws, rng, progress
         As in :func:`closed_test`.
+
+    Returns
+    -------
+    Power
+        Each goal's power and its simulation standard error, by test and sample size.
 
     Examples
     --------

@@ -25,6 +25,30 @@ def rejection_regions(corr: float, alpha: float = 0.025, *, ax: Axes | None = No
 
     Below a correlation of 0.5667 (at one-sided 0.025) there is a strip in which Holm shows a
     claim and the signed Wald test does not.
+
+    Parameters
+    ----------
+    corr : float
+        The correlation of the two claims' z.
+    alpha : float
+        The one-sided family-wise error rate.
+    ax : matplotlib Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    References
+    ----------
+    Holst, Nordland, Furberg, Damgaard and Pipper. A framework for joint assessment of a terminal
+    event and a score existing only in the absence of the terminal event.
+
+    Examples
+    --------
+    >>> import swald
+    >>> ax = swald.plot.rejection_regions(0.3)
     """
     alpha, matrix = check_alpha(alpha), check_correlation(corr)
     if len(matrix) != 2:

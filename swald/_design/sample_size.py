@@ -101,6 +101,11 @@ def sample_size(
     estimates, claims, alpha, test, weights, graph, replicates, draws, rng, progress
         As in :func:`power`.
 
+    Returns
+    -------
+    SampleSize
+        The size ``n``, and the power reached there.
+
     Examples
     --------
     >>> import swald

@@ -112,6 +112,18 @@ class Estimates(Displayable, Exportable):
             The subject of each row, or the column that holds it; a Series is matched on the
             data's index. Rows of one subject are summed. By default the model's clusters, or
             else the data's index. Giving it also says that rows are not groups of subjects.
+
+        Returns
+        -------
+        Estimates
+
+        Examples
+        --------
+        >>> import pandas as pd, statsmodels.formula.api as smf, swald
+        >>> data = pd.DataFrame({"trt": [0, 1] * 20, "y": [1, 4, 3, 6] * 10})
+        >>> fit = smf.ols("y ~ trt", data).fit()
+        >>> swald.Estimates.from_statsmodels(fit, {"gain": "trt"}).values.round(6).to_dict()
+        {'gain': 3.0}
         """
         from .adapters.statsmodels_fits import from_statsmodels
 
@@ -141,6 +153,22 @@ class Estimates(Displayable, Exportable):
         ties : {"lifelines", "efron"}
             lifelines' robust errors break tied times by row order. ``"efron"`` allows for ties
             as R's ``coxph`` does; a warning says when the two differ by more than 5%.
+
+        Returns
+        -------
+        Estimates
+
+        References
+        ----------
+        Lin and Wei (1989). Journal of the American Statistical Association 84, 1074–1078.
+
+        Examples
+        --------
+        >>> import lifelines, swald, truncscore
+        >>> data = truncscore.appendix_trial().eval("event = status > 0")[["a", "time", "event"]]
+        >>> cox = lifelines.CoxPHFitter().fit(data, "time", "event")
+        >>> swald.Estimates.from_lifelines(cox, data, {"log_hr": "a"}).values.round(2).to_dict()
+        {'log_hr': -0.26}
         """
         from .adapters.lifelines_fits import from_lifelines
 
@@ -191,7 +219,24 @@ class Estimates(Displayable, Exportable):
         return self._mapped(self._values[columns], rows, [self._names[i] for i in columns])
 
     def rename(self, names: Mapping[str, str]) -> Estimates:
-        """Return the same estimates with ``{old: new}`` names."""
+        """Return the same estimates with ``{old: new}`` names.
+
+        Parameters
+        ----------
+        names : mapping
+            Names that it leaves out stay.
+
+        Returns
+        -------
+        Estimates
+
+        Examples
+        --------
+        >>> import swald
+        >>> est = swald.Estimates([2.1, 1.7], cov=[[1, 0.3], [0.3, 1]], names=["a", "b"])
+        >>> list(est.rename({"a": "egfr"}))
+        ['egfr', 'b']
+        """
         if not isinstance(names, Mapping):
             raise InputError("rename takes a mapping, such as {'trt': 'death'}.")
         self._columns(names)
@@ -206,6 +251,18 @@ class Estimates(Displayable, Exportable):
         contrasts : mapping
             From each new name to an expression such as ``"high - placebo"``, or to
             coefficients such as ``{"high": 1, "placebo": -1}``.
+
+        Returns
+        -------
+        Estimates
+            The combinations alone.
+
+        Examples
+        --------
+        >>> import swald
+        >>> est = swald.Estimates([2.1, 1.7], cov=[[1, 0.3], [0.3, 1]], names=["a", "b"])
+        >>> est.contrast({"gap": "a - b"}).values.round(6).to_dict()
+        {'gap': 0.4}
         """
         if not isinstance(contrasts, Mapping):
             raise InputError("contrast takes a mapping, such as {'gain': 'high - placebo'}.")
@@ -235,6 +292,11 @@ class Estimates(Displayable, Exportable):
         names : sequence of str, optional
             By default the labels of what ``func`` returns.
 
+        Returns
+        -------
+        Estimates
+            What ``func`` returns, with its first-order covariance.
+
         Examples
         --------
         >>> import swald
@@ -259,7 +321,25 @@ class Estimates(Displayable, Exportable):
         return self._mapped(values, rows, new_names, linear=False)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate estimates, standard errors and unadjusted two-sided confidence limits."""
+        """Tabulate estimates, standard errors and unadjusted two-sided confidence limits.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row per estimate: ``estimate``, ``se``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import swald
+        >>> est = swald.Estimates([2.1, 1.7], cov=[[1, 0.3], [0.3, 1]], names=["a", "b"])
+        >>> est.to_frame(0.9)["lower"].round(3).to_dict()
+        {'a': 0.455, 'b': 0.055}
+        """
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
         values, se = self.values, self.se

@@ -23,6 +23,15 @@ def stack(*estimates: Estimates, independent: bool = False) -> Estimates:
         State that the estimates come from separate subjects, so that their covariance is zero.
         Estimates without influence functions can be joined only so.
 
+    Returns
+    -------
+    Estimates
+        All of them, in the order given.
+
+    References
+    ----------
+    Pipper, Ritz and Bisgaard (2012). Journal of the Royal Statistical Society C 61, 315–326.
+
     Examples
     --------
     >>> import pandas as pd, swald

@@ -43,6 +43,10 @@ def confidence_bounds(
         is one), ``clears_margin``, ``critical_z``, and ``alpha_se``, the simulation error in
         the joint coverage.
 
+    References
+    ----------
+    Hothorn, Bretz and Westfall (2008). Biometrical Journal 50, 346–363.
+
     Examples
     --------
     >>> import swald

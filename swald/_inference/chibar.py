@@ -45,6 +45,12 @@ def chibar_weights(
     ndarray
         Entry k is the weight of k degrees of freedom.
 
+    References
+    ----------
+    Robertson, Wright and Dykstra (1988). Order Restricted Statistical Inference. Wiley.
+
+    Plackett (1954). Biometrika 41, 351–360.
+
     Examples
     --------
     >>> import numpy as np, swald
@@ -66,7 +72,21 @@ def critical_value(
 ) -> float:
     """Return the value of the signed Wald statistic at which the p-value equals ``alpha``.
 
-    The other arguments are those of :func:`chibar_weights`.
+    Parameters
+    ----------
+    alpha : float
+        The one-sided level.
+    corr, null, draws, rng
+        As in :func:`chibar_weights`.
+
+    Returns
+    -------
+    float
+        The intersection is rejected at or above this value.
+
+    References
+    ----------
+    Robertson, Wright and Dykstra (1988). Order Restricted Statistical Inference. Wiley.
 
     Examples
     --------

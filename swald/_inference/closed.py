@@ -55,6 +55,20 @@ def closed_test(
     progress : bool, optional
         Show a progress bar. By default it appears in a terminal once a run proves long.
 
+    Returns
+    -------
+    ClosedTest
+        The adjusted p-values and decisions, and the intersections behind them.
+
+    References
+    ----------
+    Holst, Nordland, Furberg, Damgaard and Pipper. A framework for joint assessment of a terminal
+    event and a score existing only in the absence of the terminal event.
+
+    Marcus, Peritz and Gabriel (1976). Biometrika 63, 655–660.
+
+    Bretz, Maurer, Brannath and Posch (2009). Statistics in Medicine 28, 586–604.
+
     Examples
     --------
     >>> import swald

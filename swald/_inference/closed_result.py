@@ -125,7 +125,26 @@ class ClosedTest(Displayable, Exportable):
     def annotated(
         self, notes: Iterable[str] = (), phrases: Mapping[str, str] | None = None
     ) -> ClosedTest:
-        """Return the same result with more notes, and phrases to say in place of names."""
+        """Return the same result with more notes, and phrases to say in place of names.
+
+        Parameters
+        ----------
+        notes : list of str
+            Printed after the result's own notes.
+        phrases : mapping, optional
+            From an estimate's name to what the conclusions call it.
+
+        Returns
+        -------
+        ClosedTest
+
+        Examples
+        --------
+        >>> import swald
+        >>> est = swald.Estimates([2.1, 1.7], cov=[[1, 0.3], [0.3, 1]], names=["a", "b"])
+        >>> swald.closed_test(est).annotated(["Per protocol."]).notes[-1]
+        'Per protocol.'
+        """
         return replace(
             self, notes=(*self.notes, *notes), _phrases={**self._phrases, **(phrases or {})}
         )
@@ -164,7 +183,24 @@ class ClosedTest(Displayable, Exportable):
         return record("closed_test", fields)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the forest plot; see :func:`swald.plot.forest`."""
+        """Draw the forest plot; see :func:`swald.plot.forest`.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import swald
+        >>> est = swald.Estimates([2.1, 1.7], cov=[[1, 0.3], [0.3, 1]], names=["a", "b"])
+        >>> ax = swald.closed_test(est).plot()
+        """
         from .._plots.forest import forest
 
         return forest(self, ax=ax)

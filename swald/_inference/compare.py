@@ -79,6 +79,26 @@ def compare_tests(
 ) -> Comparison:
     """Run :func:`closed_test` with each of several local tests; by default all four.
 
+    Parameters
+    ----------
+    test : str, callable, or a list of them
+        The local tests to compare.
+    estimates, claims, alpha, **options
+        As in :func:`closed_test`.
+
+    Returns
+    -------
+    Comparison
+        Each test's adjusted p-values and decisions, side by side.
+
+    References
+    ----------
+    Holm (1979). Scandinavian Journal of Statistics 6, 65–70.
+
+    Hommel (1988). Biometrika 75, 383–386.
+
+    Hothorn, Bretz and Westfall (2008). Biometrical Journal 50, 346–363.
+
     Examples
     --------
     >>> import swald

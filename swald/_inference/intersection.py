@@ -111,6 +111,18 @@ def intersection_test(
     rng : int or numpy.random.Generator
         The seed of a simulated null.
 
+    Returns
+    -------
+    IntersectionTest
+        The statistic and its p-value. Rejection does not say which claim holds.
+
+    References
+    ----------
+    Holst, Nordland, Furberg, Damgaard and Pipper. A framework for joint assessment of a terminal
+    event and a score existing only in the absence of the terminal event.
+
+    Robertson, Wright and Dykstra (1988). Order Restricted Statistical Inference. Wiley.
+
     Examples
     --------
     >>> import swald

@@ -124,5 +124,20 @@ class Displayable:
 
 
 def render_html(blocks: Sequence[Block]) -> str:
-    """Render blocks as an HTML fragment, escaping all text."""
+    """Render blocks as an HTML fragment, escaping all text.
+
+    Parameters
+    ----------
+    blocks : list of Heading, Table or Bullets
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> from swald.plugin import Heading, render_html
+    >>> render_html([Heading("y < 0")])
+    '<div><h4>y &lt; 0</h4></div>'
+    """
     return "<div>" + "\n".join(map(_block_html, blocks)) + "</div>"

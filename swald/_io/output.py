@@ -20,7 +20,19 @@ PathLike = str | os.PathLike[str]
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse an output path that is one of ``inputs``, a folder, or in no folder."""
+    """Refuse an output path that is one of ``inputs``, a folder, or in no folder.
+
+    Parameters
+    ----------
+    path : path
+    inputs : list of paths
+        The files that were read.
+
+    Examples
+    --------
+    >>> from swald.plugin import check_output
+    >>> check_output("result.json", inputs=["trial.csv"])
+    """
     target = Path(path)
     for source in inputs:
         if target.exists() and Path(source).exists() and target.samefile(source):
@@ -32,7 +44,25 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
 
 
 def write_atomic(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
-    """Write a file whole or not at all, and never over one of ``inputs``."""
+    """Write a file whole or not at all, and never over one of ``inputs``.
+
+    Parameters
+    ----------
+    path : path
+    content : str or bytes
+        Text is written as UTF-8.
+    inputs : list of paths
+        The files that were read.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from swald.plugin import write_atomic
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_atomic(f"{folder}/note.txt", "whole")
+    ...     pathlib.Path(folder, "note.txt").read_text()
+    'whole'
+    """
     check_output(path, inputs)
     target = Path(path)
     partial = target.with_name(f".{target.name}.{uuid.uuid4().hex}.partial")
@@ -61,7 +91,25 @@ def _plain(value: Any) -> Any:
 
 
 def record(kind: str, fields: Mapping[str, Any]) -> dict[str, Any]:
-    """Make a versioned result of plain Python values; non-finite numbers become ``None``."""
+    """Make a versioned result of plain Python values; non-finite numbers become ``None``.
+
+    Parameters
+    ----------
+    kind : str
+        What the result is.
+    fields : mapping
+        Its content, which may hold arrays and NumPy numbers.
+
+    Returns
+    -------
+    dict
+
+    Examples
+    --------
+    >>> from swald.plugin import record
+    >>> record("means", {"values": (1.5, float("nan"))})
+    {'format_version': 1, 'kind': 'means', 'values': [1.5, None]}
+    """
     return {"format_version": FORMAT_VERSION, "kind": kind, **_plain(fields)}
 
 
@@ -73,7 +121,22 @@ class Exportable:
         raise NotImplementedError
 
     def to_json(self, path: PathLike | None = None) -> str:
-        """Return the result as strict JSON, and write it to ``path`` if one is given."""
+        """Return the result as strict JSON, and write it to ``path`` if one is given.
+
+        Parameters
+        ----------
+        path : path, optional
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import json, swald
+        >>> json.loads(swald.Estimates([1.0], cov=[[1.0]]).to_json())["format_version"]
+        1
+        """
         text = json.dumps(self.to_dict(), indent=2, allow_nan=False)
         if path is not None:
             write_atomic(path, text + "\n")
@@ -83,10 +146,24 @@ class Exportable:
 def read_result(path: PathLike) -> dict[str, Any]:
     """Open a JSON result stored by this or any earlier release.
 
+    Parameters
+    ----------
+    path : path
+        A file written by ``to_json`` or ``--output``.
+
     Returns
     -------
     dict
         The result in the current format, as its ``to_dict`` method gave it.
+
+    Examples
+    --------
+    >>> import swald, tempfile
+    >>> result = swald.closed_test(swald.Estimates([2.5], cov=[[1.0]]))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = result.to_json(f"{folder}/result.json")
+    ...     swald.read_result(f"{folder}/result.json") == result.to_dict()
+    True
     """
     try:
         stored = json.loads(Path(path).read_bytes())
@@ -110,6 +187,22 @@ def _inert(cell: Any) -> Any:
 
 
 def csv_text(frame: pd.DataFrame) -> str:
-    """Write a table (without its index) as CSV in which no label can run as a formula."""
+    """Write a table (without its index) as CSV in which no label can run as a formula.
+
+    Parameters
+    ----------
+    frame : DataFrame
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from swald.plugin import csv_text
+    >>> csv_text(pd.DataFrame({"arm": ["=1+1"], "mean": [-2.0]})).split()
+    ['arm,mean', "'=1+1,-2.0"]
+    """
     safe = frame.astype(object).map(_inert).rename(columns=_inert)
     return str(safe.to_csv(index=False, lineterminator="\n"))

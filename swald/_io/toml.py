@@ -14,7 +14,29 @@ _MOST_BYTES = 1_000_000
 
 
 def read_toml(path: PathLike, kind: str, version: int = 1) -> dict[str, Any]:
-    """Return the file's keys, less ``format_version``, which must be at most ``version``."""
+    r"""Return the file's keys, less ``format_version``, which must be at most ``version``.
+
+    Parameters
+    ----------
+    path : path
+    kind : str
+        What messages call the file, such as ``"plan"``.
+    version : int
+        The newest format that the caller reads.
+
+    Returns
+    -------
+    dict
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from swald.plugin import read_toml, write_atomic
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_atomic(f"{folder}/plan.toml", "format_version = 1\nalpha = 0.025")
+    ...     read_toml(f"{folder}/plan.toml", "plan")
+    {'alpha': 0.025}
+    """
     name = f"{kind} {str(path)!r}"
     try:
         with Path(path).open("rb") as handle:

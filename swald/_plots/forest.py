@@ -19,6 +19,23 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
 
     Rows are scaled by their own standard error and turned so that right favours the claim,
     which makes different units comparable. The numbers beside each row are in its own units.
+
+    Parameters
+    ----------
+    result : ClosedTest
+    ax : matplotlib Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import swald
+    >>> est = swald.Estimates([2.1, 1.7], cov=[[1, 0.3], [0.3, 1]], names=["a", "b"])
+    >>> ax = swald.plot.forest(swald.closed_test(est))
     """
     require(result, "ClosedTest", "closed_test")
     family, multiple = result._family, float(result._family.reference.quantile(result.alpha))

@@ -29,7 +29,30 @@ def _curve(source: np.ndarray, target: np.ndarray, radius: float, bent: bool) ->
 
 
 def graph(graph: Graph, labels: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw claims as nodes with their initial weights, and transitions as arrows."""
+    """Draw claims as nodes with their initial weights, and transitions as arrows.
+
+    Parameters
+    ----------
+    graph : Graph
+    labels : list of str, optional
+        A name per claim; by default H1, H2, ...
+    ax : matplotlib Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    References
+    ----------
+    Bretz, Maurer, Brannath and Posch (2009). Statistics in Medicine 28, 586–604.
+
+    Examples
+    --------
+    >>> import swald
+    >>> ax = swald.plot.graph(swald.Graph.fixed_sequence(2), ["death", "eGFR"])
+    """
     size = len(graph)
     if labels is not None and len(labels) != size:
         raise InputError(f"labels needs one name for each of the {size} claims.")

@@ -22,6 +22,23 @@ def lattice(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     """Draw every intersection with its p-value, for up to six claims.
 
     A claim is shown when its own box and every box above it that contains it is rejected.
+
+    Parameters
+    ----------
+    result : ClosedTest
+    ax : matplotlib Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import swald
+    >>> est = swald.Estimates([2.1, 1.7], cov=[[1, 0.3], [0.3, 1]], names=["a", "b"])
+    >>> ax = swald.plot.lattice(swald.closed_test(est))
     """
     require(result, "ClosedTest", "closed_test")
     labels = result._family.labels

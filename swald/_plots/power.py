@@ -17,8 +17,26 @@ if TYPE_CHECKING:
 def power_curves(result: Power, goal: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw a curve per test and goal, with bands of two simulation standard errors.
 
-    ``goal`` is a claim, ``"any"``, ``"all"`` or ``"success"``. By default one test shows every
-    goal, and several tests show ``"any"``, ``"all"`` and ``"success"``.
+    Parameters
+    ----------
+    result : Power
+    goal : str, optional
+        A claim, ``"any"``, ``"all"`` or ``"success"``. By default one test shows every goal, and
+        several tests show ``"any"``, ``"all"`` and ``"success"``.
+    ax : matplotlib Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import swald
+    >>> effect = swald.Estimates({"gain": 0.5}, cov=[[4 / 100]])
+    >>> result = swald.power(effect, n=[100, 200], reference_n=100)
+    >>> ax = swald.plot.power_curves(result)
     """
     require(result, "Power", "power")
     table = result.to_frame()

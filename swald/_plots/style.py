@@ -15,7 +15,23 @@ PALE_BLUE, PALE_GREY = "#DCECF6", "#EEEEEE"
 
 
 def plot_axes(ax: Axes | None, width: float, height: float) -> Axes:
-    """Return ``ax``, or new axes of this size in inches."""
+    """Return ``ax``, or new axes of this size in inches.
+
+    Parameters
+    ----------
+    ax : matplotlib Axes or None
+    width, height : float
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from swald.plugin import plot_axes
+    >>> plot_axes(None, 6, 4).figure.get_size_inches().tolist()
+    [6.0, 4.0]
+    """
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -24,7 +40,25 @@ def plot_axes(ax: Axes | None, width: float, height: float) -> Axes:
 
 
 def plot_label(text: object, width: int = 200) -> str:
-    """Wrap a user's label, and keep matplotlib from typesetting it as mathematics."""
+    r"""Wrap a user's label, and keep matplotlib from typesetting it as mathematics.
+
+    Parameters
+    ----------
+    text : object
+    width : int
+        The most characters on a line.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> from swald.plugin import plot_label
+    >>> print(plot_label("cost in $ per year", width=10))
+    cost in \$
+    per year
+    """
     return textwrap.fill(printable(text), width).replace("$", r"\$")
 
 

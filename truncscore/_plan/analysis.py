@@ -74,7 +74,27 @@ class Analysis(Displayable, Exportable):
         return super().to_json(path)
 
     def to_html(self, path: PathLike | None = None) -> str:
-        """Return the self-contained report, and write it to ``path`` if one is given."""
+        """Return the self-contained report, and write it to ``path`` if one is given.
+
+        Parameters
+        ----------
+        path : path, optional
+            It may not be the plan or its data.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> columns = {"treatment": "a", "time": "time", "status": "status"}
+        >>> plan = {"columns": columns, "analysis": {"landmark": 2}}
+        >>> plan["test"] = {"claims": ["event_free > 0"]}
+        >>> analysis = truncscore.run_plan(plan, truncscore.appendix_trial())
+        >>> "event_free" in analysis.to_html()
+        True
+        """
         from .._report.page import render
 
         page = render(self)
@@ -98,7 +118,24 @@ class Analysis(Displayable, Exportable):
         return {name: table for name, table in tables.items() if len(table)}
 
     def to_csv(self, folder: PathLike) -> None:
-        """Write each of :meth:`tables` as ``<folder>/<name>.csv``."""
+        """Write each of :meth:`tables` as ``<folder>/<name>.csv``.
+
+        Parameters
+        ----------
+        folder : path
+
+        Examples
+        --------
+        >>> import os, tempfile, truncscore
+        >>> columns = {"treatment": "a", "time": "time", "status": "status"}
+        >>> plan = {"columns": columns, "analysis": {"landmark": 2}}
+        >>> plan["test"] = {"claims": ["event_free > 0"]}
+        >>> analysis = truncscore.run_plan(plan, truncscore.appendix_trial())
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     analysis.to_csv(folder)
+        ...     sorted(os.listdir(folder))
+        ['claims.csv', 'estimates.csv', 'intersections.csv', 'naive_estimates.csv', 'subjects.csv']
+        """
         try:
             Path(folder).mkdir(parents=True, exist_ok=True)
         except OSError as error:

@@ -100,10 +100,26 @@ def draft_plan(
 
     Parameters
     ----------
+    file : path
+        The trial's data.
     folder : path
         Where the plan will be kept; it names the data relative to that.
     read_options : mapping, optional
         Options of :func:`swald.read_table`.
+
+    Returns
+    -------
+    str
+        The plan, in TOML.
+
+    Examples
+    --------
+    >>> import tempfile, truncscore
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     truncscore.appendix_trial().to_csv(f"{folder}/trial.csv", index=False)
+    ...     plan = truncscore.draft_plan(f"{folder}/trial.csv", folder=folder)
+    >>> 'file = "trial.csv"' in plan
+    True
     """
     reading = dict(read_options or {})
     data = swald.read_table(file, **reading)

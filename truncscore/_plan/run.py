@@ -53,6 +53,11 @@ def run_plan(
     data : DataFrame, optional
         In place of the plan's ``data.file``.
 
+    Returns
+    -------
+    Analysis
+        The fit, the test and any sensitivity analyses, with a record of their inputs.
+
     Examples
     --------
     >>> import truncscore

@@ -103,10 +103,32 @@ class Fit(Displayable, Exportable):
         return tables.positivity_table(self._trial, self._arms)
 
     def test(self, claims: Claims = None, alpha: float = 0.025, **options: Any) -> swald.ClosedTest:
-        """Run :func:`swald.closed_test` on the contrasts, with any of its options.
+        """Run :func:`swald.closed_test` on the contrasts.
 
-        Without ``claims``, every score, utility and event-free probability is claimed to be
-        higher on active treatment, and every risk lower.
+        Parameters
+        ----------
+        claims : list of str, optional
+            By default every score, utility and event-free probability is claimed to be higher on
+            active treatment, and every risk lower.
+        alpha, **options
+            As in :func:`swald.closed_test`.
+
+        Returns
+        -------
+        ClosedTest
+
+        References
+        ----------
+        Holst, Nordland, Furberg, Damgaard and Pipper. A framework for joint assessment of a
+        terminal event and a score existing only in the absence of the terminal event.
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> data = truncscore.appendix_trial()
+        >>> fit = truncscore.estimate(data, "a", "time", "status", 2, "y", observed="r")
+        >>> fit.test(["y > 0", "event_free > -0.05"]).rejected.tolist()
+        [True, True]
         """
         notes = []
         if claims is None:
@@ -126,6 +148,25 @@ class Fit(Displayable, Exportable):
 
         The shift applies to everyone event-free whose score was not seen, censored or not. It
         replaces any earlier shift of that score, and carries through to its utility.
+
+        Parameters
+        ----------
+        shifts : mapping
+            From an arm to its shift; the other arms get none.
+        score : str, optional
+            Needed if the fit has several.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> data = truncscore.scenarios.scenario("base").generate(2000)
+        >>> fit = truncscore.estimate(data, "a", "time", "status", 2, "y", "x1")
+        >>> (fit.shift_missing({1: -5}).contrasts.values - fit.contrasts.values).round(2).to_dict()
+        {'y': -0.45, 'event_free': 0.0}
         """
         if not isinstance(shifts, Mapping):
             raise swald.InputError("shifts maps an arm to a shift, such as {1: -2.0}.")
@@ -167,6 +208,19 @@ class Fit(Displayable, Exportable):
             The shifts to scan; by default as far as the last tipping point, and at most 16
             standard deviations of the score either way. For a 0/1 score, the scan ends where
             none or all of the unobserved respond.
+
+        Returns
+        -------
+        Sweep
+            The adjusted p-values along the scan, and in ``changes`` the tipping points.
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> data = truncscore.scenarios.scenario("base").generate(2000)
+        >>> fit = truncscore.estimate(data, "a", "time", "status", 2, "y", "x1")
+        >>> fit.tipping_points("y > 0").changes["value"].round(1).tolist()
+        [-14.4]
         """
         chosen, trial = self._score(score), self._trial
         moved = [self._arm(label) for label in as_list(arm)] or list(range(1, len(self._arms)))
@@ -202,9 +256,26 @@ class Fit(Displayable, Exportable):
         score: str | None = None,
         **options: Any,
     ) -> Sweep:
-        """Find the utility value Γ, scanning ``values``, at which each claim's decision changes.
+        """Find the utility value Γ at which each claim's decision changes.
 
-        The other arguments are those of :meth:`tipping_points`.
+        Parameters
+        ----------
+        values : list of numbers
+            The values of Γ to scan.
+        claims, alpha, score, **options
+            As in :meth:`tipping_points`.
+
+        Returns
+        -------
+        Sweep
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> data = truncscore.appendix_trial()
+        >>> fit = truncscore.estimate(data, "a", "time", "status", 2, "y", observed="r")
+        >>> fit.utility_sweep("utility_y > 3", values=[-99, 0]).changes["value"].round().tolist()
+        [-50.0]
         """
         utilities = self._settings.utility
         name = self._score(
@@ -218,13 +289,53 @@ class Fit(Displayable, Exportable):
         return sweep(f"value of {name} after a terminal event", values, test_at)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each arm's Kaplan–Meier event-free curve, with the landmarks."""
+        """Draw each arm's Kaplan–Meier event-free curve, with the landmarks.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+
+        References
+        ----------
+        Kaplan and Meier (1958). Journal of the American Statistical Association 53, 457–481.
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> data = truncscore.appendix_trial()
+        >>> fit = truncscore.estimate(data, "a", "time", "status", 2, "y", observed="r")
+        >>> ax = fit.plot()
+        """
         from .plots import event_free_curves
 
         return event_free_curves(self._trial, self._settings.treatment, ax)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
-        """Return a row per arm and contrast of each quantity, with two-sided limits."""
+        """Return a row per arm and contrast of each quantity, with two-sided limits.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> data = truncscore.appendix_trial()
+        >>> fit = truncscore.estimate(data, "a", "time", "status", 2, "y", observed="r")
+        >>> fit.to_frame().loc["y", ["lower", "upper"]].astype(float).round(2).tolist()
+        [1.48, 3.82]
+        """
         limits = pd.concat([self.arms.to_frame(level), self.contrasts.to_frame(level)])
         return tables.estimate_table(self._trial, self._endpoints, limits)
 

@@ -86,7 +86,25 @@ class Sweep(Displayable, Exportable):
         return record("sweep", fields)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each claim's adjusted p-value against the assumption."""
+        """Draw each claim's adjusted p-value against the assumption.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> data = truncscore.scenarios.scenario("base").generate(2000)
+        >>> fit = truncscore.estimate(data, "a", "time", "status", 2, "y", "x1")
+        >>> ax = fit.tipping_points("y > 0").plot()
+        """
         from .plots import sweep_curves
 
         return sweep_curves(self, ax)
@@ -149,7 +167,9 @@ def sweep(
     columns = ["estimate", "se", "adjusted_pvalue", "adjusted_pvalue_se", "rejected"]
     frames = {value: result.to_frame()[columns] for value, result in scanned.items()}
     table = pd.concat(frames, names=["value"]).reset_index()
-    found = pd.DataFrame(changes, columns=["claim", "value", "shown_above"])
+    found = pd.DataFrame(changes, columns=["claim", "value", "shown_above"]).astype(
+        {"value": float}
+    )
     return Sweep(parameter, scanned[grid[0]].alpha, found, _notes(scanned, table), table)
 
 

@@ -115,10 +115,30 @@ def _build(kind: type, stored: Any, where: str) -> Any:
 
 
 def scenario(source: str | os.PathLike[str] = "base", **changes: Any) -> Scenario:
-    """Return a built-in scenario, or open a scenario file, with ``changes`` to its fields.
+    """Return a built-in scenario, or open a scenario file.
 
-    The built-in ones are ``"base"``, ``"null"``, ``"strong-covariate"`` and
-    ``"heavy-censoring"`` from the paper, and ``"two-markers"`` and ``"covariate-dependent"``.
+    Parameters
+    ----------
+    source : str or path
+        The built-in ones are ``"base"``, ``"null"``, ``"strong-covariate"`` and
+        ``"heavy-censoring"`` from the paper, and ``"two-markers"`` and ``"covariate-dependent"``.
+    **changes
+        New values for fields of the :class:`Scenario`.
+
+    Returns
+    -------
+    Scenario
+
+    References
+    ----------
+    Holst, Nordland, Furberg, Damgaard and Pipper. A framework for joint assessment of a terminal
+    event and a score existing only in the absence of the terminal event.
+
+    Examples
+    --------
+    >>> from truncscore.scenarios import scenario
+    >>> scenario("base", landmark=1.5).landmark
+    1.5
     """
     if source in _BUILT_IN:
         found = _BUILT_IN[str(source)]

@@ -159,13 +159,48 @@ class Scenario:
         return [marker.name for marker in self.control.markers]
 
     def generate(self, n: int, rng: int | np.random.Generator = 0) -> pd.DataFrame:
-        """Draw a trial: ``a``, ``x1``, ``x2``, ``time``, ``status``, scores, ``r_<score>``."""
+        """Draw a trial.
+
+        Parameters
+        ----------
+        n : int
+            The number of subjects.
+        rng : int or numpy.random.Generator
+
+        Returns
+        -------
+        DataFrame
+            A row per subject: ``a``, ``x1``, ``x2``, ``time``, ``status``, the scores, and
+            ``r_<score>``.
+
+        Examples
+        --------
+        >>> from truncscore.scenarios import scenario
+        >>> scenario("base").generate(100, rng=1).shape
+        (100, 7)
+        """
         from .generator import generate
 
         return generate(self, n, rng)
 
     def truth(self, utility: Mapping[str, float] | None = None) -> pd.Series:
-        """Compute the true contrasts by quadrature, named as in ``fit.contrasts``."""
+        """Compute the true contrasts by quadrature, named as in ``fit.contrasts``.
+
+        Parameters
+        ----------
+        utility : mapping, optional
+            As in :func:`truncscore.estimate`.
+
+        Returns
+        -------
+        Series
+
+        Examples
+        --------
+        >>> from truncscore.scenarios import scenario
+        >>> scenario("base").truth().round(3).to_dict()
+        {'y': 2.791, 'event_free': 0.026, 'risk_1': -0.024, 'risk_2': -0.002}
+        """
         from .truth import true_contrasts
 
         return true_contrasts(self, utility or {})

@@ -77,6 +77,11 @@ def simulate(
         ``covariates``, ``causes`` (a list), ``utility``, ``folds`` and the working models, as in
         :func:`estimate`. Each method takes the models it has a use for.
 
+    Returns
+    -------
+    Study
+        Bias, coverage and rejection rates, each with its simulation standard error.
+
     Examples
     --------
     >>> import truncscore
