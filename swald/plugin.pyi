@@ -8,7 +8,9 @@ from ._base.lazy import lazy_exports as lazy_exports
 from ._base.names import NULLS as NULLS
 from ._base.names import SOLVERS as SOLVERS
 from ._base.names import TESTS as TESTS
+from ._base.names import WEIGHTINGS as WEIGHTINGS
 from ._base.progress import progress_bar as progress_bar
+from ._base.reuse import reusing as reusing
 from ._base.text import format_number as format_number
 from ._base.text import format_pvalue as format_pvalue
 from ._base.text import printable as printable

@@ -19,11 +19,11 @@ PUBLIC = {
     swald: """ClosedTest Comparison Estimates Graph InputError IntersectionTest Power SampleSize
         SwaldWarning chibar_weights closed_test compare_tests confidence_bounds critical_value
         intersection_test plot power read_result read_table sample_size stack""",
-    swald.plugin: """NULLS PALETTE SOLVERS TESTS Block Bullets CommandGroup Displayable Exportable
-        Heading Table as_seed check_count check_output compiled csv_text emit
+    swald.plugin: """NULLS PALETTE SOLVERS TESTS WEIGHTINGS Block Bullets CommandGroup Displayable
+        Exportable Heading Table as_seed check_count check_output compiled csv_text emit
         format_number format_pvalue json_options lazy_exports listing
         option_bundle option_files plot_axes plot_label printable progress_bar
-        read_toml reading_options record render_html testing_options unknown
+        read_toml reading_options record render_html reusing testing_options unknown
         warn write_atomic""",
     truncscore: """Analysis Fit HazardModel MeanModel Study Sweep appendix_trial draft_plan estimate
         from_adam from_visits run_plan scenarios simulate""",

@@ -11,6 +11,8 @@ import truncscore
 from tests.commands import run_json
 
 V1 = Path(__file__).parent / "stored" / "v1"
+V2 = V1.with_name("v2")
+GRAPH = swald.Graph([0.8, 0.2], [[0, 1], [1, 0]])
 
 
 def test_a_plan_gives_the_result_that_was_stored():
@@ -59,3 +61,68 @@ def test_a_checkpoint_that_knew_a_function_only_by_name(tmp_path, monkeypatch):
     assert resume(lambda x: x).estimators["bias"].iloc[0] == pytest.approx(0.56245254625)
     with pytest.raises(swald.InputError, match="differs in 'score_model'"):
         resume(lambda x: 0 * x)
+
+
+def adjusted(test):
+    return [claim["adjusted_pvalue"] for claim in test["claims"]]
+
+
+def test_a_version_1_plan_keeps_scaled_weights_and_warns(tmp_path):
+    stored = adjusted(swald.read_result(V1 / "test-with-a-graph.json"))
+    with pytest.warns(swald.SwaldWarning, match="format_version = 1, in which weights multiply z"):
+        found = truncscore.run_plan(V1 / "plan-with-a-graph.toml", truncscore.appendix_trial())
+    assert adjusted(found.test.to_dict()) == pytest.approx(stored, rel=1e-9)
+    assert "weights multiply z" in found.to_html()
+    text = found.provenance["plan"]
+    assert text.startswith("format_version = 1")
+    (tmp_path / "later.toml").write_text(text.replace("format_version = 1", "format_version = 2"))
+    later = truncscore.run_plan(tmp_path / "later.toml", truncscore.appendix_trial()).test
+    assert (later.weighting, adjusted(later.to_dict()) == pytest.approx(stored)) == (
+        "shares",
+        False,
+    )
+
+
+def test_a_version_2_plan():
+    stored = swald.read_result(V2 / "test.json")
+    found = truncscore.run_plan(V2 / "plan.toml", truncscore.appendix_trial()).test.to_dict()
+    assert (found["weighting"], set(stored) <= set(found)) == ("shares", True)
+    assert adjusted(found) == pytest.approx(adjusted(stored))
+    for ours, theirs in zip(found["bounds"], stored["bounds"], strict=True):
+        assert ours == pytest.approx(theirs)
+
+
+def study(checkpoint, replicates=3, **options):
+    return truncscore.simulate(
+        "base",
+        1500,
+        replicates,
+        method="naive",
+        graph=GRAPH,
+        checkpoint=checkpoint,
+        workers=1,
+        **options,
+    )
+
+
+@pytest.mark.filterwarnings("ignore:The checkpoint was begun:swald.SwaldWarning")
+def test_a_version_1_checkpoint_goes_on_with_scaled_weights(tmp_path):
+    kept = shutil.copytree(V1 / "checkpoint-with-a-graph", tmp_path / "kept")
+    with pytest.warns(swald.SwaldWarning, match="version 1, in which weights multiply z"):
+        study(kept, 4)
+    old, new = (swald.read_result(file)["records"] for file in sorted(kept.glob("rep*")))
+    for before, after in zip(old, new, strict=False):
+        pvalues = [one["naive"]["adjusted"]["signed-wald"] for one in (before, after)]
+        assert pvalues[0] == pytest.approx(pvalues[1])
+    assert study(kept, weighting="scale").to_dict()["settings"]["weighting"] == "scale"
+    with pytest.raises(swald.InputError, match="differs in 'weighting'"):
+        study(kept, weighting="shares")
+
+
+@pytest.mark.filterwarnings("ignore:The checkpoint was begun:swald.SwaldWarning")
+def test_a_version_2_checkpoint(tmp_path, monkeypatch):
+    kept, fresh = shutil.copytree(V2 / "checkpoint", tmp_path / "kept"), study(None)
+    monkeypatch.delattr("truncscore._simulation.study.run_locally")
+    assert study(kept).rejections.equals(fresh.rejections)
+    with pytest.raises(swald.InputError, match="differs in 'weighting'"):
+        study(kept, weighting="scale")

@@ -108,7 +108,10 @@ def check_covariance(cov: Floats, names: Sequence[str], argument: str) -> Floats
     labels = np.array(names, dtype=object)
     if not np.isfinite(cov).all():
         bad = labels[~np.isfinite(cov).all(axis=1)]
-        raise InputError(f"{argument} is NaN or infinite for {listing(bad)}. Fill in every entry.")
+        other = ", or give se and a corr with NaN where it is unknown" * (argument == "cov")
+        raise InputError(
+            f"{argument} is NaN or infinite for {listing(bad)}. Fill in every entry{other}."
+        )
     variance = np.diag(cov)
     if (variance < 0).any():
         raise InputError(

@@ -6,8 +6,10 @@ LOCAL_TESTS = {
     "holm": "bonferroni.Bonferroni",
     "hommel": "simes.Simes",
     "max-z": "max_z.MaxZ",
+    "hochberg": "hochberg.Hochberg",
 }
 ALIASES = {"bonferroni": "holm"}
 TESTS = tuple(LOCAL_TESTS)
+WEIGHTINGS = ("shares", "scale")
 NULLS = ("auto", "exact", "simulate")
 SOLVERS = ("qp", "dykstra", "cvxpy")

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._base.checks import Floats, as_floats, to_correlation
+from .._base.checks import Flags, Floats, as_floats, to_correlation
 from .._base.errors import InputError, listing, unknown, warn
 from .._base.kinds import ClaimWarning
 from .._estimates.estimates import Estimates, without_cancellation
+from .._estimates.unknown import propagated
 from .._numerics.draws import Draws
 from .._numerics.local.base import LocalTest
+from .._numerics.local.blockwise import allowing_for_unknown
 from .._numerics.local.choice import Test, local_test
 from .._numerics.local.rounding import Rounding
 from .._numerics.reference.base import Reference
@@ -54,9 +56,37 @@ class Family:
         return self.reference.tail(self.z)
 
     def local_test(
-        self, test: Test, draws: Draws, null: str = "auto", solver: str = "qp"
+        self, test: Test, draws: Draws, weighting: str, null: str = "auto", solver: str = "qp"
     ) -> LocalTest:
-        return local_test(test, self.reference, draws, null, solver, self.rounding)
+        local = local_test(test, self.reference, draws, null, solver, self.rounding, weighting)
+        partial = np.isnan(self.corr).any()
+        return allowing_for_unknown(local, self.corr, self.labels) if partial else local
+
+    def need_estimates(self, who: str) -> None:
+        if (lacking := np.isnan(self.se)).any():
+            raise InputError(
+                f"{who} estimates with standard errors, but there is only a p-value for "
+                f"{listing(np.array(self.labels, dtype=object)[lacking])}. Give "
+                "swald.Estimates(values, se=...)."
+            )
+
+    def among(self, claims: str | Iterable[str]) -> Flags:
+        """Which claims are meant: each by its text, however spaced, or by its quantity."""
+        chosen = np.zeros(len(self), dtype=bool)
+        for text in (
+            claims if isinstance(claims, Iterable) and not isinstance(claims, str) else [claims]
+        ):
+            wanted = "".join(str(text).split())
+            found = [label == text for label in self.labels]
+            if not any(found):
+                found = [
+                    wanted in ("".join(c.text.split()), "".join(c.quantity.split()))
+                    for c in self.claims
+                ]
+                if sum(found) != 1:
+                    raise unknown("claim", text, self.labels)
+            chosen |= found
+        return chosen
 
     def shown(self, values: Floats) -> Floats:
         """Move one value per claim to the scale that claim was stated on."""
@@ -89,7 +119,9 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
     parsed = _read_claims(claims, estimates._names)
     rows = np.array([claim.coefficients * claim.sign for claim in parsed])
     precision = estimates._precision and estimates._precision.mapped(rows)
-    cov = without_cancellation(rows @ estimates._cov @ rows.T, rows, estimates._cov, precision)
+    bare = _from_pvalues(parsed, estimates)
+    cov = propagated(rows, estimates._cov, estimates._names, [claim.text for claim in parsed])
+    cov = without_cancellation(cov, rows, estimates._cov, precision)
     se = np.sqrt(cov.diagonal())
     if not se.all():
         bad = [claim.text for claim, spread in zip(parsed, se, strict=True) if not spread]
@@ -102,11 +134,31 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
     if estimates._log_ratios:
         _check_ratio_margins(parsed, estimates)
     z = sign * (estimate - margin) / se
-    corr = to_correlation(cov)
+    # What is singular within a block is so with zeros between the blocks too, and nothing else is.
+    corr = to_correlation(np.where(open_pairs := np.isnan(cov), 0.0, cov))
     rounding = Rounding.of(precision, se, corr)
+    corr[open_pairs] = estimate[bare] = se[bare] = np.nan
     return Family(
         estimates._names, tuple(parsed), estimate, se, z, corr, estimates._reference, rounding
     )
+
+
+def _from_pvalues(claims: list[Claim], estimates: Estimates) -> list[int]:
+    """The claims that have only a p-value, which settles their direction and margin."""
+    if not estimates._pvalues:
+        return []
+    columns, found = estimates._columns(estimates._pvalues), []
+    for row, claim in enumerate(claims):
+        if used := [estimates._names[i] for i in columns if claim.coefficients[i]]:
+            plain = not (claim.margin or claim.offset or claim.ratio) and claim.sign > 0
+            if not plain or claim.coefficients[claim.coefficients != 0].tolist() != [1]:
+                raise InputError(
+                    f"{used[0]!r} is a one-sided p-value, which holds its claim's direction and "
+                    f"margin already. Write '{used[0]} > 0' in place of {claim.text!r}, or give "
+                    "the estimate and its standard error."
+                )
+            found.append(row)
+    return found
 
 
 def _read_claims(claims: Claims, names: tuple[str, ...]) -> list[Claim]:

@@ -16,6 +16,39 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROUNDING = 1e-9
+# An edge that passes weight only once no other can. A weight that it lets through before is 0.
+_EPSILON, _NEGLIGIBLE = 1e-150, 1e-100
+
+
+def _families(sizes: Sequence[int]) -> np.ndarray:
+    """The number of each claim's family."""
+    if np.ndim(sizes) != 1 or len(sizes) < 2:
+        raise InputError("Give the sizes of two or more families, such as [2, 3].")
+    counts = [check_count("A family's size", size, 1) for size in sizes]
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def _evenly(targets: np.ndarray) -> Floats:
+    return targets / np.maximum(targets.sum(axis=-1, keepdims=True), 1)
+
+
+def _unit(edges: Floats) -> Floats:
+    return edges / edges.sum(axis=2, keepdims=True)
+
+
+def _without(weights: Floats, edges: Floats, gone: int, first: int) -> tuple[Floats, Floats]:
+    """Remove a claim from each of several graphs, whose ``edges`` start at the row ``first``."""
+    edges, rows = _unit(edges), np.arange(edges.shape[1])
+    onward = edges[:, gone - first]
+    weights = weights + weights[:, gone, None] * onward[:, :-1]
+    edges = edges + edges[:, :, gone, None] * onward[:, None]
+    weights[:, gone] = edges[:, :, gone] = edges[:, rows, rows + first] = 0.0
+    edges[~edges.any(axis=2), -1] = 1.0
+    return weights, edges
+
+
+def _final(weights: Floats) -> Floats:
+    return weights * (weights > _NEGLIGIBLE) / np.maximum(weights.sum(axis=1, keepdims=True), 1.0)
 
 
 class Graph(Displayable):
@@ -103,13 +136,46 @@ class Graph(Displayable):
         >>> swald.Graph.parallel_gatekeeping([2, 1]).weights.tolist()
         [0.5, 0.5, 0.0]
         """
-        if np.ndim(sizes) != 1 or len(sizes) < 2:
-            raise InputError("Give the sizes of two or more families, such as [2, 3].")
-        counts = [check_count("A family's size", size, 1) for size in sizes]
-        rank = np.repeat(np.arange(len(counts)), counts)
+        rank = _families(sizes)
         edges = 1.0 * (np.minimum(rank + 1, rank[-1])[:, None] == rank)
         np.fill_diagonal(edges, 0.0)
-        return cls((rank == 0) / counts[0], edges / np.maximum(edges.sum(axis=1, keepdims=True), 1))
+        return cls(_evenly(rank == 0), _evenly(edges))
+
+    @classmethod
+    def serial_gatekeeping(cls, sizes: Sequence[int]) -> Graph:
+        """Test consecutive families of claims, each only once all of the one before are shown.
+
+        Within a family α is shared equally and passed on as in Holm's procedure. The edges to the
+        next family are infinitesimal, ε, so that no result is strong enough to slip through.
+
+        Parameters
+        ----------
+        sizes : list of int
+            The number of claims in each family.
+
+        Returns
+        -------
+        Graph
+
+        References
+        ----------
+        Bretz, Maurer, Brannath and Posch (2009). Statistics in Medicine 28, 586–604.
+
+        Examples
+        --------
+        >>> import swald
+        >>> gates = swald.Graph.serial_gatekeeping([2, 2])
+        >>> gates.intersection_weights([1, 2, 3]).tolist()
+        [0.0, 1.0, 0.0, 0.0]
+        >>> gates.intersection_weights([2, 3]).tolist()
+        [0.0, 0.0, 0.5, 0.5]
+        """
+        rank = _families(sizes)
+        within = _evenly((rank[:, None] == rank) & ~np.eye(len(rank), dtype=bool))
+        onward = _evenly(rank[:, None] + 1 == rank)
+        return cls(
+            _evenly(rank == 0), within + onward * np.where(within.any(1), _EPSILON, 1)[:, None]
+        )
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Graph:
@@ -118,7 +184,8 @@ class Graph(Displayable):
         Parameters
         ----------
         fields : mapping
-            The helpers' keys are ``fixed_sequence`` and ``parallel_gatekeeping``.
+            The helpers' keys are ``fixed_sequence``, ``parallel_gatekeeping`` and
+            ``serial_gatekeeping``.
 
         Returns
         -------
@@ -130,19 +197,18 @@ class Graph(Displayable):
         >>> swald.Graph.from_dict({"fixed_sequence": 2}).to_dict()
         {'weights': [1.0, 0.0], 'transitions': [[0.0, 1.0], [0.0, 0.0]]}
         """
-        keys = ("weights", "transitions", "fixed_sequence", "parallel_gatekeeping")
+        helpers = ("fixed_sequence", "parallel_gatekeeping", "serial_gatekeeping")
+        keys = ("weights", "transitions", *helpers)
         for key in fields:
             if key not in keys:
                 raise unknown("key of a graph", key, keys)
         if set(fields) == {"weights", "transitions"}:
             return cls(**fields)
-        if set(fields) == {"fixed_sequence"}:
-            return cls.fixed_sequence(fields["fixed_sequence"])
-        if set(fields) == {"parallel_gatekeeping"}:
-            return cls.parallel_gatekeeping(fields["parallel_gatekeeping"])
+        for helper in helpers:
+            if set(fields) == {helper}:
+                return getattr(cls, helper)(fields[helper])
         raise InputError(
-            "A graph needs weights and transitions, or else one of fixed_sequence and "
-            "parallel_gatekeeping."
+            f"A graph needs weights and transitions, or else one of {listing(helpers)}."
         )
 
     @property
@@ -181,19 +247,25 @@ class Graph(Displayable):
         >>> swald.Graph.fixed_sequence(3).intersection_weights([1, 2]).tolist()
         [0.0, 1.0, 0.0]
         """
-        weights = self._weights / max(self._weights.sum(), 1.0)
+        weights, edges = self._start()
+        for gone in np.delete(np.arange(len(self)), members).tolist():
+            weights, edges = _without(weights, edges, gone, 0)
+        return _final(weights)[0]
+
+    def _all_weights(self) -> Floats:
+        """The weights of every intersection, by bit mask."""
+        weights, edges = self._start()
+        for claim in range(len(self)):  # the edges from earlier claims are of no further use
+            fewer, rerouted = _without(weights, edges, claim, claim)
+            weights, edges = np.vstack([fewer, weights]), np.vstack([rerouted, edges])[:, 1:]
+        return _final(weights)
+
+    def _start(self) -> tuple[Floats, Floats]:
         # A last column holds what each row passes to no one. Every row then sums to 1, so it
         # can be rescaled by its own sum; the textbook 1 − g·g loses edges of 1e-12 to rounding.
         lost = 1 - self._transitions.sum(axis=1)
         edges = np.column_stack([self._transitions, np.where(lost > 1e-15, lost, 0.0)])
-        diagonal = np.arange(len(self))
-        for gone in np.delete(diagonal, members):
-            edges /= edges.sum(axis=1, keepdims=True)
-            weights = weights + weights[gone] * edges[gone, :-1]
-            edges = edges + np.outer(edges[:, gone], edges[gone])
-            weights[gone] = edges[:, gone] = edges[diagonal, diagonal] = 0.0
-            edges[~edges.any(axis=1), -1] = 1.0
-        return weights / max(weights.sum(), 1.0)
+        return self._weights[None] / max(self._weights.sum(), 1.0), edges[None]
 
     def plot(self, labels: Sequence[str] | None = None, ax: Axes | None = None) -> Axes:
         """Draw the graph.
@@ -224,7 +296,10 @@ class Graph(Displayable):
     def blocks(self) -> list[Block]:
         numbers = range(1, len(self) + 1)
         rows = [
-            [f"H{i}", *(f"{value:.12g}" for value in (weight, *row))]
+            [
+                f"H{i}",
+                *("ε" if 0 < value < _NEGLIGIBLE else f"{value:.12g}" for value in (weight, *row)),
+            ]
             for i, weight, row in zip(numbers, self._weights, self._transitions, strict=True)
         ]
         return [Table(["", "Weight", *(f"to H{i}" for i in numbers)], rows)]

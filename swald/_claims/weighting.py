@@ -2,32 +2,55 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.checks import Flags, Floats
-from .._base.errors import InputError
+from .._base.checks import Flags, Floats, check_choice
+from .._base.errors import InputError, warn
+from .._base.kinds import ClaimWarning
+from .._base.names import WEIGHTINGS
+from .._base.reuse import remembered
+from .._numerics.closure.partition import single_step
+from .._numerics.closure.tables import membership
+from .._numerics.draws import Draws
+from .._numerics.local.base import LocalTest
 from .family import Family, Weights, claim_weights
 from .graph import Graph
+
+# Enough to give a critical z to one decimal.
+_FEW_DRAWS = Draws(8192, 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Weighting:
+    """``form`` is how the signed Wald test uses weights; ``by_default`` if it was not asked for.
+
+    ``nodes`` are the graph's claims that are in the family, if that is not all of them.
+    """
+
     fixed: Floats | None = None
     graph: Graph | None = None
+    form: str = "shares"
+    by_default: bool = False
+    nodes: np.ndarray | None = None
 
     @classmethod
-    def checked(cls, family: Family, weights: Weights, graph: Graph | None = None) -> Weighting:
+    def checked(
+        cls, family: Family, weights: Weights, graph: Graph | None, form: str | None
+    ) -> Weighting:
+        # Bare weights keep the numbers of the first release.
+        default = "shares" if weights is None else "scale"
+        chosen = default if form is None else check_choice("weighting", form, WEIGHTINGS)
         if graph is None:
-            return cls(claim_weights(weights, family))
+            return cls(claim_weights(weights, family), None, chosen, form is None)
         if weights is not None:
             raise InputError("Give weights or a graph, not both: a graph has its own weights.")
         if not isinstance(graph, Graph) or len(graph) != len(family):
             raise InputError(
                 f"graph must be a Graph with a node for each of the {len(family)} claims."
             )
-        return cls(graph=graph)
+        return cls(None, graph, chosen, form is None)
 
     @property
     def equal(self) -> bool:
@@ -38,8 +61,59 @@ class Weighting:
     def of(self, members: Flags) -> Floats | None:
         """Weights for all claims; their sum is the share of α this intersection may spend."""
         if self.graph is not None:
-            return self.graph.intersection_weights(np.flatnonzero(members))
+            nodes = np.arange(len(members)) if self.nodes is None else self.nodes
+            return self.graph.intersection_weights(nodes[members])[nodes]
         if self.fixed is None:
             return None
         kept = self.fixed * members
         return kept / (kept.sum() or 1.0)
+
+    def table(self) -> Floats:
+        """The same for every intersection, by bit mask; there must be weights or a graph."""
+        if (graph := self.graph) is None:
+            assert self.fixed is not None
+            kept = self.fixed * membership(np.arange(1 << len(self.fixed)), len(self.fixed))
+            return kept / np.where(kept.any(axis=1), kept.sum(axis=1), 1.0)[:, None]
+        whole = remembered(graph._all_weights, graph.weights, graph.transitions)
+        if (nodes := self.nodes) is None:
+            return whole
+        return whole[membership(np.arange(1 << len(nodes)), len(nodes)) @ (1 << nodes)][:, nodes]
+
+    def within(self, kept: Flags) -> Weighting:
+        """The weights of these claims' intersections."""
+        if self.graph is not None:
+            return replace(
+                self, nodes=np.flatnonzero(kept) if self.nodes is None else self.nodes[kept]
+            )
+        return self if self.fixed is None else replace(self, fixed=self.fixed[kept])
+
+    def in_effect(self, test: LocalTest) -> str | None:
+        """``"scale"`` only if that makes a difference, and ``None`` without weights."""
+        if self.fixed is None and self.graph is None:
+            return None
+        if not test.scales:
+            return "shares"
+        rows = self.table() if self.fixed is None else self.fixed[None]
+        least = np.where(rows > 0, rows, np.inf).min(axis=1)
+        return "scale" if (least < rows.max(axis=1) * (1 - 1e-13)).any() else "shares"
+
+    def cautions(self, family: Family, test: LocalTest, alpha: float) -> list[str]:
+        """Warn of weights that scale z although that was not asked for."""
+        if not self.by_default or self.fixed is None or self.in_effect(test) != "scale":
+            return []
+        everyone = np.ones(len(family), dtype=bool)
+        lightest = int(np.where(self.fixed > 0, self.fixed, np.inf).argmin())
+        scaled, shared = (
+            single_step(local, family.corr, everyone, self.of(everyone), alpha).z[lightest]
+            for local in (
+                family.local_test(test.name, _FEW_DRAWS, form) for form in ("scale", "shares")
+            )
+        )
+        caution = (
+            f"These weights multiply z, so by itself {family.labels[lightest]!r} needs z = "
+            f"{scaled:.1f} at one-sided alpha = {alpha:g}. If they are shares of alpha, as in a "
+            f"protocol, set weighting='shares', and it needs {shared:.1f}. To keep these numbers "
+            "without this warning, set weighting='scale'."
+        )
+        warn(caution, ClaimWarning)
+        return [caution]

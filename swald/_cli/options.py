@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._base.names import TESTS
+from .._base.names import TESTS, WEIGHTINGS
 from .._io.output import Exportable, PathLike, check_output
 from .._io.toml import read_toml
 
@@ -119,6 +119,12 @@ def testing_options(command: Command) -> Command:
             type=_EXISTING_FILE,
             callback=_graph,
             help="A TOML file with a Bretz graph.",
+        ),
+        click.Option(
+            ["--weighting"],
+            type=click.Choice(WEIGHTINGS),
+            help="Weights are shares of alpha, or scale z. [default: shares with --graph, "
+            "scale with --weights]",
         ),
         click.Option(["--draws"], type=int, help="Size of a simulated null. [default: 100000]"),
         click.Option(["--seed", "rng"], type=int, help="Seed of all randomness. [default: 0]"),

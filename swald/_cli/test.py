@@ -26,27 +26,31 @@ from .options import (
 @tests_option
 @click.option("--null", type=click.Choice(NULLS), default="auto")
 @click.option("--solver", type=click.Choice(SOLVERS), default="qp")
+@click.option(
+    "--bounds", is_flag=True, help="Add simultaneous bounds that agree with the decisions."
+)
 @json_options
 @reading_options
 def test(
     file: Path,
     testing: dict[str, Any],
     tests: tuple[str, ...],
+    bounds: bool,
     outputs: dict[str, Any],
     reading: dict[str, Any],
     **numerics: Any,
 ) -> None:
-    """Run a closed test on estimates and their covariance.
+    """Run a closed test on estimates or p-values.
 
-    FILE has the columns name, estimate and one covariance column per name. Without --claim,
-    each estimate is claimed to be above 0.
+    FILE has the columns name, estimate and one covariance column per name. Or it has name,
+    estimate and se; or name and a one-sided pvalue. These two can have a correlation column per
+    name, left empty where it is unknown. Without --claim, each estimate is claimed to be above 0.
     """
     from .estimates_file import read_estimates
 
     estimates, options = read_estimates(file, reading), {**testing, **numerics}
-    result = (
-        swald.compare_tests(estimates, test=tests, **options)
-        if len(tests) > 1
-        else swald.closed_test(estimates, test=tests[0], **options)
-    )
-    emit(result, outputs, [file])
+    results = {
+        name: result.annotated(bounds=bounds)
+        for name, result in swald.compare_tests(estimates, test=tests, **options).results.items()
+    }
+    emit(swald.Comparison(results) if len(tests) > 1 else results[tests[0]], outputs, [file])

@@ -158,6 +158,7 @@ def power(
     test: Test | Sequence[Test] = "signed-wald",
     weights: Weights = None,
     graph: Graph | None = None,
+    weighting: str | None = None,
     replicates: int = 100_000,
     draws: int = 100_000,
     rng: Rng = 0,
@@ -180,7 +181,7 @@ def power(
         The local tests to compare, on the same simulated trials.
     replicates : int
         The number of simulated trials.
-    claims, alpha, weights, graph, draws, rng, progress
+    claims, alpha, weights, graph, weighting, draws, rng, progress
         As in :func:`closed_test`.
 
     Returns
@@ -196,7 +197,8 @@ def power(
     0.76
     """
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
-    weighting, stream = Weighting.checked(family, weights, graph), Draws.checked(draws, rng, True)
+    weighted = Weighting.checked(family, weights, graph, weighting)
+    stream = Draws.checked(draws, rng, True)
     replicates = check_count("replicates", replicates, 100)
     sizes, growth = [np.nan], [1.0]
     if n is not None or reference_n is not None:
@@ -213,7 +215,7 @@ def power(
         names, goals = [*names, "success"], [*goals, as_goal(success, family.labels)]
     rows = []
     for one in several(test):
-        procedure = plan(one, family, weighting, alpha, stream, progress)
+        procedure = plan(one, family, weighted, alpha, stream, progress)
         for size, factor in zip(sizes, growth, strict=True):
             mean = family.z * np.sqrt(factor)
             found = simulate(procedure, mean, family.corr, goals, replicates, stream.seed)

@@ -81,6 +81,7 @@ def sample_size(
     test: Test = "signed-wald",
     weights: Weights = None,
     graph: Graph | None = None,
+    weighting: str | None = None,
     replicates: int = 100_000,
     draws: int = 100_000,
     rng: Rng = 0,
@@ -98,7 +99,7 @@ def sample_size(
         ``"all"``, ``"any"``, one of the claims, or a rule as in :func:`power`.
     multiple_of : int
         Round up to a multiple of this, such as the number of arms.
-    estimates, claims, alpha, test, weights, graph, replicates, draws, rng, progress
+    estimates, claims, alpha, test, weights, graph, weighting, replicates, draws, rng, progress
         As in :func:`power`.
 
     Returns
@@ -121,8 +122,9 @@ def sample_size(
         check_count("multiple_of", multiple_of, 1),
     )
     replicates, stream = check_count("replicates", replicates, 100), Draws.checked(draws, rng, True)
-    goals, weighting = [as_goal(success, family.labels)], Weighting.checked(family, weights, graph)
-    procedure = plan(test, family, weighting, alpha, stream, progress)
+    goals = [as_goal(success, family.labels)]
+    weighted = Weighting.checked(family, weights, graph, weighting)
+    procedure = plan(test, family, weighted, alpha, stream, progress)
 
     @cache
     def power_at(n: float) -> float:

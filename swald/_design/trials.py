@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._base.blocks import refuse_unknown
 from .._base.checks import Flags, Floats
 from .._base.compile import thread_map
 from .._base.errors import InputError
@@ -36,9 +37,13 @@ def plan(
             f"Power is computed for at most {MOST_ENUMERATED} claims, not {len(family)}. "
             "Plan on the claims that decide the trial."
         )
+    family.need_estimates("Power needs")
+    refuse_unknown(family.corr, family.labels, "Power", "Give a value to plan on, and try several.")
     if family.rounding is not None:
         family.rounding.check_effects(family.z, family.corr)
-    return prepare(family.local_test(test, draws), family.corr, weighting, alpha, progress)
+    local = family.local_test(test, draws, weighting.form)
+    weighting.cautions(family, local, alpha)
+    return prepare(local, family.corr, weighting, alpha, progress)
 
 
 def simulate(
@@ -59,7 +64,7 @@ def simulate(
         return procedure.decide(times(normals, root) + mean)
 
     starts = range(0, replicates, _CHUNK)
-    chunks = thread_map(trials, starts) if procedure.test.threadsafe else map(trials, starts)
+    chunks = thread_map(trials, starts) if procedure.test.pure else map(trials, starts)
     return np.sum([[goal(shown).sum() for goal in goals] for shown in chunks], axis=0) / replicates
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,14 @@ from .labels import (
     check_subjects,
     named_values,
 )
+from .unknown import (
+    CERTAIN_Z,
+    checked_pvalues,
+    errors_by_block,
+    partial_correlation,
+    propagated,
+    standard_errors,
+)
 
 
 class Estimates(Displayable, Exportable):
@@ -50,6 +59,11 @@ class Estimates(Displayable, Exportable):
     subjects : Series or Index, optional
         The id of each row of ``influence``, named after its column, if the index only numbers
         the rows. :func:`stack` matches on these where the other estimates have them too.
+    se : array_like or mapping, optional
+        Standard errors, in place of ``cov`` or ``influence``.
+    corr : array_like, optional
+        With ``se``: the correlation, NaN where it is unknown, as all of it is by default. What is
+        known must form whole blocks. An unknown correlation is never taken to be 0.
 
     Examples
     --------
@@ -60,6 +74,7 @@ class Estimates(Displayable, Exportable):
     """
 
     _reference: Reference = NORMAL
+    _pvalues: Mapping[str, float] = MappingProxyType({})  # of those that stand for a p-value
 
     def __init__(
         self,
@@ -70,24 +85,76 @@ class Estimates(Displayable, Exportable):
         names: Iterable[str] | None = None,
         log_ratios: Iterable[str] = (),
         subjects: pd.Series | pd.Index | None = None,
+        se: ArrayLike | Mapping[str, float] | None = None,
+        corr: ArrayLike | None = None,
     ) -> None:
-        if (cov is None) == (influence is None):
-            raise InputError("Give exactly one of cov and influence.")
-        cov, influence = as_pandas(cov), as_pandas(influence)
-        spread = influence if cov is None else cov
+        if sum(one is not None for one in (cov, influence, se)) != 1:
+            raise InputError("Give exactly one of cov and influence, or else se.")
+        if corr is not None and se is None:
+            raise InputError("corr goes with se. Give the standard errors too, or only cov.")
+        cov, influence, corr = as_pandas(cov), as_pandas(influence), as_pandas(corr)
+        labelled = pd.DataFrame([se]) if isinstance(se, pd.Series | Mapping) else None
+        spread = next((one for one in (cov, influence, labelled) if one is not None), corr)
         self._values, self._names, labels = named_values(values, spread, names)
         self._influence: Floats | None = None
         self._ids: pd.Index | None = None
         self._precision: Precision | None = None  # only if ``cov`` is singular within rounding
-        if cov is None:
+        if influence is not None:
             self._influence, self._ids = aligned_influence(influence, labels)
-            self._cov = _covariance(self._influence)
-        else:
+            self._cov, errors = _covariance(self._influence), None
+        elif cov is not None:
             self._cov = check_covariance(aligned_cov(cov, labels), self._names, "cov")
-            if (errors := rounding_errors(self._cov)) is not None:
-                self._precision = Precision(half_units(self._values), errors)
+            errors = rounding_errors(self._cov)
+        else:
+            spreads = standard_errors(se, labels)
+            self._cov = partial_correlation(corr, labels) * np.outer(spreads, spreads)
+            errors = errors_by_block(self._cov)
+        if errors is not None:
+            self._precision = Precision(half_units(self._values), errors)
         self._subjects = None if subjects is None else check_subjects(subjects, self._ids)
         self._log_ratios = frozenset(self._names[i] for i in self._columns(log_ratios))
+
+    @classmethod
+    def from_pvalues(
+        cls,
+        pvalues: ArrayLike | Mapping[str, float],
+        corr: ArrayLike | None = None,
+        *,
+        names: Iterable[str] | None = None,
+    ) -> Estimates:
+        """Take a one-sided p-value for each claim, where the estimates are not to hand.
+
+        Each stands as its z with a standard error of 1, and its claim is ``"name > 0"``. What
+        needs a scale, such as a margin, a contrast or a bound, is refused.
+
+        Parameters
+        ----------
+        pvalues : array_like or mapping
+            From 0 to 1, and small where the claim is favoured. Halve a two-sided p-value if the
+            effect is in the claimed direction, and otherwise take 1 less that half.
+        corr : array_like, optional
+            The correlation of the z, each signed in its claim's favour; NaN where it is unknown.
+        names : list of str, optional
+
+        Returns
+        -------
+        Estimates
+
+        Examples
+        --------
+        >>> import swald
+        >>> family = swald.Estimates.from_pvalues({"a": 0.01, "b": 0.02})
+        >>> swald.closed_test(family, test="holm").adjusted_pvalues.round(6).to_dict()
+        {'a > 0': 0.02, 'b > 0': 0.02}
+        """
+        given, final, labels = named_values(pvalues, corr := as_pandas(corr), names)
+        z = NORMAL.quantile(checked_pvalues(given, final)).clip(-CERTAIN_Z, CERTAIN_Z)
+        new = cls(z, se=np.ones(len(z)), corr=partial_correlation(corr, labels), names=final)
+        new._pvalues = dict(zip(final, given.tolist(), strict=True))
+        if new._precision is not None:  # it is the p-values that were rounded
+            nearer = NORMAL.quantile((given + half_units(given)).clip(0, 1)).clip(min=-CERTAIN_Z)
+            new._precision = Precision(np.abs(z - nearer), new._precision.cov)
+        return new
 
     @classmethod
     def from_statsmodels(
@@ -191,12 +258,12 @@ class Estimates(Displayable, Exportable):
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The covariance matrix, by name."""
+        """The covariance matrix, by name; NaN where it is unknown."""
         return pd.DataFrame(self._cov, index=self.names, columns=self.names, copy=True)
 
     @property
     def corr(self) -> pd.DataFrame:
-        """The correlation matrix, by name; NaN where a standard error is zero."""
+        """The correlation matrix, by name; NaN where it is unknown or a standard error is zero."""
         se = self.se.to_numpy()
         return (self.cov / np.outer(se, se)).clip(-1, 1)
 
@@ -278,6 +345,7 @@ class Estimates(Displayable, Exportable):
                 tokens = list(tokenize(terms, self._names))
                 refuse_numbers_that_are_names(tokens, self._names, terms)
                 rows[i], offsets[i] = linear_form(tokens, len(self), terms)
+        self._refuse_pvalues(rows, "A contrast")
         return self._mapped(rows @ self._values + offsets, rows, contrasts)
 
     def transform(
@@ -318,6 +386,7 @@ class Estimates(Displayable, Exportable):
                 "func is not finite around the estimates, so the delta method does not apply. "
                 "Transform on another scale."
             ) from error
+        self._refuse_pvalues(rows, "A transformation")
         return self._mapped(values, rows, new_names, linear=False)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
@@ -345,18 +414,31 @@ class Estimates(Displayable, Exportable):
         values, se = self.values, self.se
         half = self._reference.quantile((1 - level) / 2) * se
         columns = {"estimate": values, "se": se, "lower": values - half, "upper": values + half}
-        return pd.DataFrame(columns).rename_axis("name")
+        table = pd.DataFrame(columns).rename_axis("name")
+        if self._pvalues:
+            table.loc[list(self._pvalues)] = np.nan
+            table["pvalue"] = pd.Series(self._pvalues)
+        return table
 
     def to_dict(self) -> dict[str, Any]:
         """Return names, values and covariance; influence functions are left out."""
-        return record("estimates", {"names": self._names, "values": self._values, "cov": self._cov})
+        fields = {"names": self._names, "values": self._values, "cov": self._cov}
+        return record("estimates", fields | ({"pvalues": self._pvalues} if self._pvalues else {}))
 
     def blocks(self) -> list[Block]:
         rows = [
             [name, *(format_number(value, row[1]) for value in row)]
             for name, *row in self.to_frame().itertuples()
         ]
-        return [Table(["", "Estimate", "SE", "95% lower", "95% upper"], rows)]
+        header = ["", "Estimate", "SE", "95% lower", "95% upper"]
+        return [Table(header + ["One-sided p"] * bool(self._pvalues), rows)]
+
+    def _refuse_pvalues(self, rows: Floats, what: str) -> None:
+        if used := [name for name in self._pvalues if rows[:, self._names.index(name)].any()]:
+            raise InputError(
+                f"{what} needs estimates, but there is only a p-value for {listing(used)}. "
+                "Give swald.Estimates(values, se=...)."
+            )
 
     def _columns(self, names: str | Iterable[str]) -> list[int]:
         wanted = (
@@ -379,12 +461,21 @@ class Estimates(Displayable, Exportable):
         if not (np.isfinite(values).all() and np.isfinite(rows).all()):
             raise InputError("A coefficient is NaN or infinite. Give finite numbers.")
         if self._influence is None:
-            new._influence, new._cov = None, rows @ self._cov @ rows.T
+            new._influence, new._cov = None, propagated(rows, self._cov, self._names, new._names)
         else:
             new._influence = self._influence @ rows.T
             new._cov = _covariance(new._influence)
         new._precision = self._precision and self._precision.mapped(rows)
         new._cov = without_cancellation(new._cov, rows, self._cov, new._precision)
+        if self._pvalues:  # which can only have been selected or renamed
+            sources = zip(
+                new._names, (self._names[row.argmax()] for row in rows), rows, strict=True
+            )
+            new._pvalues = {
+                name: self._pvalues[old]
+                for name, old, row in sources
+                if old in self._pvalues and row.max()
+            }
         plain = [name not in self._log_ratios for name in self._names]
         new._log_ratios = frozenset(
             name

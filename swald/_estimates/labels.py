@@ -73,7 +73,7 @@ def named_values(
     return array, final, tuple(labels)
 
 
-def _positions(index: pd.Index, labels: Sequence[str], argument: str) -> list[int] | slice:
+def positions(index: pd.Index, labels: Sequence[str], argument: str) -> list[int] | slice:
     found = _labels(index)
     if found is None or found == list(labels):
         return slice(None)
@@ -85,13 +85,13 @@ def _positions(index: pd.Index, labels: Sequence[str], argument: str) -> list[in
     return [found.index(label) for label in labels]
 
 
-def aligned_cov(cov: Any, labels: Sequence[str]) -> Floats:
-    matrix = np.atleast_2d(as_floats(cov, "cov"))
+def aligned_cov(cov: Any, labels: Sequence[str], argument: str = "cov") -> Floats:
+    matrix = np.atleast_2d(as_floats(cov, argument))
     if isinstance(cov, pd.DataFrame):
         rows = cov.columns if _labels(cov.index) is None else cov.index
         if matrix.shape[0] == matrix.shape[1]:
-            matrix = matrix[_positions(rows, labels, "cov")]
-            matrix = matrix[:, _positions(cov.columns, labels, "cov")]
+            matrix = matrix[positions(rows, labels, argument)]
+            matrix = matrix[:, positions(cov.columns, labels, argument)]
     return matrix
 
 
@@ -105,7 +105,7 @@ def aligned_influence(influence: Any, labels: Sequence[str]) -> tuple[Floats, pd
             f"not shape {matrix.shape}."
         )
     if isinstance(influence, pd.DataFrame):
-        matrix = matrix[:, _positions(influence.columns, labels, "influence")]
+        matrix = matrix[:, positions(influence.columns, labels, "influence")]
     ids = influence.index if isinstance(influence, pd.DataFrame | pd.Series) else None
     if ids is not None and not ids.is_unique:
         raise InputError(

@@ -53,8 +53,11 @@ def stack(*estimates: Estimates, independent: bool = False) -> Estimates:
         # The parts were checked one by one, and each may be indefinite within its own rounding.
         joined = Estimates(values, np.eye(len(values)), names=names, log_ratios=log_ratios)
         joined._cov = block_diag(*(part._cov for part in estimates))
+        joined._pvalues = {name: p for part in estimates for name, p in part._pvalues.items()}
         if any(part._precision for part in estimates):
-            each = [p._precision or Precision(0 * p._values, 0 * p._cov) for p in estimates]
+            each = [
+                p._precision or Precision(0 * p._values, np.zeros(p._cov.shape)) for p in estimates
+            ]
             joined._precision = Precision(
                 np.concatenate([one.values for one in each]), block_diag(*(one.cov for one in each))
             )

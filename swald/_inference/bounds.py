@@ -9,8 +9,8 @@ from .._base.checks import Rng, check_alpha, check_choice
 from .._claims.family import Claims, Weights, standardize
 from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
+from .._numerics.closure.partition import single_step
 from .._numerics.draws import Draws
-from .._numerics.local.base import weighted_part
 from .._numerics.local.choice import tests_with_bounds
 
 
@@ -21,6 +21,7 @@ def confidence_bounds(
     *,
     test: str = "max-z",
     weights: Weights = None,
+    weighting: str | None = None,
     draws: int = 100_000,
     rng: Rng = 0,
 ) -> pd.DataFrame:
@@ -28,12 +29,13 @@ def confidence_bounds(
 
     The bounds are single-step. A bound that clears its margin implies that the closed test
     with the same ``test`` and ``weights`` shows the claim, but the closed test can reject more.
+    :meth:`ClosedTest.bounds` gives bounds that agree with its decisions.
 
     Parameters
     ----------
     test : {"max-z", "bonferroni", "signed-wald"}
         ``"max-z"`` gives the tightest bounds, with coverage of exactly 1 − ``alpha``.
-    estimates, claims, alpha, weights, draws, rng
+    estimates, claims, alpha, weights, weighting, draws, rng
         As in :func:`closed_test`.
 
     Returns
@@ -41,7 +43,7 @@ def confidence_bounds(
     DataFrame
         A row per claim: ``bound`` (lower for ``>``, upper for ``<``; a ratio where the claim
         is one), ``clears_margin``, ``critical_z``, and ``alpha_se``, the simulation error in
-        the joint coverage.
+        the joint coverage. If a correlation is unknown, ``attrs["notes"]`` says what was done.
 
     References
     ----------
@@ -56,14 +58,17 @@ def confidence_bounds(
     """
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
     check_choice("test", test, tests_with_bounds())
-    local = family.local_test(test, Draws.checked(draws, rng))
+    family.need_estimates("Bounds need")
+    weighted = Weighting.checked(family, weights, None, weighting)
+    local = family.local_test(test, Draws.checked(draws, rng), weighted.form)
     local.check(len(family))
     everyone = np.ones(len(family), dtype=bool)
-    inside, relative, _ = weighted_part(everyone, Weighting.checked(family, weights).of(everyone))
-    multiple, se = np.full(len(family), np.inf), 0.0
-    if inside.any():
-        multiple[inside], se = local.thresholds(family.corr[inside][:, inside], relative, alpha)
-    return family.to_frame()[["estimate", "margin"]].assign(
+    multiple, se = single_step(local, family.corr, everyone, weighted.of(everyone), alpha)
+    weighted.cautions(family, local, alpha)
+    table = family.to_frame()[["estimate", "margin"]]
+    if notes := local.cautions(family.corr):
+        table.attrs["notes"] = notes
+    return table.assign(
         bound=family.limit(multiple),
         clears_margin=family.z >= multiple,
         critical_z=multiple,

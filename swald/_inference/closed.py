@@ -26,6 +26,7 @@ def closed_test(
     test: Test = "signed-wald",
     weights: Weights = None,
     graph: Graph | None = None,
+    weighting: str | None = None,
     null: str = "auto",
     solver: str = "qp",
     draws: int = 100_000,
@@ -42,7 +43,7 @@ def closed_test(
         each estimate is above 0.
     alpha : float
         The one-sided family-wise error rate.
-    test : {"signed-wald", "holm", "hommel", "max-z"} or callable
+    test : {"signed-wald", "holm", "hommel", "hochberg", "max-z"} or callable
         The local test; ``"bonferroni"`` means ``"holm"``. A function takes ``(z, corr)`` or
         ``(z, corr, weights)`` for one intersection, where large z favours a claim, and returns
         its p-value.
@@ -50,6 +51,10 @@ def closed_test(
         A relative weight per claim, rescaled within each intersection.
     graph : Graph, optional
         Instead of ``weights``: the source of each intersection's weights.
+    weighting : {"shares", "scale"}, optional
+        How the signed Wald test uses weights. ``"shares"`` makes them shares of α, as every other
+        test does, and is the default with a graph. ``"scale"`` multiplies z by them, which leaves
+        light claims little power; it is the default with ``weights``, with a warning.
     null, solver, draws, rng
         As in :func:`intersection_test`; ``draws`` and ``rng`` also serve ``"max-z"``.
     progress : bool, optional
@@ -77,10 +82,10 @@ def closed_test(
     {'a > 0': 0.0205, 'b > 0': 0.0446}
     """
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
-    weighting = Weighting.checked(family, weights, graph)
+    weighted = Weighting.checked(family, weights, graph, weighting)
     stream = Draws.checked(draws, rng, reuse=True)
-    local = family.local_test(test, stream, null, solver)
-    closure = close(Problem(local, family.z, family.corr, weighting, alpha, progress))
+    local = family.local_test(test, stream, weighted.form, null, solver)
+    closure = close(Problem(local, family.z, family.corr, weighted, alpha, progress))
     stream.forget()
     for note in (notes := _doubts(closure, family, alpha)):
         warn(note, PrecisionWarning)
@@ -89,9 +94,8 @@ def closed_test(
         notes.append(note)
     if closure.bounded.any():
         notes.append("An adjusted p-value marked <= is an upper bound: the search stopped there.")
-    return ClosedTest(
-        alpha, (*notes, *local.cautions(family.corr)), family, local, weighting, closure
-    )
+    notes += [*weighted.cautions(family, local, alpha), *local.cautions(family.corr)]
+    return ClosedTest(alpha, tuple(notes), family, local, weighted, closure)
 
 
 def _doubts(closure: Closure, family: Family, alpha: float) -> list[str]:

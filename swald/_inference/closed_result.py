@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,20 +13,31 @@ import numpy as np
 import pandas as pd
 
 from .._base.checks import Flags, Floats
-from .._base.text import format_number, format_pvalue
-from .._claims.family import Family
+from .._base.errors import SwaldWarning
+from .._base.reuse import reusing
+from .._base.text import format_pvalue
+from .._claims.family import Claims, Family
 from .._claims.weighting import Weighting
-from .._io.display import Block, Bullets, Displayable, Heading, Table
+from .._io.display import Block, Displayable
 from .._io.output import Exportable, record
+from .._numerics.closure.discoveries import discoveries
 from .._numerics.closure.enumeration import enumeration
+from .._numerics.closure.partition import needed
 from .._numerics.closure.tables import DOUBT, Closure, Problem, Tested, settle
 from .._numerics.local.base import LocalTest
-from .wording import claim_table, numbers_text, pvalue_text
+from .closed_blocks import closed_blocks
+from .wording import bound_blocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_PRINTED = 4
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """For further questions to a test, which has given its warnings already."""
+    with warnings.catch_warnings(), reusing():
+        warnings.simplefilter("ignore", SwaldWarning)
+        yield
 
 
 def in_doubt(closure: Closure, alpha: float) -> Flags:
@@ -54,11 +67,17 @@ class ClosedTest(Displayable, Exportable):
     _weighting: Weighting
     _closure: Closure
     _phrases: Mapping[str, str] = field(default_factory=dict)
+    _with_bounds: bool = False
 
     @property
     def test(self) -> str:
         """The name of the local test."""
         return self._test.name
+
+    @property
+    def weighting(self) -> str | None:
+        """``"scale"`` if unequal weights multiplied z, else ``"shares"``; ``None`` without any."""
+        return self._weighting.in_effect(self._test)
 
     @property
     def null(self) -> str:
@@ -88,7 +107,10 @@ class ClosedTest(Displayable, Exportable):
 
     @property
     def intersections(self) -> pd.DataFrame:
-        """A row per intersection, largest first; for large families, those that were tested."""
+        """A row per intersection, largest first; for large families, those that were tested.
+
+        Under shares, a set that decides nothing may rest on fewer draws: see ``pvalue_se``.
+        """
         tested, labels = self._listed, np.array(self._family.labels, dtype=object)
         claims = [tuple(labels[inside]) for inside in tested.members]
         pvalues = settle(tested.pvalue, self.alpha)
@@ -122,8 +144,70 @@ class ClosedTest(Displayable, Exportable):
         rows = [claim.sign * claim.coefficients + 0.0 for claim in self._family.claims]
         return pd.DataFrame(rows, index=self._family.index, columns=list(self._family.names))
 
+    def discoveries(self, claims: Claims = None) -> int:
+        """Return how many of the claims are true, at least.
+
+        This holds for all subsets at once, under the error rate of the test, so a subset may be
+        chosen after seeing the data. It can exceed the number shown. Where the search of a large
+        family stops short, the count errs on the low side.
+
+        Parameters
+        ----------
+        claims : list of str, optional
+            Some of the family's claims; by default all.
+
+        Returns
+        -------
+        int
+
+        References
+        ----------
+        Goeman and Solari (2011). Statistical Science 26, 584–597.
+
+        Examples
+        --------
+        >>> import numpy as np, swald
+        >>> markers = swald.Estimates(np.full(5, 1.9), cov=np.eye(5), names=list("abcde"))
+        >>> result = swald.closed_test(markers)
+        >>> int(result.rejected.sum()), result.discoveries()
+        (0, 4)
+        >>> result.discoveries(["a > 0", "b > 0"])
+        1
+        """
+        return self._discoveries if claims is None else self._count(self._family.among(claims))
+
+    def bounds(self) -> pd.DataFrame:
+        """Bound every claim's quantity at once, in agreement with the decisions.
+
+        The bounds hold together with a chance of at least 1 − ``alpha``. A shown claim is bounded
+        by its margin, or better if all are shown. One that is not shown is bounded by the margin
+        at which it would have been, and not at all if it never had any weight.
+
+        Returns
+        -------
+        DataFrame
+            A row per claim: ``bound`` (lower for ``>``, upper for ``<``; a ratio where the claim
+            is one), ``clears_margin``, and ``alpha_se``, the simulation error in the coverage.
+
+        References
+        ----------
+        Strassburger and Bretz (2008). Statistics in Medicine 27, 4914–4927.
+
+        Examples
+        --------
+        >>> import swald
+        >>> est = swald.Estimates([3.0, 1.0], se=[1, 1], names=["a", "b"])
+        >>> swald.closed_test(est, test="holm").bounds()["bound"].round(2).to_dict()
+        {'a > 0': 0.0, 'b > 0': -0.96}
+        """
+        return self._bounds.copy()
+
     def annotated(
-        self, notes: Iterable[str] = (), phrases: Mapping[str, str] | None = None
+        self,
+        notes: Iterable[str] = (),
+        phrases: Mapping[str, str] | None = None,
+        *,
+        bounds: bool = False,
     ) -> ClosedTest:
         """Return the same result with more notes, and phrases to say in place of names.
 
@@ -133,6 +217,8 @@ class ClosedTest(Displayable, Exportable):
             Printed after the result's own notes.
         phrases : mapping, optional
             From an estimate's name to what the conclusions call it.
+        bounds : bool
+            Print and export :meth:`bounds` with the result.
 
         Returns
         -------
@@ -145,8 +231,13 @@ class ClosedTest(Displayable, Exportable):
         >>> swald.closed_test(est).annotated(["Per protocol."]).notes[-1]
         'Per protocol.'
         """
+        if bounds:
+            self._family.need_estimates("Bounds need")
         return replace(
-            self, notes=(*self.notes, *notes), _phrases={**self._phrases, **(phrases or {})}
+            self,
+            notes=(*self.notes, *notes),
+            _phrases={**self._phrases, **(phrases or {})},
+            _with_bounds=bounds or self._with_bounds,
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -174,12 +265,16 @@ class ClosedTest(Displayable, Exportable):
             "rng": self._test.draws.seed,
             "weights": self._weighting.fixed,
             "graph": None if graph is None else graph.to_dict(),
+            "weighting": self.weighting,
+            "discoveries": self.discoveries(),
             "claims": self.to_frame().reset_index().to_dict("records"),
             "corr": self._family.corr,
             "intersections": self.intersections.to_dict("records"),
             "conclusions": self.conclusions,
             "notes": self.notes,
         }
+        if self._with_bounds:
+            fields["bounds"] = self._bounds.reset_index().to_dict("records")
         return record("closed_test", fields)
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -206,18 +301,33 @@ class ClosedTest(Displayable, Exportable):
         return forest(self, ax=ax)
 
     def blocks(self) -> list[Block]:
-        decisions = [
-            ("shown" if rejected else "not shown") + (" (borderline)" if doubt else "")
-            for rejected, doubt in zip(self.rejected, self.borderline, strict=True)
-        ]
-        extra = {"Adjusted p": self._adjusted_text(""), "Decision": decisions}
-        return [
-            Heading(f"Closed {self._test.title} test, one-sided alpha = {self.alpha:g}"),
-            claim_table(self._family, extra),
-            Bullets(self.conclusions),
-            self._intersection_table(),
-            Bullets([*self._method(), *self.notes]),
-        ]
+        return closed_blocks(self)
+
+    def _bound_blocks(self) -> list[Block]:
+        return bound_blocks(self._family, self._bounds, self.alpha) if self._with_bounds else []
+
+    @property
+    def _problem(self) -> Problem:
+        family = self._family
+        return Problem(self._test, family.z, family.corr, self._weighting, self.alpha, None)
+
+    @cached_property
+    def _discoveries(self) -> int:
+        return self._count(np.ones(len(self._family), dtype=bool))
+
+    def _count(self, chosen: Flags) -> int:
+        with _quietly():
+            return discoveries(self._problem, self._closure, chosen)
+
+    @cached_property
+    def _bounds(self) -> pd.DataFrame:
+        family = self._family
+        family.need_estimates("Bounds need")
+        with _quietly():
+            multiple, se = needed(self._problem, self._closure)
+        table = family.to_frame()[["estimate", "direction", "margin"]]
+        bound = np.where(multiple == family.z, table["margin"], family.limit(multiple))
+        return table.assign(bound=bound, clears_margin=self.rejected.to_numpy(), alpha_se=se)
 
     @property
     def _adjusted(self) -> Floats:
@@ -225,11 +335,15 @@ class ClosedTest(Displayable, Exportable):
 
     @cached_property
     def _listed(self) -> Tested:
-        family = self._family
-        if self._closure.route == "shortcut" and len(family) <= self._test.most_listed:
-            problem = Problem(self._test, family.z, family.corr, self._weighting, self.alpha, None)
-            return enumeration(problem).tested
-        return self._closure.tested
+        route, size = self._closure.route, len(self._family)
+        if route in ("enumeration", "pruning") or size > self._test.most_listed:
+            return self._closure.tested
+        with _quietly():
+            if route == "sifting" and not self._weighting.equal:
+                from .._numerics.closure.sifting import survey
+
+                return survey(self._problem, self._closure)
+            return enumeration(self._problem).tested
 
     def _series(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, index=self._family.index, name=name)
@@ -240,46 +354,3 @@ class ClosedTest(Displayable, Exportable):
             text if text.startswith("<") else ("<= " if bounded else equals) + text
             for text, bounded in zip(texts, self._closure.bounded, strict=True)
         ]
-
-    def _intersection_table(self) -> Table:
-        small = len(self._family) <= _MOST_PRINTED
-        tested = self._listed if small else self._closure.tested
-        pvalues = settle(tested.pvalue, self.alpha)
-        rows = [
-            [
-                " & ".join(f"H{i + 1}" for i in np.flatnonzero(tested.members[row]))
-                if small
-                else f"all {len(self._family)} (the others are exported with the result)",
-                format_number(tested.statistic[row], 1.0),
-                pvalue_text(tested.statistic[row], pvalues[row], tested.se[row], self.alpha),
-            ]
-            for row in range(len(pvalues) if small else 1)
-        ]
-        if np.isnan(tested.statistic).any():
-            return Table(["Nulls tested together", "p"], [row[::2] for row in rows])
-        return Table(["Nulls tested together", "Statistic", "p"], rows)
-
-    def _method(self) -> list[str]:
-        lines = [
-            "A claim is shown when every intersection containing its null is rejected. The chance "
-            f"of any false claim is then at most {self.alpha:g} in large samples."
-        ]
-        if self._closure.route == "pruning":
-            lines.append(
-                "Intersections that cannot hold a claim's largest p-value were passed over, by "
-                f"bounds that are partly simulated (seed {self._test.draws.seed})."
-            )
-        elif self.null == "exact":
-            lines.append("All p-values are exact for normal estimates: nothing is simulated.")
-        if self.null == "simulate":
-            lines.append(
-                f"Some p-values are simulated (draws = {self._test.draws.count:,}, seed "
-                f"{self._test.draws.seed}); the standard error of an adjusted p-value is at most "
-                f"{self._closure.tested.largest_se().max():.1e}."
-            )
-        if self._weighting.graph is not None:
-            start = numbers_text(self._weighting.graph.weights)
-            lines.append(f"Weights come from a graph with initial weights {start}.")
-        elif self._weighting.fixed is not None:
-            lines.append(f"Weights of the claims: {numbers_text(self._weighting.fixed)}.")
-        return lines

@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from .._base.checks import as_seed
-from .._base.names import TESTS
 from .._claims.family import Claims
 from .._estimates.estimates import Estimates
 from .._io.display import Block, Bullets, Displayable, Heading, Table
 from .._io.output import Exportable, record
 from .._numerics.local.choice import HOLM_CAUTION, Test, several
 from .closed import closed_test
+from .closed_blocks import discovery_lines
 from .closed_result import ClosedTest
 
 
@@ -64,9 +64,13 @@ class Comparison(Displayable, Exportable):
         for one in results:
             if se := one.to_frame()["adjusted_pvalue_se"].max():
                 notes.append(f"{one.test}: simulation standard errors are at most {se:.1e}.")
-            notes += [f"{one.test}: {note}" for note in one.notes]
+            notes += [f"{one.test}: {note}" for note in (*discovery_lines(one), *one.notes)]
         table = Table(["Claim", *self.results], rows)
-        return [Heading("Adjusted p-values by local test"), table, Bullets(notes)]
+        blocks: list[Block] = [Heading("Adjusted p-values by local test"), table, Bullets(notes)]
+        for one in results:
+            if bounds := one._bound_blocks():
+                blocks += [Heading(f"Bounds under {one.test}"), *bounds]
+        return blocks
 
 
 def compare_tests(
@@ -74,15 +78,15 @@ def compare_tests(
     claims: Claims = None,
     alpha: float = 0.025,
     *,
-    test: Test | Sequence[Test] = TESTS,
+    test: Test | Sequence[Test] = ("signed-wald", "holm", "hommel", "max-z"),
     **options: Any,
 ) -> Comparison:
-    """Run :func:`closed_test` with each of several local tests; by default all four.
+    """Run :func:`closed_test` with each of several local tests.
 
     Parameters
     ----------
     test : str, callable, or a list of them
-        The local tests to compare.
+        The local tests to compare; by default all but Hochberg's, which Hommel's improves on.
     estimates, claims, alpha, **options
         As in :func:`closed_test`.
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.checks import Floats, Rng
+from .._base.checks import Rng
 from .._base.text import format_number
 from .._claims.family import Claims, Family, Weights, standardize
 from .._claims.weighting import Weighting
@@ -17,8 +17,11 @@ from .._estimates.estimates import Estimates
 from .._io.display import Block, Bullets, Displayable, Heading
 from .._io.output import Exportable, record
 from .._numerics.draws import Draws
-from .._numerics.local.base import evaluate_set
-from .wording import claim_table, numbers_text, pvalue_text
+from .._numerics.local.base import LocalTest, evaluate_set
+from .wording import claim_table, pvalue_text, weight_lines
+
+# An intersection test has no level of its own to state a warning at.
+_USUAL_ALPHA = 0.025
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +31,8 @@ class IntersectionTest(Displayable, Exportable):
     Attributes
     ----------
     statistic : float
-        The signed Wald statistic; infinite when the nulls cannot all hold.
+        The signed Wald statistic; infinite when the nulls cannot all hold. NaN where an
+        unknown correlation splits the claims into blocks.
     pvalue, pvalue_se : float
         The p-value and its simulation standard error (0 when exact).
     null : str
@@ -40,8 +44,9 @@ class IntersectionTest(Displayable, Exportable):
     pvalue_se: float
     null: str
     _family: Family
-    _weights: Floats | None
-    _draws: Draws
+    _weighting: Weighting
+    _test: LocalTest
+    _notes: tuple[str, ...]
 
     def to_frame(self) -> pd.DataFrame:
         """Return the test as a table of one row."""
@@ -58,26 +63,33 @@ class IntersectionTest(Displayable, Exportable):
             "empty_null": self.statistic == math.inf and self.pvalue == 0,
             "claims": self._family.to_frame().reset_index().to_dict("records"),
             "corr": self._family.corr,
-            "weights": self._weights,
-            "draws": self._draws.count,
-            "rng": self._draws.seed,
+            "weights": self._weighting.fixed,
+            "weighting": self._weighting.in_effect(self._test),
+            "draws": self._test.draws.count,
+            "rng": self._test.draws.seed,
+            "notes": self._notes,
         }
         return record("intersection_test", fields)
 
     def blocks(self) -> list[Block]:
-        family, weights = self._family, self._weights
+        family, weights, draws = self._family, self._weighting.fixed, self._test.draws
         how = "exact (closed form)" if len(family) <= 2 else "exact"
         if self.null == "simulate":
-            how = f"simulated ({self._draws.count:,} draws, seed {self._draws.seed})"
+            how = f"simulated ({draws.count:,} draws, seed {draws.seed})"
         tested = [c for i, c in enumerate(family.claims) if weights is None or weights[i] > 0]
         lines = [
             "Null: " + ", and ".join(claim.in_words(null=True) for claim in tested) + ".",
-            f"Statistic {format_number(self.statistic, 1.0)}, "
-            f"p-value {pvalue_text(self.statistic, self.pvalue, self.pvalue_se)}.",
+            (
+                "P"
+                if math.isnan(self.statistic)
+                else f"Statistic {format_number(self.statistic, 1.0)}, p"
+            )
+            + f"-value {pvalue_text(self.statistic, self.pvalue, self.pvalue_se)}.",
             f"Null distribution: {how}.",
-            *([] if weights is None else [f"Weights: {numbers_text(weights)}."]),
+            *weight_lines(self._weighting, self._test),
             "A small p-value shows that at least one claim holds, but not which: closed_test "
             "decides each claim.",
+            *self._notes,
         ]
         return [Heading("Signed Wald intersection test"), claim_table(family, {}), Bullets(lines)]
 
@@ -87,6 +99,7 @@ def intersection_test(
     claims: Claims = None,
     *,
     weights: Weights = None,
+    weighting: str | None = None,
     null: str = "auto",
     solver: str = "qp",
     draws: int = 100_000,
@@ -102,6 +115,8 @@ def intersection_test(
         By default, that each estimate is above 0.
     weights : array_like or mapping, optional
         A relative weight per claim. A claim with weight 0 is left out.
+    weighting : {"shares", "scale"}, optional
+        As in :func:`closed_test`.
     null : {"auto", "exact", "simulate"}
         How to get the null distribution. ``"auto"`` is exact where that is accurate and quick.
     solver : {"qp", "dykstra", "cvxpy"}
@@ -131,8 +146,10 @@ def intersection_test(
     0.02048
     """
     family, stream = standardize(estimates, claims), Draws.checked(draws, rng)
-    test = family.local_test("signed-wald", stream, null, solver)
+    weighted = Weighting.checked(family, weights, None, weighting)
+    test = family.local_test("signed-wald", stream, weighted.form, null, solver)
     test.check(len(family))
-    weighting, everyone = Weighting.checked(family, weights), np.ones(len(family), dtype=bool)
-    outcome = evaluate_set(test, family.z, family.corr, everyone, weighting.of(everyone))
-    return IntersectionTest(*outcome, family, weighting.fixed, stream)
+    everyone = np.ones(len(family), dtype=bool)
+    outcome = evaluate_set(test, family.z, family.corr, everyone, weighted.of(everyone))
+    notes = (*weighted.cautions(family, test, _USUAL_ALPHA), *test.cautions(family.corr))
+    return IntersectionTest(*outcome, family, weighted, test, notes)

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import math
 
-from .._base.checks import Floats
+import numpy as np
+import pandas as pd
+
 from .._base.text import format_number, format_pvalue
 from .._claims.family import Family
-from .._io.display import Table
+from .._claims.weighting import Weighting
+from .._estimates.unknown import CERTAIN_Z
+from .._io.display import Block, Bullets, Table
+from .._numerics.local.base import LocalTest
 
 
 def claim_table(family: Family, extra: dict[str, list[str]]) -> Table:
@@ -21,12 +26,15 @@ def claim_table(family: Family, extra: dict[str, list[str]]) -> Table:
                 claim.text,
                 format_number(shown, se * shown if claim.ratio else se),
                 format_number(se, se) + (" (log)" if claim.ratio else ""),
-                f"{family.z[i]:.2f}",
+                f"{family.z[i]:.2f}" if abs(family.z[i]) < CERTAIN_Z or se > 0 else "",
                 format_pvalue(family.pvalues[i]),
                 *(column[i] for column in extra.values()),
             ]
         )
-    return Table(["", "Claim", "Estimate", "SE", "z", "One-sided p", *extra], rows, labels=2)
+    header = ["", "Claim", "Estimate", "SE", "z", "One-sided p", *extra]
+    if np.isnan(family.se).all():  # p-values are all there is
+        header, *rows = (row[:2] + row[5:] for row in (header, *rows))
+    return Table(header, rows, labels=2)
 
 
 def pvalue_text(statistic: float, pvalue: float, se: float, alpha: float | None = None) -> str:
@@ -35,5 +43,30 @@ def pvalue_text(statistic: float, pvalue: float, se: float, alpha: float | None 
     return format_pvalue(pvalue, alpha) + (f" (SE {se:.1e})" if se else "")
 
 
-def numbers_text(values: Floats) -> str:
-    return ", ".join(f"{value:.4g}" for value in values)
+def weight_lines(weighting: Weighting, test: LocalTest) -> list[str]:
+    graph = weighting.graph
+    if (weights := weighting.fixed if graph is None else graph.weights) is None:
+        return []
+    source = (
+        "Weights of the claims:"
+        if graph is None
+        else "Weights come from a graph with initial weights"
+    )
+    use = "multiply z" if weighting.in_effect(test) == "scale" else "are shares of alpha"
+    return [f"{source} {', '.join(f'{value:.4g}' for value in weights)}. They {use}."]
+
+
+def bound_blocks(family: Family, bounds: pd.DataFrame, alpha: float) -> list[Block]:
+    rows = []
+    for claim, se, bound in zip(family.claims, family.se, bounds["bound"], strict=True):
+        text = format_number(bound, se * bound if claim.ratio else se)
+        text = f"{bound:.10g}" if bound == claim.shown(claim.margin) else text
+        known = math.isfinite(bound) and (bound > 0 or not claim.ratio)
+        rows.append([claim.text, f"{claim.quantity} {claim.direction} {text}" if known else "none"])
+    notes = [
+        f"These hold together with a chance of at least {1 - alpha:.10g}, and agree with the "
+        "decisions. Unless every claim is shown, a shown claim's bound is its margin."
+    ]
+    if se := bounds["alpha_se"].max():
+        notes.append(f"The simulation standard error of that chance is at most {se:.1e}.")
+    return [Table(["Claim", "Simultaneous bound"], rows, labels=2), Bullets(notes)]

@@ -15,7 +15,8 @@ from .._base.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+# The newest version of any kind of JSON file. Each kind carries the one that last changed it.
+FORMAT_VERSION = 2
 PathLike = str | os.PathLike[str]
 
 
@@ -98,7 +99,8 @@ def record(kind: str, fields: Mapping[str, Any]) -> dict[str, Any]:
     kind : str
         What the result is.
     fields : mapping
-        Its content, which may hold arrays and NumPy numbers.
+        Its content, which may hold arrays and NumPy numbers. A ``format_version`` among them
+        replaces the default of 1.
 
     Returns
     -------
@@ -110,7 +112,7 @@ def record(kind: str, fields: Mapping[str, Any]) -> dict[str, Any]:
     >>> record("means", {"values": (1.5, float("nan"))})
     {'format_version': 1, 'kind': 'means', 'values': [1.5, None]}
     """
-    return {"format_version": FORMAT_VERSION, "kind": kind, **_plain(fields)}
+    return {"format_version": 1, "kind": kind, **_plain(fields)}
 
 
 class Exportable:

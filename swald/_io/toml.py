@@ -13,7 +13,9 @@ from .output import PathLike
 _MOST_BYTES = 1_000_000
 
 
-def read_toml(path: PathLike, kind: str, version: int = 1) -> dict[str, Any]:
+def read_toml(
+    path: PathLike, kind: str, version: int = 1, *, keep_version: bool = False
+) -> dict[str, Any]:
     r"""Return the file's keys, less ``format_version``, which must be at most ``version``.
 
     Parameters
@@ -23,6 +25,8 @@ def read_toml(path: PathLike, kind: str, version: int = 1) -> dict[str, Any]:
         What messages call the file, such as ``"plan"``.
     version : int
         The newest format that the caller reads.
+    keep_version : bool
+        Leave ``format_version`` among the keys.
 
     Returns
     -------
@@ -55,11 +59,11 @@ def read_toml(path: PathLike, kind: str, version: int = 1) -> dict[str, Any]:
         raise InputError(f"The {name} is not valid TOML: {error}.") from error
     if stored is None:
         raise InputError(f"The {name} is over 1 MB. Check that it is the right file.")
-    found = stored.pop("format_version", None)
+    found = stored.get("format_version")
     if type(found) is not int or found < 1:
         raise InputError(f"The {name} must start with the line: format_version = {version}")
     if found > version:
         raise InputError(
             f"The {name} has format version {found}, newer than {version}. Upgrade swald."
         )
-    return stored
+    return {key: value for key, value in stored.items() if keep_version or key != "format_version"}

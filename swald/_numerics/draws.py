@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._base.checks import Floats, Rng, as_seed, check_count
+from .._base.reuse import is_reusing, remembered
 from .projection.tolerances import SINGULAR
 
 _BLOCK = 2048
@@ -27,7 +28,8 @@ class Draws:
 
     @classmethod
     def checked(cls, draws: int, rng: Rng, reuse: bool = False) -> Draws:
-        return cls(check_count("draws", draws, 1000), as_seed(rng), reuse)
+        fresh = cls(check_count("draws", draws, 1000), as_seed(rng), reuse)
+        return remembered(lambda: fresh, fresh)
 
     @property
     def blocks(self) -> range:
@@ -43,8 +45,14 @@ class Draws:
                 self._kept[number] = normals
         return normals[:size, : self.count - number * _BLOCK].T
 
+    def first(self, count: int, size: int) -> Floats:
+        """Return the first ``count`` draws, as draws × coordinates."""
+        blocks = [self.block(number, size) for number in range(-(-count // _BLOCK))]
+        return np.concatenate(blocks)[:count]
+
     def forget(self) -> None:
-        self._kept.clear()
+        if not is_reusing():
+            self._kept.clear()
 
 
 def square_root(corr: Floats) -> tuple[Floats, Floats]:

@@ -53,9 +53,8 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
         estimate = claim.shown(family.estimate[row])
         spread = family.se[row] * (estimate if claim.ratio else 1)
         value, low, high = (format_number(x, spread) for x in (estimate, *ends[:, row]))
-        text = (
-            f"{value} ({low} to {high})\n{'shown' if shown else 'not shown'}, adjusted p {pvalue}"
-        )
+        numbers = f"{value} ({low} to {high})" if value else f"p = {family.pvalues[row]:.3g}"
+        text = f"{numbers}\n{'shown' if shown else 'not shown'}, adjusted p {pvalue}"
         ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=9)
     ax.set_yticks(rows, [plot_label(text, 30) for text in family.labels])
     ax.set(xlim=(left, right), ylim=(len(family) - 0.4, -0.6))

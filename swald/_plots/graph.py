@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 def _share(value: float) -> str:
+    if 0 < value < 1e-100:  # as in serial gatekeeping
+        return "ε"
     return f"1 - {1 - value:.1g}" if 0.999 < value < 1 else f"{value:.3g}"
 
 

@@ -1,5 +1,6 @@
 """swald: nulls, closed tests, power and start-up."""
 
+import itertools
 import sys
 from pathlib import Path
 
@@ -7,9 +8,16 @@ import numpy as np
 from scipy.optimize import nnls
 
 import swald
-from tests.swald.families import autoregressive, equicorrelation, estimates, random_family
+from swald._numerics.closure.enumeration import enumeration
+from tests.swald.families import (
+    autoregressive,
+    equicorrelation,
+    estimates,
+    holm_graph,
+    random_family,
+)
 
-from .timing import against, best, command, duration, isolated, r_seconds
+from .timing import against, best, command, duration, isolated, once, r_seconds
 
 
 def family(size):
@@ -32,6 +40,36 @@ def twenty(kind):
     }[kind]()
     swald.closed_test(family(13))
     return lambda: swald.closed_test(chosen)
+
+
+def graph_of(size):
+    """Unequal weights in every intersection, which is the costliest kind of graph."""
+    graph = holm_graph(np.arange(size, 0, -1))
+    swald.closed_test(family(5), graph=holm_graph([5, 4, 3, 2, 1]))
+    return lambda: swald.closed_test(family(size), graph=graph)
+
+
+def against_enumeration(work):
+    """Time a closed test, and the same with all the draws for every intersection."""
+    ours, problem = best(work, 3), work()._problem
+    return ours, {"Enumeration": once(lambda: enumeration(problem))}
+
+
+def searches():
+    arms = swald.Estimates(np.arange(5.0), cov=np.eye(5) / 2, names=list("abcde"))
+    pairs = [f"{b} > {a}" for a, b in itertools.combinations("abcde", 2)]
+    for name, work, target in (
+        ("graph of 8", graph_of(8), "0.5 s"),
+        ("all 10 pairs of five arms", lambda: swald.closed_test(arms, pairs), "1 s"),
+    ):
+        ours, peers = against_enumeration(work)
+        yield f"Closed test, {name}", duration(ours), target, against(ours, peers)
+    yield "Closed test, graph of 12", duration(best(graph_of(12), 3)), "5 s", ""
+    seconds, peak = isolated(graph_of, 16)
+    yield "Closed test, graph of 16", f"{duration(seconds)}, {peak:.2f} GB", "60 s, 1 GB", ""
+    for size in (8, 12):
+        result = graph_of(size)()
+        yield f"`bounds()`, graph of {size}", duration(once(result.bounds)), "", ""
 
 
 def measure():
@@ -61,6 +99,7 @@ def measure():
             "60 s, 1 GB",
             "",
         )
+    yield from searches()
     yield (
         "Closed test, L = 2",
         duration(best(lambda: swald.closed_test(two, claims), 500)),

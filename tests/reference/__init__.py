@@ -2,6 +2,8 @@
 
 signed_wald.json: SciPy's NNLS with numerical integration (``exact``), and enumeration of faces
 with two million directions (``singular``, ``weighted``).
+shares.json: adaptive quadrature (``pairs``), two million conditional draws (``families``),
+graphicalMCP 0.2.8 (``graphs``) and gMCPLite 0.1.7 (``bounds``).
 trials.json: R targeted 0.8, survival and riskRegression.
 multcomp.json: R multcomp, by multcomp.R.
 """

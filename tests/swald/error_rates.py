@@ -19,7 +19,8 @@ def worst_error(size, kind, weighting, replicates, test="signed-wald"):
     """The largest error over the global null and nulls of half, and of one, of the claims."""
     options = {
         "equal": {},
-        "weighted": {"weights": np.arange(1, size + 1)},
+        "scale": {"weights": np.arange(1, size + 1), "weighting": "scale"},
+        "shares": {"weights": np.arange(1, size + 1), "weighting": "shares"},
         "graph": {"graph": swald.Graph.parallel_gatekeeping([size - size // 2, size // 2])},
     }[weighting]
     rates = []

@@ -40,3 +40,20 @@ def random_family(seed, size, rank=None):
 
 seeds = st.integers(0, 10**6)
 families = st.builds(random_family, seeds, st.integers(1, 6))
+
+
+def holm_graph(weights):
+    size = len(weights)
+    return swald.Graph(np.divide(weights, np.sum(weights)), (1 - np.eye(size)) / (size - 1))
+
+
+def random_graph(seed, size):
+    """With some weights and edges of 0, and some rows that pass on less than they get."""
+    rng = np.random.default_rng(seed)
+    rows = rng.exponential(size=(size + 1, size)) * (rng.random((size + 1, size)) < 0.7)
+    np.fill_diagonal(rows, 0.0)
+    rows[-1, 0] += 0.1
+    rows /= np.maximum(rows.sum(axis=1, keepdims=True), 1e-9) * rng.choice(
+        [1, 1, 1.2], (size + 1, 1)
+    )
+    return swald.Graph(rows[-1], rows[:-1])

@@ -17,9 +17,12 @@ def file(tmp_path):
 
 
 def test_test_equals_the_library(file):
-    expected = swald.closed_test(EST, CLAIMS[1::2], 0.05, weights=[3, 1])
+    expected = swald.closed_test(EST, CLAIMS[1::2], 0.05, weights=[3, 1], weighting="shares")
     assert (
-        run_json("test", file, *CLAIMS, "--alpha", 0.05, "--weights", "3,1") == expected.to_dict()
+        run_json(
+            "test", file, *CLAIMS, "--alpha", 0.05, "--weights", "3,1", "--weighting", "shares"
+        )
+        == expected.to_dict()
     )
     assert "Shown: egfr is greater than 0" in run("test", file, *CLAIMS).stdout
 
@@ -58,7 +61,7 @@ def test_mistakes_exit_two_with_one_message(file):
         "Error: Unknown estimate 'egrf'. Did you mean 'egfr'?"
     )
     assert "--reference-n" in refusal("power", file, "--power", 0.9)
-    file.write_text("name,estimate,se\negfr,2.1,1\n")
+    file.write_text("name,estimate,sd\negfr,2.1,1\n")
     assert "one covariance column per name" in refusal("test", file)
 
 

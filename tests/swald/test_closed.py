@@ -14,6 +14,7 @@ from .families import equicorrelation, estimates, families, from_pvalues, random
 
 TESTS = ["signed-wald", "holm", "hommel", "max-z"]
 pytestmark = pytest.mark.filterwarnings("ignore:The decision on:swald.SwaldWarning")
+FORMS = st.sampled_from(["scale", "shares"])
 
 
 def largest_listed(result):
@@ -24,26 +25,32 @@ def largest_listed(result):
     ]
 
 
-@given(families, seeds, st.sampled_from(TESTS), st.booleans())
-def test_rescaling_reordering_and_flipping_change_nothing(family, seed, test, weighted):
+@given(families, seeds, st.sampled_from(TESTS), st.booleans(), FORMS)
+def test_rescaling_reordering_and_flipping_change_nothing(family, seed, test, weighted, form):
     (z, corr), rng = family, np.random.default_rng(seed)
     unit = 10.0 ** rng.integers(-8, 8, len(z)) * rng.choice([-1, 1], len(z))
     order, weights = rng.permutation(len(z)), rng.uniform(1, 1 + weighted, len(z))
     moved = estimates((z + 3) * unit, corr * np.outer(unit, unit))
     claims = [f"e{i} {'>' if unit[i] > 0 else '<'} {3 * unit[i]:.17g}" for i in order]
-    plain = swald.closed_test(estimates(z, corr), test=test, weights=weights, draws=2000)
-    found = swald.closed_test(moved, claims, test=test, weights=weights[order], draws=2000)
+    plain = swald.closed_test(
+        estimates(z, corr), test=test, weights=weights, weighting=form, draws=2000
+    )
+    found = swald.closed_test(
+        moved, claims, test=test, weights=weights[order], weighting=form, draws=2000
+    )
     assert_allclose(found.adjusted_pvalues, plain.adjusted_pvalues.iloc[order], rtol=1e-8)
 
 
-@given(st.builds(random_family, seeds, st.just(4), st.sampled_from([None, 3])), st.booleans())
-def test_each_row_is_that_intersection_tested_alone(family, weighted):
+@given(
+    st.builds(random_family, seeds, st.just(4), st.sampled_from([None, 3])), st.booleans(), FORMS
+)
+def test_each_row_is_that_intersection_tested_alone(family, weighted, form):
     est, weights = estimates(*family), {f"e{i} > 0": 1 + i * weighted for i in range(4)}
-    result = swald.closed_test(est, weights=weights, draws=2000)
+    result = swald.closed_test(est, weights=weights, weighting=form, draws=2000)
     assert result.adjusted_pvalues.tolist() == largest_listed(result)
     for row in result.intersections.itertuples():
         own = {claim: weights[claim] for claim in row.claims}
-        alone = swald.intersection_test(est, row.claims, weights=own, draws=2000)
+        alone = swald.intersection_test(est, row.claims, weights=own, weighting=form, draws=2000)
         assert (row.pvalue, row.null) == (pytest.approx(alone.pvalue, rel=1e-6), alone.null)
 
 
@@ -149,7 +156,8 @@ def test_alpha_must_lie_between_zero_and_a_half(alpha):
     ("size", "options", "message"),
     [
         (21, {}, "at most 20 claims.*test='max-z' or 'holm'"),
-        (13, {"weights": range(1, 14)}, "at most 12"),
+        (13, {"weights": range(1, 14)}, "at most 12.*weighting='shares'"),
+        (17, {"weights": range(1, 18), "weighting": "shares"}, "at most 16.*test='holm'"),
         (15, {"null": "exact"}, "more than 14"),
         (51, {"test": "max-z"}, "at most 50"),
     ],

@@ -99,9 +99,12 @@ def test_a_power_that_cannot_be_reached():
 
 @pytest.mark.parametrize("test", ["max-z", "bonferroni", "signed-wald"])
 @pytest.mark.parametrize("weights", [None, [3, 2, 1]])
-def test_bounds_cover_jointly(test, weights):
+@pytest.mark.parametrize("form", ["scale", "shares"])
+def test_bounds_cover_jointly(test, weights, form):
     corr, draws = autoregressive(3, 0.6), 400_000
-    bounds = swald.confidence_bounds(estimates(np.zeros(3), corr), test=test, weights=weights)
+    bounds = swald.confidence_bounds(
+        estimates(np.zeros(3), corr), test=test, weights=weights, weighting=form
+    )
     errors = np.random.default_rng(0).multivariate_normal(np.zeros(3), corr, draws)
     missed = (errors + bounds["bound"].to_numpy() > 0).any(axis=1).mean()
     slack = 4 * np.sqrt(0.025 * 0.975 / draws)

@@ -5,7 +5,7 @@ from .error_rates import worst_error
 KINDS = ["negative", "high", "singular"]
 
 
-@pytest.mark.parametrize("weighting", ["equal", "weighted", "graph"])
+@pytest.mark.parametrize("weighting", ["equal", "scale", "shares", "graph"])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("size", [2, 3, 6])
 def test_signed_wald_controls_the_family_wise_error(size, kind, weighting):

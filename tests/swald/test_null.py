@@ -43,11 +43,14 @@ def test_simulated_and_exact_pvalues_agree(family):
     assert abs(exact.pvalue - simulated.pvalue) <= 4 * simulated.pvalue_se + 1e-15
 
 
+@pytest.mark.parametrize("form", ["scale", "shares"])
 @pytest.mark.parametrize("weights", [None, [3, 1, 1, 2]])
-def test_the_standard_error_is_the_spread_over_seeds(weights):
+def test_the_standard_error_is_the_spread_over_seeds(weights, form):
     est = estimates([2.0, 1.0, 2.5, 0.5], autoregressive(4, 0.4))
     runs = [
-        swald.intersection_test(est, weights=weights, null="simulate", draws=2000, rng=seed)
+        swald.intersection_test(
+            est, weights=weights, weighting=form, null="simulate", draws=2000, rng=seed
+        )
         for seed in range(300)
     ]
     ratio = np.std([run.pvalue for run in runs]) / np.mean([run.pvalue_se for run in runs])
@@ -57,16 +60,17 @@ def test_the_standard_error_is_the_spread_over_seeds(weights):
 @pytest.mark.parametrize("rho", [-0.999, -0.5, 0.0, 0.8, 0.9999, 1.0])
 def test_two_weighted_claims_against_counting_exceedances(rho):
     corr, scale = equicorrelation(2, rho), np.array([1.6, 0.4])
-    found = swald.intersection_test(estimates([1.2, 1.0], corr), weights=scale)
+    found = swald.intersection_test(estimates([1.2, 1.0], corr), weights=scale, weighting="scale")
     null = np.random.default_rng(0).multivariate_normal([0, 0], corr, 400_000)
     counted = (solve_rows(null * scale, corr)[0] >= found.statistic).mean()
     assert found.null == "exact"
     assert abs(found.pvalue - counted) < 4 * np.sqrt(counted / 400_000)
 
 
-def test_nearly_equal_weights_approach_the_unweighted_test():
+@pytest.mark.parametrize("form", ["scale", "shares"])
+def test_nearly_equal_weights_approach_the_unweighted_test(form):
     est = estimates([8.0, 7.0], equicorrelation(2, 0.3))
-    weighted = swald.intersection_test(est, weights=[1 + 1e-10, 1])
+    weighted = swald.intersection_test(est, weights=[1 + 1e-10, 1], weighting=form)
     assert_allclose(weighted.pvalue, swald.intersection_test(est).pvalue, rtol=1e-7)
 
 
@@ -88,7 +92,7 @@ def test_results_are_identical_on_one_thread_and_two(monkeypatch):
     est, found = estimates(*random_family(3, 5)), []
     for threads in (1, 2):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        closed = swald.closed_test(est, weights=[1, 2, 3, 4, 5], draws=10_000)
+        closed = swald.closed_test(est, weights=[1, 2, 3, 4, 5], weighting="scale", draws=10_000)
         found.append((closed.to_json(), swald.power(est, replicates=60_000).to_json()))
     assert found[0] == found[1]
 
@@ -122,6 +126,6 @@ def test_refusals(corr, options, message):
 def test_a_weighted_far_tail_keeps_its_relative_accuracy(size, z):
     weights = np.append(1, np.full(size - 1, 1e-9))
     found = swald.intersection_test(
-        estimates(np.full(size, z), np.eye(size)), weights=weights, draws=20_000
+        estimates(np.full(size, z), np.eye(size)), weights=weights, weighting="scale", draws=20_000
     )
     assert abs(found.pvalue - stats.norm.sf(z)) < 4 * found.pvalue_se < 0.2 * found.pvalue

@@ -47,7 +47,9 @@ def test_simulation_finds_the_exact_pvalue(case):
 @pytest.mark.parametrize("solver", ["qp", "dykstra", "cvxpy"])
 def test_singular_and_weighted(case, null, solver):
     family = estimates(case["z"], case["corr"])
-    found = swald.intersection_test(family, weights=case.get("weights"), null=null, solver=solver)
+    found = swald.intersection_test(
+        family, weights=case.get("weights"), weighting="scale", null=null, solver=solver
+    )
     assert found.statistic == pytest.approx(case["statistic"], abs=1e-8)
     assert abs(found.pvalue - case["pvalue"]) <= 4 * np.hypot(found.pvalue_se, case["pvalue_se"])
 

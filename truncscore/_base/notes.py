@@ -60,3 +60,12 @@ class Notes:
         if kind and sentence not in self.items:
             warn(sentence, kind)
         self.items[Note(sentence, kind)] = None
+
+
+def warn_of_scaling(stored: str, remedy: str) -> None:
+    warn(
+        f"{stored}, in which weights multiply z. Its numbers are kept, but they leave the lighter "
+        f'claims little power. {remedy} weighting = "shares" to treat weights as shares of alpha, '
+        'or weighting = "scale" to confirm these numbers.',
+        AssumptionWarning,
+    )

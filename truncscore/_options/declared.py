@@ -7,9 +7,9 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
-from swald.plugin import NULLS, SOLVERS, TESTS
+from swald.plugin import NULLS, SOLVERS, TESTS, WEIGHTINGS
 
-from .option import LABEL, NUMBER, TABLE, TEXT, WHOLE, Option, one_of, option
+from .option import FLAG, LABEL, NUMBER, TABLE, TEXT, WHOLE, Option, one_of, option
 
 # Each is the ESTIMATOR of the module of that name in _estimators.
 METHODS = ("naive", "adjusted", "doubly-robust")
@@ -117,8 +117,10 @@ OPTIONS: dict[str, dict[str, Option]] = {
         "claims": Option(TEXT.several, draft='?["... > 0", "event_free > -0.05"]'),
         "alpha": Option(NUMBER, draft="0.025  # one-sided"),
         "test": Option(one_of(*TESTS), "the local test", '"signed-wald"'),
-        "weights": Option(NUMBER.several, draft="#[0.75, 0.25]"),
+        "weights": Option(NUMBER.several, draft="#[0.75, 0.25]  # shares of alpha"),
         "graph": Option(TABLE, draft="#{ fixed_sequence = 2 }"),
+        "weighting": Option(one_of(*WEIGHTINGS)),
+        "bounds": Option(FLAG, "add simultaneous bounds that agree with the decisions", "#true"),
         "null": Option(one_of(*NULLS), "how to get the null distribution"),
         "solver": Option(one_of(*SOLVERS), "how to compute the statistic"),
         "draws": Option(WHOLE),

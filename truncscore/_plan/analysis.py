@@ -54,6 +54,7 @@ class Analysis(Displayable, Exportable):
     warnings: tuple[str, ...]
     provenance: Mapping[str, Any]
     _inputs: tuple[Path, ...]
+    _with_bounds: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         fields = {
@@ -112,6 +113,8 @@ class Analysis(Displayable, Exportable):
             "intersections": self.test.intersections.drop(columns="claims").reset_index(),
             "positivity": self.fit.positivity,
         }
+        if self._with_bounds:
+            tables["bounds"] = self.test.bounds().reset_index()
         for number, sweep in enumerate(self.sweeps, 1):
             tables[f"sweep_{number}"] = sweep.to_frame().assign(parameter=sweep.parameter)
             tables[f"sweep_{number}_changes"] = sweep.changes

@@ -15,14 +15,14 @@ import tomli_w
 import swald
 from swald.plugin import read_toml, warn
 
-from .._base.notes import AssumptionWarning
+from .._base.notes import AssumptionWarning, warn_of_scaling
 from .._data.tables import plain_frame
 from .._estimate import estimate
 from .._results.claims import NO_CLAIMS
 from .analysis import Analysis
 from .loading import input_names, load
 from .provenance import hashes, versions
-from .schema import FORMAT_VERSION, checked_plan
+from .schema import DEFAULTS, FORMAT_VERSION, checked_plan
 
 
 @contextmanager
@@ -50,6 +50,7 @@ def run_plan(
     ----------
     plan : path or mapping
         A plan file, whose data paths are relative to it, or the same content as a mapping.
+        Without a ``format_version``, a mapping has the defaults of the functions that it calls.
     data : DataFrame, optional
         In place of the plan's ``data.file``.
 
@@ -73,20 +74,26 @@ def run_plan(
     folder, files, data = Path(), {}, plain_frame(data)
     if not isinstance(plan, Mapping):
         folder, files = Path(plan).parent, {Path(plan).name: Path(plan)}
-        plan = read_toml(plan, "plan", FORMAT_VERSION)
-    plan = checked_plan(plan)
+        plan = read_toml(plan, "plan", FORMAT_VERSION, keep_version=True)
+    version, plan = plan.get("format_version"), checked_plan(plan)
     if files and not plan["test"].get("claims"):
         raise swald.InputError("A plan must state its claims. Set test.claims, such as ['y > 0'].")
     files |= {name: folder / name for name in input_names(plan, folder)}
     seed = plan["analysis"].get("seed", 0)
-    testing = {**plan["test"], "rng": seed}
+    testing = {**DEFAULTS.get(version or 0, {}), **plan["test"], "rng": seed}
+    bounds = testing.pop("bounds", False)
     if "graph" in testing:
         testing["graph"] = swald.Graph.from_dict(testing["graph"])
     with _recorded_warnings() as warned:
         subjects, arguments = load(plan, folder, data)
         arguments["rng"] = arguments.pop("seed", seed)
         fit = naive = estimate(subjects, **arguments, **plan["models"])
-        test = fit.test(**testing)
+        test = fit.test(**testing).annotated(bounds=bounds)
+        if test.weighting == "scale" and "weighting" not in plan["test"]:
+            if version:
+                warn_of_scaling(f"This plan has format_version = {version}", "Under [test], set")
+            else:  # so that the stored plan gives the same
+                plan["test"]["weighting"] = "scale"
         if "claims" not in testing:
             warn(NO_CLAIMS, AssumptionWarning)
             plan["test"]["claims"] = list(test.rejected.index)  # so that the stored plan runs
@@ -99,12 +106,12 @@ def run_plan(
             naive = estimate(subjects, **arguments)
     sections = {key: value for key, value in plan.items() if value}
     provenance = {
-        "plan": tomli_w.dumps({"format_version": FORMAT_VERSION, **sections}),
+        "plan": tomli_w.dumps({"format_version": version or FORMAT_VERSION, **sections}),
         "seed": seed,
         "versions": versions(),
         "sha256": hashes(files, data),
     }
     inputs = tuple(path.resolve() for path in files.values())
     return Analysis(
-        plan.get("title", ""), fit, naive, test, sweeps, tuple(warned), provenance, inputs
+        plan.get("title", ""), fit, naive, test, sweeps, tuple(warned), provenance, inputs, bounds
     )

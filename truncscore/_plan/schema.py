@@ -11,7 +11,10 @@ from swald.plugin import listing, unknown
 from .._options.declared import LAYOUTS, OPTIONS, SWEEPS
 from .._options.option import Kind
 
-FORMAT_VERSION = 1
+# What each version of a plan means where it is silent. A mapping without one is like a call of
+# the functions, and has their defaults.
+DEFAULTS = {1: {"weighting": "scale"}, 2: {"weighting": "shares"}}
+FORMAT_VERSION = max(DEFAULTS)
 # What ADaM's standard settles.
 FIXED_BY_ADAM = ("time", "status", "id", "start_date", "censored")
 
@@ -85,8 +88,8 @@ def checked_plan(stored: Mapping[str, Any]) -> dict[str, Any]:
     plan = {
         section: {} for section in ("data", "columns", "analysis", "models", "test")
     } | _text_keys(stored)
-    if plan.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise InputError(f"This release reads plans with format_version = {FORMAT_VERSION}.")
+    if plan.pop("format_version", FORMAT_VERSION) not in tuple(DEFAULTS):
+        raise InputError(f"This release reads plans with format_version {listing(DEFAULTS)}.")
     _check(plan, _SCHEMA, "")
     data, columns = plan["data"], plan["columns"]
     if "visits" in data and "adam" in data:

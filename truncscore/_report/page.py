@@ -99,6 +99,7 @@ def render(analysis: Analysis) -> str:
         analysis=analysis,
         method=fit._estimator.title.lower(),
         conclusions=_conclusions(analysis, table),
+        discoveries=test.discoveries(),
         beside=_beside(fit, table),
         subjects=_html([wording.subject_table(fit.counts)]),
         estimates=wording.estimate_sections(table),

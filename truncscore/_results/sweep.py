@@ -21,6 +21,7 @@ from swald.plugin import (
     format_pvalue,
     listing,
     record,
+    reusing,
     warn,
 )
 
@@ -152,7 +153,7 @@ def sweep(
         raise swald.InputError("values needs at least two different numbers to scan between.")
     changes = []
     # A search for the boundary meets borderline decisions by design.
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), reusing():
         warnings.simplefilter("ignore", swald.SwaldWarning)
         scanned = {value: test_at(value) for value in grid}
         for start, stop in itertools.pairwise(grid):

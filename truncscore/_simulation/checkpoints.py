@@ -20,6 +20,8 @@ from .identity import Unidentifiable, fingerprint
 from .replicates import Protocol, Record, run_batch
 from .settings import is_plain
 
+# Version 2 records what weights mean. In version 1 they scale z.
+_FORMAT_VERSION = 2
 # Enough replicates to show that a learner is not the one that began a checkpoint.
 _RERUN = 2
 
@@ -39,11 +41,16 @@ def identify_learners(protocol: Protocol) -> dict[str, str]:
     return found
 
 
+def stored_version(folder: str | os.PathLike[str]) -> int | None:
+    manifest = Path(folder, "study.json")
+    return swald.read_result(manifest)["format_version"] if manifest.is_file() else None
+
+
 def _only(options: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name in names}
 
 
-def _another_study(folder: Path, differing: list[str]) -> InputError:
+def another_study(folder: Path, differing: list[str]) -> InputError:
     return InputError(
         f"The checkpoint {str(folder)!r} belongs to another study: it differs in "
         f"{listing(differing)}. Use the same settings, or another folder."
@@ -85,15 +92,21 @@ class Checkpoint:
                 path.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise InputError(f"Cannot create {str(folder)!r}: {error.strerror}.") from error
-            fields = {"version": swald.__version__, "study": study, "learners": learners}
+            fields: dict[str, Any] = {
+                "version": swald.__version__,
+                "study": study,
+                "learners": learners,
+            }
+            fields |= {"format_version": _FORMAT_VERSION}
             write_atomic(manifest, json.dumps(record("checkpoint", fields), indent=2))
         stored = swald.read_result(manifest)
         theirs, known = stored.get("study", {}), stored.get("learners", learners)
         # A learner is judged by its fingerprint, not by its description.
         ours = study | {"options": study["options"] | _only(theirs.get("options", {}), learners)}
-        differing = [key for key in ours if theirs.get(key) != ours[key]]
+        meant = {"weighting": ours["weighting"]} | theirs  # version 1 was checked by the caller
+        differing = [key for key in ours if meant.get(key) != ours[key]]
         if differing := differing + [key for key in learners if known.get(key) != learners[key]]:
-            raise _another_study(path, differing)
+            raise another_study(path, differing)
         identity = theirs | ({"learners": known} if stored.get("learners") else {})
         opened = cls(
             path, hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
@@ -112,7 +125,7 @@ class Checkpoint:
             stored, start = batch.get("records", [])[:_RERUN], batch.get("start", 0)
             _, found = run_batch(protocol, range(start, start + len(stored)))
             if not all(map(_alike, stored, found)):
-                raise _another_study(self.folder, learners)
+                raise another_study(self.folder, learners)
 
     def _file(self, numbers: range) -> Path:
         return self.folder / f"replicates-{numbers.start:08d}-{numbers.stop:08d}.json"

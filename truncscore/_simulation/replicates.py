@@ -43,6 +43,7 @@ class Protocol:
     graph: swald.Graph | None
     options: Mapping[str, Any]
     rng: int
+    weighting: str | None = None
 
     def fit(self, data: pd.DataFrame, method: str) -> Fit:
         scenario, scores = self.scenario, self.scenario.scores
@@ -71,6 +72,7 @@ class Protocol:
             test=test,
             weights=self.weights,
             graph=self.graph,
+            weighting=self.weighting,
             progress=False,
         )
 

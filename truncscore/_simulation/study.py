@@ -6,6 +6,8 @@ import os
 import warnings
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,11 @@ import swald
 from swald.plugin import as_seed, check_count, progress_bar, unknown, warn
 
 from .._base.arguments import as_list
-from .._base.notes import StudyWarning
+from .._base.notes import StudyWarning, warn_of_scaling
 from .._estimators.base import estimator_named
 from .._options.declared import OPTIONS
 from . import catalogue, summaries
-from .checkpoints import Checkpoint, identify_learners
+from .checkpoints import Checkpoint, another_study, identify_learners, stored_version
 from .cluster import run_on_dask
 from .local import run_locally
 from .replicates import Protocol, Record
@@ -42,6 +44,7 @@ def simulate(
     test: str | Sequence[str] = ("signed-wald", "holm"),
     weights: Sequence[float] | None = None,
     graph: swald.Graph | None = None,
+    weighting: str | None = None,
     rng: int | np.random.Generator = 0,
     workers: int | None = None,
     scheduler: Any = None,
@@ -64,7 +67,7 @@ def simulate(
         The estimators and the local tests to run on every trial.
     claims : list of str, optional
         By default, that the first score and ``event_free`` are higher on active treatment.
-    alpha, weights, graph, rng, progress
+    alpha, weights, graph, weighting, rng, progress
         As in :func:`swald.closed_test`.
     workers : int, optional
         Local processes; by default one per core.
@@ -113,13 +116,15 @@ def simulate(
         graph=graph,
         options={name: value for name, value in options.items() if value is not None},
         rng=as_seed(rng),
+        weighting=weighting,
     )
     replicates = check_count("replicates", replicates, 2)
     workers = None if workers is None else check_count("workers", workers, 1)
+    protocol = _with_weighting(protocol, checkpoint)
     # Both before any fit, which could leave its mark on a learner, or be wasted.
     settings = describe(protocol)
     learners = {} if checkpoint is None else identify_learners(protocol)
-    truth = _rehearse(protocol)
+    truth = _rehearse(protocol, weighting)
     true = summaries.true_claims(protocol, truth)
     store = (
         None if checkpoint is None else Checkpoint.open(checkpoint, protocol, settings, learners)
@@ -139,7 +144,33 @@ def simulate(
     )
 
 
-def _rehearse(protocol: Protocol) -> pd.Series:
+def _with_weighting(protocol: Protocol, checkpoint: str | os.PathLike[str] | None) -> Protocol:
+    """Settle what the weights mean, so that the study records it and no replicate warns of it."""
+    if protocol.weights is None and protocol.graph is None and protocol.weighting is None:
+        return protocol
+    size = len(protocol.claims)
+    # Only the weights matter here, and only the signed Wald test minds their form.
+    stand_in = swald.Estimates(np.zeros(size), np.eye(size))
+    test = "signed-wald" if "signed-wald" in protocol.tests else "holm"
+
+    def in_effect(weighting: str | None) -> str | None:
+        quick = replace(
+            protocol, claims=tuple(f"{name} > 0" for name in stand_in), weighting=weighting
+        )
+        with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning):
+            return quick.closed_test(stand_in, test).weighting
+
+    if checkpoint is None or stored_version(checkpoint) != 1:
+        return replace(protocol, weighting=in_effect(protocol.weighting))
+    stored = in_effect("scale")
+    if protocol.weighting is not None and in_effect(protocol.weighting) != stored:
+        raise another_study(Path(checkpoint), ["weighting"])
+    if protocol.weighting is None and stored == "scale":
+        warn_of_scaling("This checkpoint has format version 1", "For a new folder, set")
+    return replace(protocol, weighting=stored)
+
+
+def _rehearse(protocol: Protocol, weighting: str | None) -> pd.Series:
     """Analyse one large trial, so that a wrong option stops the study before it starts."""
     causes = protocol.options.get("causes", ())
     if isinstance(causes, dict):
@@ -148,6 +179,9 @@ def _rehearse(protocol: Protocol) -> pd.Series:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", swald.SwaldWarning)
         fits = [protocol.fit(data, method) for method in protocol.methods]
+    if protocol.weights is not None and (weighting, protocol.weighting) == (None, "scale"):
+        # Here swald's warning of bare weights is given once, at the scenario's correlation.
+        replace(protocol, weighting=None).closed_test(fits[0].contrasts, "signed-wald")
     return protocol.scenario.truth(protocol.options.get("utility"))[fits[0].contrasts.names]
 
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._base.checks import Flags, Floats
 from ..._base.progress import progress_bar
+from ..._base.reuse import remembered, reusing
 from ..local.base import LocalTest, Rule, weighted_part
 from .tables import all_masks, membership
 
@@ -35,15 +37,25 @@ class Procedure:
         return shown.T
 
 
+def rule_of(
+    test: LocalTest, corr: Floats, members: Flags, weights: Floats | None, alpha: float
+) -> tuple[Flags, Rule | None]:
+    """The claims of an intersection that have weight, and its rule for their z, if it has any."""
+    inside, relative, share = weighted_part(members, weights)
+    if not share:
+        return inside, None
+    part = corr[inside][:, inside], relative, alpha * share
+    compute = partial(test.rule, *part)
+    return inside, remembered(compute, "rule", test, *part) if test.pure else compute()
+
+
 def prepare(
     test: LocalTest, corr: Floats, weighting: Weighting, alpha: float, progress: bool | None
 ) -> Procedure:
     steps: list[tuple[Flags, Flags, Rule | None]] = []
     sets = membership(all_masks(len(corr))[::-1], len(corr))
-    with progress_bar("Computing critical values", len(sets), progress) as report:
+    with reusing(), progress_bar("Computing critical values", len(sets), progress) as report:
         for members in sets:
-            inside, relative, share = weighted_part(members, weighting.of(members))
-            rule = test.rule(corr[inside][:, inside], relative, alpha * share) if share else None
-            steps.append((members, inside, rule))
+            steps.append((members, *rule_of(test, corr, members, weighting.of(members), alpha)))
             report(len(steps))
     return Procedure(steps, test)

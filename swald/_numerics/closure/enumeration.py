@@ -8,8 +8,9 @@ from .tables import Closure, Problem, Tested, all_masks, membership
 
 
 def enumeration(problem: Problem) -> Closure:
-    test, z, corr, weighting, _, progress = problem
+    test, z, corr, weighting, _, progress, only = problem
     masks = all_masks(len(z))
+    masks = masks if only is None else masks[masks >> only & 1 == 1]
     members = membership(masks, len(z))
     known = test.together(z, corr, masks, members) if weighting.equal else {}
     # Under a graph many intersections leave the same claims with the same weights.
@@ -26,5 +27,4 @@ def enumeration(problem: Problem) -> Closure:
                 outcome = by_weights[key]
                 report(done)
             outcomes.append(outcome)
-    tested = Tested.collect(members, outcomes)
-    return Closure.finished(tested, tested.largest(), "enumeration")
+    return Closure.of(Tested.collect(members, outcomes), "enumeration")

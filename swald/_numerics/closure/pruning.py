@@ -20,7 +20,7 @@ from ..local.rounding import ROUNDED_Z, rests_on_rounding
 from ..null.choice import LEAST_EIGENVALUE, null_distribution
 from ..null.distributions import Mixture, pvalue
 from ..projection.active_set import subset_statistics
-from .screening import ABOVE, discard
+from .screening import discard
 from .tables import DOUBT, Closure, Masks, Problem, Tested, membership
 
 # Work is in units of about a microsecond on two cores.
@@ -154,7 +154,7 @@ class _Search:
 
 
 def prune(problem: Problem) -> Closure:
-    test, z, corr, _, alpha, progress = problem
+    test, z, corr, _, alpha, progress, only = problem
     if test.rounding is not None:
         z, corr = test.rounding.throughout(z, corr)
     # In a fixed order of the claims the search, too, is blind to the order they came in.
@@ -163,6 +163,8 @@ def prune(problem: Problem) -> Closure:
     with progress_bar("Searching intersections", budget, progress) as report:
         search = _Search(test, z[order], corr[np.ix_(order, order)])
         search.start()
+        if only is not None:
+            search.best = np.where(order == only, np.maximum(search.best, alpha), np.inf)
         while (row := search.next_row(alpha)) is not None:
             negligible = search.bounds[row] < min(_NEGLIGIBLE, alpha)
             if search.work > (budget * _NEGLIGIBLE_SHARE if negligible else budget):
@@ -176,6 +178,4 @@ def prune(problem: Problem) -> Closure:
     back = np.argsort(order)
     members = membership(np.array(masks), len(z))[:, back]
     tested = Tested.collect(members, [search.outcomes[mask] for mask in masks])
-    bounded = unresolved > search.best * ABOVE
-    adjusted = np.where(bounded, np.minimum(unresolved, 1.0), search.best)
-    return Closure(tested, adjusted[back], "pruning", bounded[back])
+    return Closure.of(tested, "pruning", unresolved[back])

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
+
 from ..._base.errors import InputError
-from ..local.signed_wald import MOST_PRUNED
+from ..._base.reuse import reusing
+from ..local.signed_wald import MOST_PRUNED, MOST_SIFTED
 from .enumeration import enumeration
 from .shortcuts import hommel, step_down
 from .tables import Closure, Problem
@@ -15,7 +18,19 @@ def _pruning(problem: Problem) -> Closure:
     return prune(problem)
 
 
-ROUTES = {"enumeration": enumeration, "step-down": step_down, "hommel": hommel, "pruning": _pruning}
+def _sifting(problem: Problem) -> Closure:
+    from .sifting import sift
+
+    return sift(problem)
+
+
+ROUTES = {
+    "enumeration": enumeration,
+    "step-down": step_down,
+    "hommel": hommel,
+    "pruning": _pruning,
+    "sifting": _sifting,
+}
 
 
 def close(problem: Problem) -> Closure:
@@ -26,6 +41,8 @@ def close(problem: Problem) -> Closure:
         raise InputError(
             f"With these weights, test or solver every intersection must be tested, which takes "
             f"at most {most} claims, not {size}. Use test='holm', or the signed Wald test with "
-            f"equal weights and solver='qp' (up to {MOST_PRUNED} claims)."
+            f"solver='qp' and equal weights (up to {MOST_PRUNED} claims) or weighting='shares' "
+            f"(up to {MOST_SIFTED})."
         )
-    return ROUTES[name](problem)
+    with reusing() if problem.test.repeats_itself else nullcontext():
+        return ROUTES[name](problem)

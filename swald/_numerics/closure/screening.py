@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from ..._base.checks import Floats
 from ..._base.compile import compiled
-from .tables import Masks
-
-# A bound must exceed a p-value by more than round-off to keep its set alive.
-ABOVE = 1 + 1e-9
+from .tables import ABOVE, Masks
 
 
 @compiled

@@ -11,7 +11,7 @@ from .tables import Closure, Problem, Tested
 
 def step_down(problem: Problem) -> Closure:
     """For a consonant test: test what is left, then remove the most significant claim."""
-    test, z, corr, weighting, _, progress = problem
+    test, z, corr, weighting, _, progress, _ = problem
     left, log_p = np.ones(len(z), dtype=bool), test.reference.log_tail(z)
     chain, outcomes = [], []
     with progress_bar("Stepping down", len(z), progress) as report:
@@ -23,8 +23,7 @@ def step_down(problem: Problem) -> Closure:
                 urgency = log_p if weights is None else log_p - np.log(weights)
             left[np.flatnonzero(left)[urgency[left].argmin()]] = False
             report(done)
-    tested = Tested.collect(np.array(chain), outcomes)
-    return Closure.finished(tested, tested.largest(), "shortcut")
+    return Closure.of(Tested.collect(np.array(chain), outcomes), "step-down")
 
 
 def hommel(problem: Problem) -> Closure:
@@ -32,4 +31,8 @@ def hommel(problem: Problem) -> Closure:
     tested = step_down(problem).tested
     # Simes of that set is min(m p_i, Simes of the m least significant), whether or not i is one.
     own = tested.members.sum(axis=1)[:, None] * problem.test.reference.tail(problem.z)
-    return Closure.finished(tested, np.minimum(own, tested.pvalue[:, None]).max(axis=0), "shortcut")
+    pvalues = np.minimum(own, tested.pvalue[:, None])
+    rows, alone = pvalues.argmax(axis=0), np.eye(len(own), dtype=bool)
+    chain = np.vstack([tested.members, np.zeros(len(own), dtype=bool)])
+    hardest = chain[rows + ~chain[rows][alone]] | alone
+    return Closure(tested, pvalues.max(axis=0), "hommel", np.zeros(len(own), dtype=bool), hardest)

@@ -20,10 +20,14 @@ Masks = NDArray[np.int64]
 
 # A simulated p-value this many standard errors from α, or fewer, leaves its decision in doubt.
 DOUBT = 3.0
+# A bound must exceed a p-value by more than round-off to keep its set alive.
+ABOVE = 1 + 1e-9
+# The routes that pass over sets which cannot hold a largest p-value.
+SEARCHES = ("pruning", "sifting")
 
 
 class Problem(NamedTuple):
-    """A closed test to be done."""
+    """A closed test to be done. With ``only``, a route need settle no more than that claim."""
 
     test: LocalTest
     z: Floats
@@ -31,6 +35,12 @@ class Problem(NamedTuple):
     weighting: Weighting
     alpha: float
     progress: bool | None
+    only: int | None = None
+
+    def within(self, kept: Flags) -> Problem:
+        """The closed test of the intersections of these claims alone."""
+        part = self.z[kept], self.corr[kept][:, kept], self.weighting.within(kept)
+        return Problem(self.test, *part, self.alpha, False)
 
 
 def membership(masks: Masks, size: int) -> Flags:
@@ -65,21 +75,33 @@ class Tested:
         return np.where(self.members, (self.pvalue + shift * self.se)[:, None], 0.0).max(axis=0)
 
     def largest_se(self) -> Floats:
-        return self.se[np.where(self.members, self.pvalue[:, None], -1.0).argmax(axis=0)]
+        return self.se[self.hardest()]
+
+    def hardest(self) -> Masks:
+        """Per claim, the row with its largest p-value."""
+        return np.where(self.members, self.pvalue[:, None], -1.0).argmax(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
 class Closure:
-    """Adjusted p-values; those marked ``bounded`` are upper bounds."""
+    """Adjusted p-values; those marked ``bounded`` are upper bounds.
+
+    ``hardest`` has a row per claim, with the set of the largest p-value found for it.
+    """
 
     tested: Tested
     adjusted: Floats
-    route: str  # "enumeration", "shortcut" or "pruning"
+    route: str  # a key of ``ROUTES``
     bounded: Flags
+    hardest: Flags
 
     @classmethod
-    def finished(cls, tested: Tested, adjusted: Floats, route: str) -> Closure:
-        return cls(tested, adjusted, route, np.zeros(len(adjusted), dtype=bool))
+    def of(cls, tested: Tested, route: str, unresolved: Floats | None = None) -> Closure:
+        """``unresolved`` bounds, per claim, the p-values of the sets that were left open."""
+        best = tested.largest()
+        bounded = np.zeros(len(best), bool) if unresolved is None else unresolved > best * ABOVE
+        adjusted = best if unresolved is None else np.where(bounded, unresolved.clip(max=1), best)
+        return cls(tested, adjusted, route, bounded, tested.members[tested.hardest()])
 
 
 def settle(pvalues: Floats, alpha: float) -> Floats:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..._base.checks import Flags, Floats
+from ..._base.reuse import remembered
 from ..draws import Draws
 from ..reference.base import Reference
 from .rounding import Rounding
@@ -44,12 +46,27 @@ class LocalTest:
     null: str = "auto"
     solver: str = "qp"
     rounding: Rounding | None = None
+    weighting: str = "shares"
 
     name: ClassVar[str]
     title: ClassVar[str]
     # Up to this many claims, a result lists the intersections that a shortcut passed over.
     most_listed: ClassVar[int] = MOST_ENUMERATED
-    threadsafe: ClassVar[bool] = True
+    # Whether it is known to depend on its arguments alone: only then is it threaded or remembered.
+    pure: ClassVar[bool] = True
+    # What it does with an unknown correlation: "ignore" it, "split" into blocks, or "refuse".
+    if_unknown: ClassVar[str] = "refuse"
+    # Whether different intersections have parts in common, which a closure should test once.
+    repeats_itself: ClassVar[bool] = False
+
+    @property
+    def scales(self) -> bool:
+        """Whether weights multiply z, where otherwise they are shares of α."""
+        return False
+
+    @property
+    def has_thresholds(self) -> bool:
+        return type(self).thresholds is not LocalTest.thresholds
 
     def check(self, size: int) -> None:
         """Refuse an intersection of this many claims, or an option, that the test cannot take."""
@@ -122,5 +139,7 @@ def evaluate_set(
     members, relative, share = weighted_part(members, weights)
     if share == 0:
         return Outcome(0.0, 1.0)
-    found = test.evaluate(z[members], corr[members][:, members], relative)
+    part = z[members], corr[members][:, members], relative
+    evaluate = partial(test.evaluate, *part)
+    found = remembered(evaluate, test, *part) if test.pure else evaluate()
     return Outcome(found.statistic, min(found.pvalue / share, 1.0), found.se / share, found.null)

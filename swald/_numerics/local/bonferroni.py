@@ -11,6 +11,7 @@ from .base import LocalTest, Outcome, Route, Thresholds, or_equal
 class Bonferroni(LocalTest):
     name = "holm"
     title = "Bonferroni (Holm)"
+    if_unknown = "ignore"
 
     def route(self, corr: Floats, equal: bool) -> Route:
         return Route("step-down")

@@ -32,12 +32,13 @@ def local_test(
     null: str = "auto",
     solver: str = "qp",
     rounding: Rounding | None = None,
+    weighting: str = "shares",
 ) -> LocalTest:
     null, solver = check_choice("null", null, NULLS), check_choice("solver", solver, SOLVERS)
     if callable(test):
         return Custom.wrap(test, reference, draws)
     kind = _named(check_choice("test", test, [*LOCAL_TESTS, *ALIASES]))
-    return kind(reference, draws, null, solver, rounding)
+    return kind(reference, draws, null, solver, rounding, weighting)
 
 
 @cache
@@ -48,7 +49,7 @@ def _named(name: str) -> type[LocalTest]:
 
 def tests_with_bounds() -> list[str]:
     names = [*LOCAL_TESTS, *ALIASES]
-    return [name for name in names if _named(name).thresholds is not LocalTest.thresholds]
+    return [name for name in names if local_test(name, NORMAL, Draws(0, 0)).has_thresholds]
 
 
 def several(tests: Test | Sequence[Test]) -> list[Test]:

@@ -20,7 +20,7 @@ from .base import LocalTest, Outcome, Rule, or_equal
 class Custom(LocalTest):
     function: Callable[..., float]
     takes_weights: bool
-    threadsafe = False
+    pure = False
 
     @classmethod
     def wrap(cls, function: Callable[..., float], *setting: Any) -> Custom:

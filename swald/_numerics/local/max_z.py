@@ -14,6 +14,7 @@ from .base import LocalTest, Outcome, Route, Thresholds, canonical, or_equal
 class MaxZ(LocalTest):
     name = "max-z"
     title = "max-z (Dunnett-type)"
+    if_unknown = "split"
     most_listed = 8  # each intersection is an integral of its own
 
     def check(self, size: int) -> None:

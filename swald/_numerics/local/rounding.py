@@ -68,6 +68,11 @@ class Rounding:
         )
         return found if found.miss(np.ones(len(se)), corr) > 0 else None
 
+    @property
+    def slight(self) -> bool:
+        """Whether :func:`rests_on_rounding` is guard enough."""
+        return self.corr < _FINE and self.z == ROUNDED_Z
+
     def eigenvalue(self, size: int) -> float:
         """The most that rounding can have moved an eigenvalue of ``size`` claims."""
         return size * self.corr
@@ -100,7 +105,7 @@ class Rounding:
 
     def throughout(self, z: Floats, corr: Floats) -> tuple[Floats, Floats]:
         """The same for all subsets at once, at the price of lowering those that need not be."""
-        if self.miss(z, corr) <= _FINE or (self.corr < _FINE and self.z == ROUNDED_Z):
+        if self.miss(z, corr) <= _FINE or self.slight:
             return z, corr
         _warn_of_lowering(self.z)
         return z - self.z, self.widened(corr)

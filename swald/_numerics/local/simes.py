@@ -13,16 +13,18 @@ from .base import LocalTest, Outcome, Route, Rule, or_equal
 class Simes(LocalTest):
     name = "hommel"
     title = "Simes (Hommel)"
+    if_unknown = "ignore"
 
     def route(self, corr: Floats, equal: bool) -> Route:
         return Route("hommel" if equal else "enumeration")
 
     def cautions(self, corr: Floats) -> list[str]:
-        caution = (
-            "Some claims are negatively correlated, and Hommel's procedure is only proven to "
-            "control the error when none are."
-        )
-        return [caution] if corr.min() < 0 else []
+        proven = f"{self.name.title()}'s procedure is only proven to control the error when"
+        if (corr < 0).any():
+            return [f"Some claims are negatively correlated, and {proven} none are."]
+        if np.isnan(corr).any():
+            return [f"Some correlations are unknown, and {proven} none is negative."]
+        return []
 
     def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> Outcome:
         return Outcome(math.nan, float(self._pvalues(z, weights)))
@@ -30,7 +32,11 @@ class Simes(LocalTest):
     def rule(self, corr: Floats, weights: Floats | None, level: float) -> Rule:
         return lambda rows: self._pvalues(rows, weights) <= level
 
+    def _levels(self, weights: Floats) -> Floats:
+        """The share of α for each p-value, given the weights in the order of the p-values."""
+        return weights.cumsum(axis=-1)
+
     def _pvalues(self, rows: Floats, weights: Floats | None) -> Floats:
         order = np.argsort(-rows, axis=-1)
-        spent = or_equal(weights, rows.shape[-1])[order].cumsum(axis=-1)
+        spent = self._levels(or_equal(weights, rows.shape[-1])[order])
         return (self.reference.tail(np.take_along_axis(rows, order, axis=-1)) / spent).min(axis=-1)

@@ -7,13 +7,17 @@ adapted covariance (the cross-entropy method), and weighted back to uniform.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..._base.checks import Floats
-from ..._base.compile import thread_map
+from ..._base.compile import compiled, thread_map
 from ..draws import Draws, square_root
 from ..projection.active_set import solve_rows
 from ..reference.base import Reference
+from .conditional import MOST_COST, Conditional, beyond, discounted_rows, tables
+from .discounts import undiscounted
 from .distributions import Directions
 from .simulate import times
 
@@ -27,6 +31,8 @@ _AIMS = 0.85 ** np.arange(60)
 _PER_DIMENSION, _SPARE, _MOST_NEEDED = 10, 100, _PILOT_DRAWS / 20
 # A variance stretched further than this would leave the other directions unsampled.
 _MOST_STRETCH = 1e4
+# A direction in which the statistic grows more slowly than this adds nothing to a tail.
+_LEAST_SLOPE = 1e-6
 
 
 def _sample(
@@ -59,11 +65,10 @@ def _denoised(moments: Floats, size: float) -> Floats:
     return (vectors * values) @ vectors.T
 
 
-def aimed_directions(
-    corr: Floats, scale: Floats, statistic: float, draws: Draws, reference: Reference
-) -> Directions:
-    root, basis = square_root(corr)
-    loadings, rank = basis.T @ root * scale, basis.shape[1]
+def _shape(
+    corr: Floats, loadings: Floats, statistic: float, draws: Draws, reference: Reference
+) -> Floats:
+    rank = len(loadings)
     shape: Floats = np.eye(rank)
     enough = min(_PER_DIMENSION * rank + _SPARE, _MOST_NEEDED)
     settled = 0
@@ -82,5 +87,41 @@ def aimed_directions(
         settled += aim == statistic
         if settled == _SETTLING_ROUNDS:
             break
+    return shape
+
+
+def aimed_directions(
+    corr: Floats, scale: Floats, statistic: float, draws: Draws, reference: Reference
+) -> Directions:
+    root, basis = square_root(corr)
+    loadings = basis.T @ root * scale
+    shape = _shape(corr, loadings, statistic, draws, reference)
     _, values, importance = _sample(corr, loadings, shape, draws)
-    return Directions(values, rank, importance=importance)
+    return Directions(values, len(shape), importance=importance)
+
+
+def aimed_conditional(
+    corr: Floats, discounts: Floats, statistic: float, draws: Draws, reference: Reference
+) -> Conditional:
+    """Stretch each aimed direction until its plain statistic passes ``statistic``, and discount."""
+    (root, basis), least = square_root(corr), math.sqrt(statistic)
+    loadings, rank = basis.T @ root, basis.shape[1]
+    like_discounts = least / undiscounted(least, discounts, reference)
+    shape = _shape(corr, loadings * like_discounts, statistic, draws, reference)
+    points, plain, importance = _sample(corr, loadings, shape, draws)
+    floors = statistic / np.maximum(plain, _LEAST_SLOPE)
+    units = times(points / np.linalg.norm(points, axis=1, keepdims=True), loadings)
+    costs = (np.minimum(discounts, MOST_COST) * (units > 0)).sum(axis=1)
+    exponential = -reference.log_tail(draws.first(draws.count, rank + 1)[:, rank])
+    squares, weights = _beyond(floors, rank, costs, exponential)
+    z = units * np.sqrt(squares)[:, None]
+    z = discounted_rows(z, discounts, tables(reference))
+    return Conditional(solve_rows(z, corr)[0], z[:, discounts.argmin()], weights * importance, 0.0)
+
+
+@compiled
+def _beyond(floors: Floats, dimension: int, costs: Floats, exponential: Floats) -> Floats:
+    found = np.empty((2, len(floors)))
+    for i in range(len(floors)):
+        found[0, i], found[1, i] = beyond(floors[i], dimension, costs[i], exponential[i])
+    return found

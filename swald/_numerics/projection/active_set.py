@@ -144,7 +144,7 @@ def _solve_subsets(z: Floats, corr: Floats, start: int, stop: int) -> Floats:
     return values
 
 
-def _converged(values: Floats) -> Floats:
+def converged(values: Floats) -> Floats:
     if np.isnan(values).any():
         raise ArithmeticError("The active-set solver did not converge. Please report this input.")
     return values
@@ -153,7 +153,7 @@ def _converged(values: Floats) -> Floats:
 def solve_rows(rows: Floats, corr: Floats) -> tuple[Floats, Integers]:
     """Return the statistic and the number of positive multipliers for each row of z."""
     values, counts = _solve_rows(np.ascontiguousarray(rows), np.ascontiguousarray(corr))
-    return _converged(values), counts
+    return converged(values), counts
 
 
 def statistic(z: Floats, corr: Floats) -> float:
@@ -167,4 +167,4 @@ def subset_statistics(z: Floats, corr: Floats) -> Floats:
         lambda start: _solve_subsets(z, corr, start, min(start + _CHUNK, total)),
         range(0, total, _CHUNK),
     )
-    return _converged(np.concatenate(chunks))
+    return converged(np.concatenate(chunks))

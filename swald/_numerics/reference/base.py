@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from ..._base.checks import Floats
 from ..draws import Draws
 
 
-class Reference(Protocol):
+class Reference(Hashable, Protocol):
     def tail(self, z: ArrayLike) -> Any:
         """P(Z ≥ z), the one-sided p-value."""
 
@@ -19,6 +20,9 @@ class Reference(Protocol):
 
     def quantile(self, level: ArrayLike) -> Any:
         """The z whose tail is ``level``."""
+
+    def log_quantile(self, log_level: Floats) -> Floats:
+        """The inverse of :meth:`log_tail`."""
 
     def square_tail(self, dimension: ArrayLike, statistic: ArrayLike) -> Floats:
         """The chance that the squared length of so many uncorrelated z reaches ``statistic``."""

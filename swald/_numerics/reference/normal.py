@@ -24,6 +24,9 @@ class Normal:
     def quantile(self, level: ArrayLike) -> Any:
         return -special.ndtri(level)
 
+    def log_quantile(self, log_level: Floats) -> Floats:
+        return -special.ndtri_exp(log_level)
+
     def square_tail(self, dimension: ArrayLike, statistic: ArrayLike) -> Floats:
         return special.chdtrc(dimension, statistic)
 

@@ -1,0 +1,84 @@
+"""What a closed test prints."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._base.text import format_number
+from .._io.display import Block, Bullets, Heading, Table
+from .._numerics.closure.tables import SEARCHES, settle
+from .wording import claim_table, pvalue_text, weight_lines
+
+if TYPE_CHECKING:
+    from .closed_result import ClosedTest
+
+_MOST_PRINTED = 4
+
+
+def closed_blocks(result: ClosedTest) -> list[Block]:
+    decisions = [
+        ("shown" if rejected else "not shown") + (" (borderline)" if doubt else "")
+        for rejected, doubt in zip(result.rejected, result.borderline, strict=True)
+    ]
+    extra = {"Adjusted p": result._adjusted_text(""), "Decision": decisions}
+    return [
+        Heading(f"Closed {result._test.title} test, one-sided alpha = {result.alpha:g}"),
+        claim_table(result._family, extra),
+        Bullets([*result.conclusions, *discovery_lines(result)]),
+        *result._bound_blocks(),
+        _intersection_table(result),
+        Bullets([*_method(result), *result.notes]),
+    ]
+
+
+def discovery_lines(result: ClosedTest) -> list[str]:
+    count, shown = result.discoveries(), result.rejected.sum()
+    if count <= shown:
+        return []
+    verb, named = "is" if count == 1 else "are", f"only {shown}" if shown else "none"
+    return [
+        f"At least {count} of the {len(result._family)} claims {verb} true, although {named} can "
+        "be named. This holds under the same error rate."
+    ]
+
+
+def _intersection_table(result: ClosedTest) -> Table:
+    small = len(result._family) <= _MOST_PRINTED
+    tested = result._listed if small else result._closure.tested
+    pvalues = settle(tested.pvalue, result.alpha)
+    rows = [
+        [
+            " & ".join(f"H{i + 1}" for i in np.flatnonzero(tested.members[row]))
+            if small
+            else f"all {len(result._family)} (the others are exported with the result)",
+            format_number(tested.statistic[row], 1.0),
+            pvalue_text(tested.statistic[row], pvalues[row], tested.se[row], result.alpha),
+        ]
+        for row in range(len(pvalues) if small else 1)
+    ]
+    if np.isnan(tested.statistic).any():
+        return Table(["Nulls tested together", "p"], [row[::2] for row in rows])
+    return Table(["Nulls tested together", "Statistic", "p"], rows)
+
+
+def _method(result: ClosedTest) -> list[str]:
+    lines = [
+        "A claim is shown when every intersection containing its null is rejected. The chance "
+        f"of any false claim is then at most {result.alpha:g} in large samples."
+    ]
+    if result._closure.route in SEARCHES:
+        lines.append(
+            "Intersections that cannot hold a claim's largest p-value were passed over, by "
+            f"bounds that are partly simulated (seed {result._test.draws.seed})."
+        )
+    elif result.null == "exact":
+        lines.append("All p-values are exact for normal estimates: nothing is simulated.")
+    if result.null == "simulate":
+        lines.append(
+            f"Some p-values are simulated (draws = {result._test.draws.count:,}, seed "
+            f"{result._test.draws.seed}); the standard error of an adjusted p-value is at most "
+            f"{result._closure.tested.largest_se().max():.1e}."
+        )
+    return lines + weight_lines(result._weighting, result._test)

@@ -1,0 +1,110 @@
+"""A test within each block of known correlation, and Bonferroni between the blocks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.blocks import blocks_of, check_blocks, refuse_unknown
+from ..._base.checks import Flags, Floats
+from ..._base.errors import InputError
+from .base import (
+    MOST_ENUMERATED,
+    LocalTest,
+    Outcome,
+    Route,
+    Rule,
+    Thresholds,
+    evaluate_set,
+    or_equal,
+    weighted_part,
+)
+
+
+def allowing_for_unknown(test: LocalTest, corr: Floats, labels: Sequence[str]) -> LocalTest:
+    if test.if_unknown == "refuse":
+        refuse_unknown(corr, labels, f"The test {test.name!r}", "Give it, or use test='holm'.")
+    if test.if_unknown == "ignore":
+        return test
+    check_blocks(corr, labels)
+    largest = max(int(block.sum()) for block in blocks_of(corr))
+    return Blockwise(test.reference, test.draws, inner=test, largest=largest)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blockwise(LocalTest):
+    """Each block is tested at the sum of its claims' shares of α."""
+
+    inner: LocalTest
+    largest: int
+    repeats_itself = True
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.inner.name
+
+    @property
+    def title(self) -> str:  # type: ignore[override]
+        return f"blockwise {self.inner.title}" if self.largest > 1 else "Bonferroni (Holm)"
+
+    @property
+    def scales(self) -> bool:
+        return self.inner.scales and self.largest > 1
+
+    def check(self, size: int) -> None:
+        self.inner.check(self.largest)
+
+    def route(self, corr: Floats, equal: bool) -> Route:
+        if self.largest > 1 and len(corr) > MOST_ENUMERATED:
+            raise InputError(
+                f"With correlations known only within blocks, test={self.name!r} takes at most "
+                f"{MOST_ENUMERATED} claims, not {len(corr)}. Use test='holm'."
+            )
+        return Route("enumeration" if self.largest > 1 else "step-down")
+
+    def cautions(self, corr: Floats) -> list[str]:
+        if self.largest == 1:
+            return [
+                f"No correlation is known, so Bonferroni's test stands in for the "
+                f"{self.inner.title} test. It holds whatever the correlations are."
+            ]
+        blocks = "; ".join(
+            ", ".join(f"H{i + 1}" for i in np.flatnonzero(block)) for block in blocks_of(corr)
+        )
+        return [
+            f"The correlation is known only within blocks ({blocks}). The {self.inner.title} test "
+            "is used within each and Bonferroni's between them, whatever the rest may be."
+        ]
+
+    def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> Outcome:
+        shares = or_equal(weights, len(z))
+        if self.largest == 1:
+            return Outcome(math.nan, float((self.reference.tail(z) / shares).min()))
+        if not np.isnan(corr).any():
+            return evaluate_set(self.inner, z, corr, np.ones(len(z), dtype=bool), weights)
+        found = [evaluate_set(self.inner, z, corr, block, shares) for block in blocks_of(corr)]
+        least = min(found, key=lambda outcome: outcome.pvalue)
+        simulated = any(outcome.null == "simulate" for outcome in found)
+        return Outcome(math.nan, least.pvalue, least.se, "simulate" if simulated else "exact")
+
+    def thresholds(self, corr: Floats, weights: Floats | None, level: float) -> Thresholds:
+        limits, se = np.empty(len(corr)), 0.0
+        for block, part in _parts(corr, weights, level):
+            limits[block], error = self.inner.thresholds(*part)
+            se += error
+        return Thresholds(limits, se)
+
+    def rule(self, corr: Floats, weights: Floats | None, level: float) -> Rule:
+        rules = [(block, self.inner.rule(*part)) for block, part in _parts(corr, weights, level)]
+        return lambda rows: np.any([rule(rows[:, block]) for block, rule in rules], axis=0)
+
+
+def _parts(
+    corr: Floats, weights: Floats | None, level: float
+) -> Iterator[tuple[Flags, tuple[Floats, Floats | None, float]]]:
+    for block in blocks_of(corr):
+        _, relative, share = weighted_part(block, or_equal(weights, len(corr)))
+        yield block, (corr[block][:, block], relative, level * share)

@@ -1,0 +1,92 @@
+"""The signed Wald statistic at discounted p-values, which makes weights shares of α.
+
+It has the methods of ``Scaled``.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ..._base.checks import Floats
+from ..draws import Draws
+from ..null.choice import refuse_exact
+from ..null.discounted_pair import DiscountedPair
+from ..null.discounts import discounted, discounts_of, undiscounted
+from ..null.distributions import Distribution, invert_tail
+from .base import LocalTest, Outcome
+
+# A relative error above this, at 100,000 draws, shows a tail that rests on rare draws.
+_ROUGH = 0.02 * 100_000**0.5
+# It takes a statistic this large for that; short of it, a few draws are all that is wrong.
+_FAR = 10.0
+# These draws find the statistic at so many times the level, from which the rest are drawn.
+_PILOT_DRAWS, _PILOT_LEVEL = 2048, 1.3
+
+
+@dataclass(frozen=True, eq=False)
+class Discounted:
+    test: LocalTest
+    corr: Floats
+    weights: Floats
+
+    @cached_property
+    def _discounts(self) -> Floats:
+        return discounts_of(self.weights)
+
+    @cached_property
+    def _exact(self) -> bool:
+        if self.test.null == "exact" and len(self.corr) > 2:
+            raise refuse_exact("more than two claims have unequal weights")
+        return len(self.corr) == 2 and self.test.null != "simulate"
+
+    def moved(self, z: Floats) -> Floats:
+        if z.ndim == 1 or len(z) == 1:
+            return discounted(z, self._discounts, self.test.reference)
+        from ..null.conditional import discounted_rows, tables
+
+        return discounted_rows(z, self._discounts, tables(self.test.reference))
+
+    def needed(self, root: float) -> Floats:
+        return undiscounted(root, self._discounts, self.test.reference)
+
+    def outcome(self, statistic: float) -> Outcome:
+        test, how = self.test, "exact" if self._exact else "simulate"
+        if statistic <= 0:
+            return Outcome(statistic, 1.0, 0.0, how)
+        if test.reference.square_tail(len(self.corr), statistic) == 0:
+            return Outcome(statistic, 0.0, 0.0, how)
+        found, se = self._null(statistic, test.draws).tail(statistic, test.reference)
+        if statistic > _FAR and se * test.draws.count**0.5 > _ROUGH * found:
+            from ..null.far_tail import aimed_conditional
+
+            null = aimed_conditional(
+                self.corr, self._discounts, statistic, test.draws, test.reference
+            )
+            aimed = null.tail(statistic, test.reference)
+            found, se = aimed if 0 < aimed[1] < se else (found, se)
+        return Outcome(statistic, found, se, how)
+
+    def critical(self, level: float) -> tuple[float, float]:
+        draws, reference = self.test.draws, self.test.reference
+        least = float(reference.quantile(level)) ** 2  # that of the heaviest claim alone
+        if not self._exact:
+            pilot = replace(draws, count=min(_PILOT_DRAWS, draws.count))
+            floor, _ = self._critical_above(least, _PILOT_LEVEL * level, pilot)
+            if (found := self._critical_above(floor, level, draws))[0] > floor or floor == least:
+                return found
+        return self._critical_above(least, level, draws)
+
+    def _critical_above(self, floor: float, level: float, draws: Draws) -> tuple[float, float]:
+        null, reference = self._null(floor, draws), self.test.reference
+        if null.tail(floor, reference)[0] > level:
+            floor += invert_tail(lambda excess: null.tail(floor + excess, reference)[0], level)
+        return floor, null.tail(floor, reference)[1]
+
+    def _null(self, floor: float, draws: Draws) -> Distribution:
+        """A null that serves every statistic from ``floor`` on."""
+        if self._exact:
+            return DiscountedPair(float(self.corr[0, 1]), float(self._discounts.max()))
+        from ..null.conditional import conditional
+
+        return conditional(self.corr, self._discounts, floor, draws, self.test.reference)

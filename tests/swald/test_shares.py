@@ -1,0 +1,263 @@
+"""Weights as shares of α: the statistic, its null, and the quick closure."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import swald
+from swald._numerics.closure import sifting
+from swald._numerics.closure.enumeration import enumeration
+from swald._numerics.draws import Draws
+from swald._numerics.null.conditional import conditional, discounted_rows, tables
+from swald._numerics.null.far_tail import aimed_conditional
+from swald._numerics.projection.active_set import solve_rows
+from swald._numerics.reference.normal import NORMAL
+from swald.plugin import reusing
+from tests import reference
+
+from .families import (
+    autoregressive,
+    equicorrelation,
+    estimates,
+    holm_graph,
+    random_family,
+    random_graph,
+    seeds,
+)
+
+STORED = reference.load("shares")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The decision on:swald.SwaldWarning", "ignore:.* is shown although:swald.SwaldWarning"
+)
+
+
+def shares(z, corr, weights, **options):
+    est = estimates(z, corr)
+    return swald.intersection_test(est, weights=weights, weighting="shares", **options)
+
+
+def by_definition(z, weights):
+    return stats.norm.isf(np.minimum(stats.norm.sf(z) * np.max(weights) / weights, 1))
+
+
+@pytest.mark.parametrize("solver", ["qp", "dykstra", "cvxpy"])
+@pytest.mark.parametrize("case", STORED["pairs"])
+def test_pairs(case, solver):
+    found = shares(case["z"], equicorrelation(2, case["rho"]), case["weights"], solver=solver)
+    assert_allclose([found.statistic, found.pvalue], [case["statistic"], case["pvalue"]], rtol=1e-6)
+    assert (found.null, found.pvalue_se) == ("exact", 0)
+
+
+@pytest.mark.parametrize("case", STORED["families"])
+def test_families(case):
+    found = shares(case["z"], case["corr"], case["weights"])
+    assert found.statistic == pytest.approx(case["statistic"], rel=1e-8)
+    assert abs(found.pvalue - case["pvalue"]) < 4 * np.hypot(found.pvalue_se, case["pvalue_se"])
+    assert found.pvalue_se < 0.01 * found.pvalue
+
+
+@pytest.mark.parametrize(
+    "corr",
+    [
+        *(equicorrelation(2, rho) for rho in (-1, -1 + 1e-9, -0.999, -0.5, 0.8, 1 - 1e-9, 1)),
+        equicorrelation(3, -0.5),
+        np.ones((3, 3)),
+        random_family(1, 5, rank=2)[1],
+        autoregressive(5, -0.7),
+    ],
+)
+def test_against_counting_exceedances(corr):
+    weights, count = np.arange(len(corr), 0, -1.0) ** 2, 400_000
+    null = np.random.default_rng(0).multivariate_normal(np.zeros(len(corr)), corr, count)
+    values, _ = solve_rows(by_definition(null, weights), corr)
+    for row in np.argsort(-values)[[count // 100, count // 4]]:
+        found, rate = shares(null[row], corr, weights), (values >= values[row]).mean()
+        assert abs(found.pvalue - rate) < 4 * np.sqrt(rate / count + found.pvalue_se**2)
+
+
+@given(st.floats(-1, 1), st.floats(0.01, 30), st.floats(1e-12, 1))
+def test_the_integral_and_the_draws_agree_on_any_pair(rho, z, ratio):
+    arguments = [z, rho * z], equicorrelation(2, rho), [1, ratio]
+    exact, drawn = shares(*arguments), shares(*arguments, null="simulate", draws=20_000)
+    assert abs(drawn.pvalue - exact.pvalue) <= 5 * drawn.pvalue_se + 1e-4 * exact.pvalue
+
+
+@pytest.mark.parametrize("sampler", [conditional, aimed_conditional])
+@pytest.mark.parametrize("statistic", [12.0, 60.0, 200.0])
+@pytest.mark.parametrize("rho", [-0.15, 0.5])
+def test_without_discounts_a_far_tail_is_the_exact_one(sampler, statistic, rho):
+    corr = equicorrelation(6, rho)
+    exact = swald.chibar_weights(corr)[1:] @ stats.chi2.sf(statistic, np.arange(1, 7))
+    null = sampler(corr, np.zeros(6), statistic, Draws(50_000, 0), NORMAL)
+    found, se = null.tail(statistic, NORMAL)
+    assert abs(found - exact) < 4 * se < 0.2 * exact
+
+
+@pytest.mark.parametrize("statistic", [30.0, 100.0])
+def test_a_discounted_far_tail_of_independent_claims(statistic):
+    """Each z′² is then 0, or χ²₁ with a chance of half its weight over the largest."""
+    weights, dimensions = np.arange(8, 0, -1), [1.0]
+    for chance in weights / weights.max() / 2:
+        dimensions = np.convolve(dimensions, [1 - chance, chance])
+    exact = dimensions[1:] @ stats.chi2.sf(statistic, np.arange(1, 9))
+    found = shares(np.append(statistic**0.5, np.full(7, -1)), np.eye(8), weights)
+    assert abs(found.pvalue - exact) < 4 * found.pvalue_se < 0.15 * exact
+
+
+def test_the_tables_discount_as_the_definition_does():
+    z, weights = np.linspace(-3, 37, 5001)[:, None] + np.zeros(3), np.array([1, 0.5, 1e-9])
+    found, exact = discounted_rows(z, -np.log(weights), tables(NORMAL)), by_definition(z, weights)
+    assert_allclose(found[exact > -1], exact[exact > -1], atol=2e-5)
+    assert_allclose(stats.norm.cdf(found), stats.norm.cdf(exact), atol=2e-5)
+
+
+def test_a_weight_next_to_nothing_is_the_test_without_that_claim():
+    z, corr = [2.2, 1.9, 3.0], autoregressive(3, 0.4)
+    found, without = shares(z, corr, [2, 1, 1e-12]), shares(z[:2], corr[:2, :2], [2, 1])
+    assert abs(found.pvalue - without.pvalue) < 4 * found.pvalue_se
+
+
+def test_single_claims_reject_at_pvalues_in_proportion_to_their_weights():
+    est, weights = estimates(np.zeros(3), autoregressive(3, 0.5)), np.array([5, 2, 1])
+    bounds = swald.confidence_bounds(est, test="signed-wald", weights=weights, weighting="shares")
+    levels = stats.norm.sf(bounds["critical_z"]) / weights
+    assert_allclose(levels, levels[0], rtol=1e-9)
+
+
+def test_a_graph_means_shares_and_bare_weights_warn():
+    est = estimates([0, 7.5], equicorrelation(2, 0.5))
+    assert swald.closed_test(est, graph=holm_graph([4, 1])).adjusted_pvalues.iloc[1] < 1e-12
+    scaled = swald.closed_test(est, graph=holm_graph([4, 1]), weighting="scale")
+    with pytest.warns(swald.SwaldWarning, match="'e1 > 0' needs z = 7.8.*weighting='shares'"):
+        bare = swald.closed_test(est, weights=[4, 1])
+    assert bare.adjusted_pvalues.iloc[1] == pytest.approx(scaled.adjusted_pvalues.iloc[1])
+    assert (bare.weighting, bare.rejected.any(), "multiply z" in str(bare)) == (
+        "scale",
+        False,
+        True,
+    )
+    for weights, test in (([4, 1], "holm"), ([3, 3], "signed-wald"), ([3, 0], "signed-wald")):
+        assert swald.closed_test(est, weights=weights, test=test).weighting == "shares"
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        swald.intersection_test,
+        swald.compare_tests,
+        lambda est, **more: swald.confidence_bounds(est, test="signed-wald", **more),
+        lambda est, **more: swald.power(est, replicates=1000, **more),
+        lambda est, **more: swald.sample_size(
+            est, reference_n=99, success="any", replicates=1000, **more
+        ),
+    ],
+)
+def test_every_function_with_weights_has_both_forms(call):
+    est = estimates([2.0, 3.0], equicorrelation(2, 0.5))
+    with pytest.warns(swald.SwaldWarning, match="multiply z"):
+        call(est, weights=[4, 1])
+    assert len({str(call(est, weights=[4, 1], weighting=f)) for f in ("scale", "shares")}) == 2
+    with pytest.raises(swald.InputError, match="Did you mean 'shares'"):
+        call(est, weights=[4, 1], weighting="share")
+
+
+@pytest.mark.parametrize(
+    ("weights", "effects", "power"),
+    [([2, 1], [0, 3.24], 0.80), ([4, 1], [0, 3.24], 0.75), ([4, 1], [3.24, 0], 0.88)],
+)
+def test_the_power_of_the_intersection_is_that_of_the_prototype(weights, effects, power):
+    est = estimates(effects, equicorrelation(2, 0.5))
+    found = swald.power(est, weights=weights, weighting="shares")
+    assert found.probability("any") == pytest.approx(power, abs=0.01)
+
+
+@given(seeds, st.integers(2, 6))
+def test_a_graph_gives_all_its_weights_at_once(seed, size):
+    graph = random_graph(seed, size)
+    for mask, weights in enumerate(graph._all_weights()):
+        members = [i for i in range(size) if mask >> i & 1]
+        assert_allclose(weights, graph.intersection_weights(members), rtol=1e-12)
+
+
+@settings(max_examples=25)
+@given(seeds, st.integers(5, 7), st.sampled_from([None, 3]), st.booleans(), st.floats(0, 3))
+def test_sifting_equals_enumeration(seed, size, rank, graph, lift):
+    z, corr = random_family(seed, size, rank)
+    source = {"graph": random_graph(seed, size)} if graph else {"weights": np.arange(size)}
+    est = estimates(z * (1 + lift) if rank else z + lift, corr)
+    found = swald.closed_test(est, weighting="shares", draws=5000, **source)
+    full = enumeration(found._problem).tested
+    assert found._closure.route == "sifting"
+    gap = found.adjusted_pvalues.to_numpy() - full.largest()
+    assert (gap >= -2 * full.largest_se() - 1e-12).all()
+    assert (gap[~found._closure.bounded] <= 1e-12).all()
+    listed = found.intersections
+    noise = np.hypot(listed["pvalue_se"], full.se)
+    assert (np.abs(listed["pvalue"] - full.pvalue) <= 6 * noise + 1e-9 * full.pvalue).all()
+
+
+@pytest.mark.parametrize("means", [[0, 0.3, 0.5, 0.8, 1.2], [0, 3.5, 3.6, 5, 9]])
+def test_pairs_of_arms_keep_the_numbers_of_full_enumeration(means):
+    arms = swald.Estimates(means, cov=np.eye(5) / 2, names=list("abcde"))
+    claims = [f"{b} > {a}" for a, b in itertools.combinations("abcde", 2)][:8]
+    quick, full = (
+        swald.closed_test(arms, claims, weighting=form, draws=5000) for form in (None, "scale")
+    )
+    assert (quick._closure.route, full._closure.route) == ("sifting", "enumeration")
+    assert quick.adjusted_pvalues.tolist() == full.adjusted_pvalues.tolist()
+    assert quick.intersections.equals(full.intersections)
+
+
+def test_an_equivalence_among_weighted_claims():
+    est = estimates([0.1, 2.9, 2.5, 1.0], autoregressive(4, 0.3))
+    claims = ["e0 > -3", "e0 < 3", "e1 > 0", "e2 > 0", "e3 > 0"]
+    found = swald.closed_test(est, claims, graph=holm_graph([5, 1, 3, 2, 1]), draws=5000)
+    assert_allclose(found.adjusted_pvalues, enumeration(found._problem).tested.largest())
+    assert found.rejected.tolist() == [True, True, True, True, False]
+
+
+def test_a_sift_that_runs_out_reports_upper_bounds(monkeypatch):
+    est, graph = estimates(np.full(7, 2.8), equicorrelation(7, 0.5)), holm_graph(np.arange(7) + 9)
+    full = swald.closed_test(est, graph=graph, draws=20_000).to_frame()
+    monkeypatch.setattr(sifting, "_DRAWS_PER_SET", 1)
+    monkeypatch.setattr(sifting, "_TESTS_PER_CLAIM", 0)
+    cut = swald.closed_test(est, graph=graph, draws=20_000).to_frame()
+    assert cut["pvalue_is_bound"].any()
+    assert (cut["adjusted_pvalue"] >= full["adjusted_pvalue"]).all()
+
+
+def test_reuse_skips_what_is_unchanged_and_changes_nothing(monkeypatch):
+    from swald._numerics.local.signed_wald import SignedWald
+
+    def run(last):
+        est = estimates([2.0, 2.4, 2.2, last], autoregressive(4, 0.5))
+        return swald.closed_test(est, graph=holm_graph([4, 3, 2, 1]), draws=2000).to_dict()
+
+    expected, calls, evaluate = run(3.0), [], SignedWald.evaluate
+    with reusing():
+        run(1.0)
+        monkeypatch.setattr(SignedWald, "evaluate", lambda *a: calls.append(1) or evaluate(*a))
+        assert run(3.0) == expected
+    assert len(calls) == 8  # the sets that hold the last claim
+
+
+@settings(max_examples=25)
+@given(st.lists(st.sampled_from([0, 1e-200, 0.001, 0.02, 0.5, 1]), min_size=5, max_size=5))
+def test_serial_gates_are_holm_within_each_family_and_never_leak(pvalues):
+    from statsmodels.stats.multitest import multipletests
+
+    expected, gate = [], 0.0
+    for family in (pvalues[:2], pvalues[2:3], pvalues[3:]):
+        expected += list(np.maximum(multipletests(family, method="holm")[1], gate))
+        gate = max(expected)
+    graph = swald.Graph.from_dict({"serial_gatekeeping": [2, 1, 2]})
+    est = swald.Estimates.from_pvalues(pvalues, corr=equicorrelation(5, 0.3))
+    assert_allclose(swald.closed_test(est, test="holm", graph=graph).adjusted_pvalues, expected)
+    for test in ("signed-wald", "max-z", "hommel"):
+        found = swald.closed_test(est, test=test, graph=graph, draws=2000).adjusted_pvalues
+        assert found.iloc[:2].max() <= found.iloc[2] <= found.iloc[3:].min()
