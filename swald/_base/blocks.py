@@ -19,7 +19,7 @@ def blocks_of(matrix: Floats) -> list[Flags]:
 def refuse_unknown(matrix: Floats, names: Sequence[str], who: str, remedy: str) -> None:
     if (pairs := np.argwhere(np.isnan(matrix))).size:
         first, second = (names[i] for i in pairs[0])
-        more = f" (as are {len(pairs) // 2 - 1} more)" if len(pairs) > 2 else ""
+        more = f" (one of {len(pairs) // 2} such pairs)" if len(pairs) > 2 else ""
         raise InputError(
             f"{who} needs the correlation of {first!r} and {second!r}, which is unknown{more}. "
             f"{remedy}"

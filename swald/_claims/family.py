@@ -67,11 +67,17 @@ class Family:
             raise InputError(
                 f"{who} estimates with standard errors, but there is only a p-value for "
                 f"{listing(np.array(self.labels, dtype=object)[lacking])}. Give "
-                "swald.Estimates(values, se=...)."
+                "the estimate and its se."
             )
 
+    def in_words(self, row: int, null: bool, phrase: str | None = None) -> str:
+        """A p-value does not say what its claim was."""
+        if np.isnan(self.se[row]):
+            return f"the claim on {self.claims[row].quantity} {'fails' if null else 'holds'}"
+        return self.claims[row].in_words(null, phrase)
+
     def among(self, claims: str | Iterable[str]) -> Flags:
-        """Which claims are meant: each by its text, however spaced, or by its quantity."""
+        """Which claims are meant: each by its text, however spaced, its quantity, or as H1."""
         chosen = np.zeros(len(self), dtype=bool)
         for text in (
             claims if isinstance(claims, Iterable) and not isinstance(claims, str) else [claims]
@@ -83,6 +89,8 @@ class Family:
                     wanted in ("".join(c.text.split()), "".join(c.quantity.split()))
                     for c in self.claims
                 ]
+                if not any(found):
+                    found = [wanted == f"H{i + 1}" for i in range(len(self))]
                 if sum(found) != 1:
                     raise unknown("claim", text, self.labels)
             chosen |= found

@@ -22,7 +22,7 @@ _EPSILON, _NEGLIGIBLE = 1e-150, 1e-100
 
 def _families(sizes: Sequence[int]) -> np.ndarray:
     """The number of each claim's family."""
-    if np.ndim(sizes) != 1 or len(sizes) < 2:
+    if np.array(sizes, dtype=object).ndim != 1 or len(sizes) < 2:
         raise InputError("Give the sizes of two or more families, such as [2, 3].")
     counts = [check_count("A family's size", size, 1) for size in sizes]
     return np.repeat(np.arange(len(counts)), counts)

@@ -47,8 +47,9 @@ class Weighting:
         if weights is not None:
             raise InputError("Give weights or a graph, not both: a graph has its own weights.")
         if not isinstance(graph, Graph) or len(graph) != len(family):
+            has = f", not {len(graph)} nodes" if isinstance(graph, Graph) else ""
             raise InputError(
-                f"graph must be a Graph with a node for each of the {len(family)} claims."
+                f"graph must be a Graph with a node for each of the {len(family)} claims{has}."
             )
         return cls(None, graph, chosen, form is None)
 

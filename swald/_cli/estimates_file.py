@@ -2,57 +2,109 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._base.checks import Floats
 from .._base.errors import InputError, listing, warn
 from .._base.kinds import ReadingWarning
+from .._base.precision import half_units
 from .._estimates.estimates import Estimates
 from .._estimates.labels import check_names
+from .._estimates.unknown import refuse_bounded_pvalues
 from .._io.readers.table import read_table
 
-_PVALUE_COLUMNS = ("pvalue", "p")
+# Each in lower case, and without spaces or signs. SAS's Probt is two-sided, and so not among them.
+_SPELLINGS = {
+    "estimate": ("estimate",),
+    "se": ("se", "stderr", "stderror", "standarderror"),
+    "pvalue": ("pvalue", "p"),
+}
 _LAYOUTS = (
-    "(The file needs name, estimate and one covariance column per name; or name, estimate and se; "
-    "or name and a one-sided pvalue.)"
+    "The file needs name, estimate and one covariance column per name; or name, estimate and se; "
+    "or name and a one-sided pvalue."
 )
+# A standard error may differ by this share from the root of its variance, besides its rounding.
+_SLACK = 0.05
 
 
 def read_estimates(path: Path, reading: Mapping[str, Any]) -> Estimates:
     """A column for each name holds the covariance or, beside se or pvalue, the correlation."""
-    table = read_table(path, text=["name"], **reading)
+
+    def read(*columns: str) -> pd.DataFrame:
+        try:
+            return read_table(path, text=["name"], numeric=columns, **reading)
+        except InputError as error:
+            raise InputError(f"{error} ({_LAYOUTS})") from error
+
+    def numbers(*columns: str) -> Floats:
+        return read(*columns)[list(columns)].to_numpy(dtype=float)
+
+    table = read()
     if table["name"].isna().any():
         rows = listing(table.index[table["name"].isna()])
         raise InputError(f"Column 'name' is empty in row {rows}. Give each estimate a name.")
     names = list(check_names(table["name"]))
-    present = {str(column).casefold() for column in table.columns}
-    others = present - {name.casefold() for name in names}
-    paired = [name for name in names if name.casefold() in present]
-    pvalue = [column for column in _PVALUE_COLUMNS if column in others][:1]
-
-    def read(*columns: str) -> Floats:
-        try:
-            found = read_table(path, text=["name"], numeric=columns, **reading)
-        except InputError as error:
-            raise InputError(f"{error} {_LAYOUTS}") from error
-        return found[list(columns)].to_numpy(dtype=float)
-
+    paired, roles, spare = _sort_columns(table, names)
     matrix = np.full((len(names), len(names)), np.nan)
     if paired:
-        matrix[:, [names.index(name) for name in paired]] = read(*paired)
-    diagonal = matrix.diagonal()
-    is_correlation = ((np.abs(diagonal - 1) < 1e-8) | np.isnan(diagonal)).all()
-    if "se" in others and "estimate" in present and is_correlation:
-        if pvalue:
-            unused = f"Column {pvalue[0]!r} is not used: p-values come from estimate / se, as z."
-            warn(f"{unused} To test the file's own, leave se out.", ReadingWarning)
-        estimate, se = read("estimate", "se").T
-        return Estimates(estimate, se=se, corr=matrix, names=names)
-    if pvalue and is_correlation and ("estimate" not in present or np.isnan(diagonal).all()):
-        return Estimates.from_pvalues(read(*pvalue)[:, 0], matrix, names=names)
-    found = read("estimate", *names)
-    return Estimates(found[:, 0], found[:, 1:], names=names)
+        matrix[:, [names.index(name) for name in paired]] = numbers(*paired)
+    diagonal = matrix.diagonal().copy()
+    is_correlation = not (np.abs(diagonal - 1) > 1e-6).any()
+
+    if {"estimate", "se"} <= set(roles):
+        estimate, se = numbers(roles.pop("estimate"), roles.pop("se")).T
+        if not is_correlation:
+            _check_variances(diagonal, se, names)
+            return Estimates(estimate, matrix, names=names)
+        np.fill_diagonal(matrix, 1.0)
+        found = Estimates(estimate, se=se, corr=matrix, names=names)
+    elif "pvalue" in roles and ("estimate" not in roles or len(paired) < len(names)):
+        refuse_bounded_pvalues(table[roles["pvalue"]])
+        found = Estimates.from_pvalues(numbers(roles.pop("pvalue"))[:, 0], matrix, names=names)
+    elif "estimate" in roles and paired:
+        found = Estimates(numbers(roles.pop("estimate"))[:, 0], numbers(*names), names=names)
+        if not is_correlation:  # a full covariance, which no other column could add to
+            return found
+    else:
+        raise InputError(f"{_LAYOUTS} It has {listing(table.columns, 12)}.")
+    if unused := [*roles.values(), *spare]:
+        ones = " As read, every standard error is 1."
+        ones *= not found._pvalues and bool((found.se == 1).all())
+        warn(
+            f"The numbers in {listing(unused)} are not used.{ones} "
+            "A column of correlations is named after its row, and one of standard errors se.",
+            ReadingWarning,
+        )
+    return found
+
+
+def _sort_columns(
+    table: pd.DataFrame, names: Sequence[str]
+) -> tuple[list[str], dict[str, str], list[str]]:
+    """Return the names that have a column, the columns by role, and the other numeric columns."""
+    folded = {name.casefold() for name in names}
+    others = [str(c) for c in table.columns if str(c).casefold() not in folded - {"estimate"}]
+    roles: dict[str, str] = {}
+    for column in others:
+        for role, spellings in _SPELLINGS.items():
+            if re.sub(r"[\s._-]", "", column.casefold()) in spellings:
+                roles.setdefault(role, column)
+    present = {str(column).casefold() for column in table.columns}
+    spare = [c for c in others if c not in roles.values() and table[c].dtype.kind in "iuf"]
+    return [name for name in names if name.casefold() in present], roles, spare
+
+
+def _check_variances(variances: Floats, se: Floats, names: Sequence[str]) -> None:
+    allowed = _SLACK * se + half_units(np.nan_to_num(se)).clip(max=se / 2)
+    if (wrong := np.abs(np.sqrt(np.abs(variances)) - se) > allowed).any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"The matrix has {variances[row]:.10g} on its diagonal for {names[row]!r}, whose se is "
+            f"{se[row]:.10g}. A correlation needs 1 there, and a covariance the square of se."
+        )

@@ -15,6 +15,7 @@ from .._claims.family import Claims, Weights, standardize
 from .._claims.graph import Graph
 from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
+from .._inference.wording import weight_lines
 from .._io.display import Block, Bullets, Displayable, Heading, Table
 from .._io.output import Exportable, record
 from .._numerics.draws import Draws
@@ -35,6 +36,7 @@ class Power(Displayable, Exportable):
     _seed: int
     _table: pd.DataFrame
     _success: str | None
+    _weights: tuple[str, ...] = ()
 
     def probability(self, goal: str, *, test: str | None = None, n: float | None = None) -> float:
         """Return one power; ``test`` and ``n`` are needed where the result holds several.
@@ -127,6 +129,7 @@ class Power(Displayable, Exportable):
             f"From {self.replicates:,} simulated trials (seed {self._seed}), the same for every "
             "test; simulation standard errors are in parentheses.",
             *([HOLM_CAUTION] if {"holm", "signed-wald"} <= set(by_test) else []),
+            *self._weights,
         ]
         table = Table(list(columns), list(zip(*columns.values(), strict=True)))
         return [Heading(f"Power at one-sided alpha = {self.alpha:g}"), table, Bullets(notes)]
@@ -213,15 +216,25 @@ def power(
     goals = [as_goal(name, family.labels) for name in names]
     if success is not None:
         names, goals = [*names, "success"], [*goals, as_goal(success, family.labels)]
-    rows = []
+    rows, described = [], {}
     for one in several(test):
         procedure = plan(one, family, weighted, alpha, stream, progress)
+        described[procedure.test.name] = weight_lines(weighted, procedure.test)
         for size, factor in zip(sizes, growth, strict=True):
             mean = family.z * np.sqrt(factor)
             found = simulate(procedure, mean, family.corr, goals, replicates, stream.seed)
             rows += [(procedure.test.name, size, *pair) for pair in zip(names, found, strict=True)]
     table = pd.DataFrame(rows, columns=["test", "n", "goal", "power"])
     table["power_se"] = np.sqrt(table["power"] * (1 - table["power"]) / replicates)
+    alike = len({tuple(lines) for lines in described.values()}) == 1
+    notes = {
+        line if alike else f"{name}: {line}": None for name in described for line in described[name]
+    }
     return Power(
-        alpha, replicates, stream.seed, table, None if success is None else describe(success)
+        alpha,
+        replicates,
+        stream.seed,
+        table,
+        None if success is None else describe(success),
+        tuple(notes),
     )

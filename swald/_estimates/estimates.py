@@ -35,6 +35,7 @@ from .unknown import (
     errors_by_block,
     partial_correlation,
     propagated,
+    refuse_bounded_pvalues,
     standard_errors,
 )
 
@@ -147,7 +148,8 @@ class Estimates(Displayable, Exportable):
         >>> swald.closed_test(family, test="holm").adjusted_pvalues.round(6).to_dict()
         {'a > 0': 0.02, 'b > 0': 0.02}
         """
-        given, final, labels = named_values(pvalues, corr := as_pandas(corr), names)
+        refuse_bounded_pvalues(pvalues)
+        given, final, labels = named_values(pvalues, corr := as_pandas(corr), names, "p-value")
         z = NORMAL.quantile(checked_pvalues(given, final)).clip(-CERTAIN_Z, CERTAIN_Z)
         new = cls(z, se=np.ones(len(z)), corr=partial_correlation(corr, labels), names=final)
         new._pvalues = dict(zip(final, given.tolist(), strict=True))
@@ -426,6 +428,12 @@ class Estimates(Displayable, Exportable):
         return record("estimates", fields | ({"pvalues": self._pvalues} if self._pvalues else {}))
 
     def blocks(self) -> list[Block]:
+        if len(self._pvalues) == len(self):
+            return [
+                Table(
+                    ["", "One-sided p"], [[n, format_number(p)] for n, p in self._pvalues.items()]
+                )
+            ]
         rows = [
             [name, *(format_number(value, row[1]) for value in row)]
             for name, *row in self.to_frame().itertuples()

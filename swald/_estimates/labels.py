@@ -38,7 +38,7 @@ def check_names(names: Iterable[object]) -> tuple[str, ...]:
 
 
 def named_values(
-    values: Any, spread: Any, names: Iterable[object] | None
+    values: Any, spread: Any, names: Iterable[object] | None, what: str = "estimate"
 ) -> tuple[Floats, tuple[str, ...], tuple[str, ...]]:
     """Return the values, their names, and the labels to look up in ``spread``.
 
@@ -69,7 +69,7 @@ def named_values(
         )
     if not np.isfinite(array).all():
         bad = [name for name, value in zip(final, array, strict=True) if not np.isfinite(value)]
-        raise InputError(f"The estimate of {listing(bad)} is NaN or infinite. Fix or leave it out.")
+        raise InputError(f"The {what} of {listing(bad)} is NaN or infinite. Fix or leave it out.")
     return array, final, tuple(labels)
 
 

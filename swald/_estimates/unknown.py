@@ -86,6 +86,17 @@ def checked_pvalues(pvalues: Floats, names: Sequence[str]) -> Floats:
     if (bad := ~((pvalues >= 0) & (pvalues <= 1))).any():
         raise InputError(
             f"The p-value of {listing(np.array(names, dtype=object)[bad])} is not between 0 and 1. "
-            "Give one-sided p-values, and a bound such as <.0001 as that number."
+            "Give one-sided p-values."
         )
     return pvalues
+
+
+def refuse_bounded_pvalues(pvalues: Any) -> None:
+    for text in np.ravel(
+        np.array(list(pvalues.values()) if isinstance(pvalues, Mapping) else pvalues, dtype=object)
+    ):
+        if isinstance(text, str) and text.lstrip().startswith("<"):
+            raise InputError(
+                f"The p-value {text!r} is a bound. Write the number after the sign, which is "
+                "conservative. Note that SAS's p-values are usually two-sided."
+            )

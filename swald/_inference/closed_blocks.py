@@ -81,4 +81,29 @@ def _method(result: ClosedTest) -> list[str]:
             f"{result._test.draws.seed}); the standard error of an adjusted p-value is at most "
             f"{result._closure.tested.largest_se().max():.1e}."
         )
-    return lines + weight_lines(result._weighting, result._test)
+    return [
+        *lines,
+        *weight_lines(result._weighting, result._test),
+        *_gates(result),
+        *_given(result),
+    ]
+
+
+def _gates(result: ClosedTest) -> list[str]:
+    left = ~result.rejected.to_numpy()
+    if result._weighting.graph is None or (weights := result._weighting.of(left)) is None:
+        return []
+    unreached = ", ".join(f"H{i + 1}" for i in np.flatnonzero(left & (weights == 0)))
+    return [f"No alpha reached {unreached}: the claims that were shown pass none there."] * bool(
+        unreached
+    )
+
+
+def _given(result: ClosedTest) -> list[str]:
+    bare = np.isnan(result._family.se)
+    lines = [
+        "P-values are taken as one-sided. For them, '> 0' stands for whatever each one tested."
+    ]
+    if (result._family.pvalues[bare] == 0).any():
+        lines.append("A p-value of 0 is taken as exact. If it was rounded, give its upper limit.")
+    return lines if bare.any() else []

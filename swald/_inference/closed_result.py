@@ -129,11 +129,12 @@ class ClosedTest(Displayable, Exportable):
     def conclusions(self) -> list[str]:
         """One sentence per claim."""
         sentences, texts = [], self._adjusted_text("= ")
-        for claim, shown, text in zip(self._family.claims, self.rejected, texts, strict=True):
-            phrase = self._phrases.get(claim.quantity)
+        for row, (shown, text) in enumerate(zip(self.rejected, texts, strict=True)):
+            phrase = self._phrases.get(self._family.claims[row].quantity)
+            claim, null = (self._family.in_words(row, side, phrase) for side in (False, True))
             sentences.append(
-                f"{'Shown:' if shown else 'Not shown: that'} {claim.in_words(False, phrase)} "
-                f"(adjusted p {text}). The null, that {claim.in_words(True, phrase)}, is "
+                f"{'Shown:' if shown else 'Not shown: that'} {claim} "
+                f"(adjusted p {text}). The null, that {null}, is "
                 f"{'rejected' if shown else 'not rejected'}."
             )
         return sentences

@@ -76,9 +76,9 @@ class IntersectionTest(Displayable, Exportable):
         how = "exact (closed form)" if len(family) <= 2 else "exact"
         if self.null == "simulate":
             how = f"simulated ({draws.count:,} draws, seed {draws.seed})"
-        tested = [c for i, c in enumerate(family.claims) if weights is None or weights[i] > 0]
+        tested = [i for i in range(len(family)) if weights is None or weights[i] > 0]
         lines = [
-            "Null: " + ", and ".join(claim.in_words(null=True) for claim in tested) + ".",
+            "Null: " + ", and ".join(family.in_words(i, null=True) for i in tested) + ".",
             (
                 "P"
                 if math.isnan(self.statistic)

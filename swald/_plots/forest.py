@@ -13,6 +13,8 @@ from .style import BLUE, GREY, ORANGE, PALE_GREY, plot_axes, plot_label, require
 if TYPE_CHECKING:
     from .._inference.closed_result import ClosedTest
 
+_WIDEST = 6.0
+
 
 def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     """Draw each claim's estimate and interval against its margin, with the decision.
@@ -40,7 +42,8 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     require(result, "ClosedTest", "closed_test")
     family, multiple = result._family, float(result._family.reference.quantile(result.alpha))
     ax = plot_axes(ax, 9.0, 1.5 + 0.55 * len(family))
-    rows, z = np.arange(len(family)), family.z
+    bare = np.isnan(family.se)  # a p-value has no interval, and one of 0 or 1 no finite z
+    rows, z = np.arange(len(family)), np.where(bare, family.z.clip(-_WIDEST, _WIDEST), family.z)
     ends = np.sort([family.limit(multiple), family.limit(-multiple)], axis=0)
     left, right = min(z.min() - multiple, 0) - 1, max(z.max() + multiple, 0) + 1
     ax.axvspan(left, 0, color=PALE_GREY, linewidth=0)
@@ -48,7 +51,8 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     details = zip(family.claims, result.rejected, result._adjusted_text("= "), strict=True)
     for row, (claim, shown, pvalue) in enumerate(details):
         colour = BLUE if shown else ORANGE
-        ax.plot(z[row] + np.array([-multiple, multiple]), [row, row], color=colour, linewidth=2)
+        if not bare[row]:
+            ax.plot(z[row] + np.array([-multiple, multiple]), [row, row], color=colour, linewidth=2)
         ax.plot(z[row], row, "o", color=colour, markerfacecolor=colour if shown else "white", ms=8)
         estimate = claim.shown(family.estimate[row])
         spread = family.se[row] * (estimate if claim.ratio else 1)
@@ -60,9 +64,10 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     ax.set(xlim=(left, right), ylim=(len(family) - 0.4, -0.6))
     ax.set_xlabel("Standard errors beyond the margin (right favours the claim)")
     level = f"{100 * (1 - 2 * result.alpha):g}%"
-    ax.set_title(
-        f"Estimates with {level} intervals, each on its own; the null is shaded", fontsize=10
-    )
+    drawn = f"Estimates with {level} intervals, each on its own"
+    if bare.all():
+        drawn = f"P-values as z, held within ±{_WIDEST:g}"
+    ax.set_title(f"{drawn}; the null is shaded", fontsize=10)
     ax.tick_params(axis="y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
     return ax

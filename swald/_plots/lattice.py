@@ -72,6 +72,9 @@ def lattice(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     ax.set_title(
         f"Intersection p-values; filled boxes are rejected at {result.alpha:g}", fontsize=10
     )
-    keys = [plot_label(f"H{i + 1}: {text}", 70) for i, text in enumerate(labels)]
+    keys = [
+        plot_label(f"H{i + 1}: {text} ({'shown' if shown else 'not shown'})", 70)
+        for i, (text, shown) in enumerate(result.rejected.items())
+    ]
     ax.set_xlabel("\n".join(keys), size=9, loc="left", multialignment="left")
     return ax

@@ -182,9 +182,9 @@ def test_rounding_is_allowed_for_within_a_block():
     ("text", "expected"),
     [
         ("name,estimate,se\na,4.4,2\nb,2,1\n", Estimates({"a": 4.4, "b": 2}, se=[2, 1])),
-        ("Name;Estimate;SE;a;b\na;4,4;2;1;\nb;2;1;0,5;1\nc;0,6;0,25;;\n", EST),
+        ("Name;Estimate;StdErr;a;b\na;4,4;2;1;\nb;2;1;0,5;1\nc;0,6;0,25;;\n", EST),
         ("name,pvalue,a,b\na,0.01,1,0.5\nb,0.02,0.5,1\n", BARE),
-        ("name,estimate,p\na,7,0\nb,8,1\n", Estimates.from_pvalues({"a": 0, "b": 1})),
+        ("name,P-value\na,0\nb,1\n", Estimates.from_pvalues({"a": 0, "b": 1})),
         ("name,estimate,se,e0,e1\ne0,1,2,4,1\ne1,2,1,1,1\n", estimates([1, 2], [[4, 1], [1, 1]])),
         ("name,estimate,se,p\nse,1,1,0\np,2,0,1\n", Estimates({"se": 1, "p": 2}, np.eye(2))),
     ],
@@ -199,6 +199,44 @@ def test_the_command_gives_bounds_and_says_what_it_left_out(tmp_path):
     found = run_json("test", tmp_path / "e.csv", "--bounds")
     assert_allclose([row["bound"] for row in found["bounds"]], [0, 1 - 1.959964], atol=1e-6)
     both = run("test", tmp_path / "e.csv", "--bounds", "--test", "holm", "--test", "hommel")
-    assert ("Bounds under hommel" in both.stdout, "'p' is not used" in both.stderr) == (True, True)
-    (tmp_path / "e.csv").write_text("name,pvalue\na,0.01\nb,<.0001\n")
-    assert "<.0001" in refusal("test", tmp_path / "e.csv")
+    assert ("Bounds under hommel" in both.stdout, "'p' are not used" in both.stderr) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("name,pvalue\na,0.01\nb,<.0001", "'<.0001' is a bound. Write the number"),
+        ("name,pvalue\na,0.01\nb,", "p-value of 'b' is NaN"),
+        ("name,estimate,se,a,b\na,4,3,1,.5\nb,5,3,.5,0.99", "needs 1 there"),
+        ("name,estimate,se,a,b\na,4,3,100,50\nb,5,3,50,100", "needs 1 there"),
+        ("name,p,a,b\na,.1,100,50\nb,.1,50,100", "ones on its diagonal"),
+        ("name,estimate,Probt\na,4,.1", "It has 'name', 'estimate', 'Probt'"),
+        ("label,estimate,se\na,4,1", "The file needs name"),
+    ],
+)
+def test_files_that_are_refused(text, words, tmp_path):
+    (tmp_path / "e.csv").write_text(text + "\n")
+    assert words in " ".join(refusal("test", tmp_path / "e.csv").split())
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("name,estimate,sd,a,b\na,4,3,1,.5\nb,5,3,.5,1", "'sd' are not used. As read, every"),
+        ("name,estimate,se,x,b\na,4,3,1,.5\nb,5,3,.5,1", "'x' are not used. A column of"),
+        ("name,estimate,p\na,-1,.001\nb,2,.001", "'estimate' are not used"),
+    ],
+)
+def test_numbers_that_are_not_used_are_named(text, words, tmp_path):
+    (tmp_path / "e.csv").write_text(text + "\n")
+    assert words in " ".join(run("test", tmp_path / "e.csv").stderr.split())
+
+
+def test_a_pvalue_gets_no_direction_put_in_its_mouth_and_a_closed_gate_is_named():
+    family = Estimates.from_pvalues({"pain": 0.001, "sleep": 0.5, "mood": 0})
+    result = swald.closed_test(family, graph=swald.Graph.serial_gatekeeping([2, 1]))
+    assert result.conclusions[0].startswith("Shown: the claim on pain holds")
+    assert all(part in str(result) for part in ("No alpha reached H3", "0 is taken as exact"))
+    assert result.discoveries(["H1", "H3"]) == 1
+    with pytest.raises(InputError, match="size must be a whole number"):
+        swald.Graph.serial_gatekeeping([["pain", "sleep"], ["mood"]])

@@ -95,6 +95,10 @@ class Study(Displayable, Exportable):
                 if count
             ),
         ]
+        if settings.get("weighting") == "scale":
+            notes.append("In the signed Wald test, the weights multiply z.")
+        elif settings.get("weighting"):
+            notes.append("The claims' weights are shares of alpha.")
         if {"holm", "signed-wald"} <= set(settings["tests"]):
             notes.append(
                 "At low correlation Holm can show a claim that the signed Wald test does not."
