@@ -16,6 +16,7 @@ from .._numerics.closure.tables import DOUBT, Closure, Problem, settle
 from .._numerics.draws import Draws
 from .._numerics.local.choice import Test
 from .closed_result import ClosedTest, in_doubt
+from .wording import far_tail_lines
 
 
 def closed_test(
@@ -94,6 +95,8 @@ def closed_test(
         notes.append(note)
     if closure.bounded.any():
         notes.append("An adjusted p-value marked <= is an upper bound: the search stopped there.")
+    if closure.tested.se.any():
+        notes += far_tail_lines(closure.adjusted, closure.tested.largest_se())
     notes += [*weighted.cautions(family, local, alpha), *local.cautions(family.corr)]
     return ClosedTest(alpha, tuple(notes), family, local, weighted, closure)
 

@@ -18,7 +18,7 @@ from .._io.display import Block, Bullets, Displayable, Heading
 from .._io.output import Exportable, record
 from .._numerics.draws import Draws
 from .._numerics.local.base import LocalTest, evaluate_set
-from .wording import claim_table, pvalue_text, weight_lines
+from .wording import claim_table, far_tail_lines, pvalue_text, weight_lines
 
 # An intersection test has no level of its own to state a warning at.
 _USUAL_ALPHA = 0.025
@@ -151,5 +151,9 @@ def intersection_test(
     test.check(len(family))
     everyone = np.ones(len(family), dtype=bool)
     outcome = evaluate_set(test, family.z, family.corr, everyone, weighted.of(everyone))
-    notes = (*weighted.cautions(family, test, _USUAL_ALPHA), *test.cautions(family.corr))
+    notes = (
+        *weighted.cautions(family, test, _USUAL_ALPHA),
+        *test.cautions(family.corr),
+        *far_tail_lines(outcome.pvalue, outcome.se),
+    )
     return IntersectionTest(*outcome, family, weighted, test, notes)

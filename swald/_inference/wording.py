@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._base.text import format_number, format_pvalue
 from .._claims.family import Family
@@ -13,6 +14,9 @@ from .._claims.weighting import Weighting
 from .._estimates.unknown import CERTAIN_Z
 from .._io.display import Block, Bullets, Table
 from .._numerics.local.base import LocalTest
+
+# Out here, a p-value with such a relative error can be too small by far more than its error says.
+_FAR, _ROUGH = 1e-15, 0.1
 
 
 def claim_table(family: Family, extra: dict[str, list[str]]) -> Table:
@@ -41,6 +45,12 @@ def pvalue_text(statistic: float, pvalue: float, se: float, alpha: float | None 
     if statistic == math.inf and pvalue == 0:
         return "0 (the nulls cannot all hold)"
     return format_pvalue(pvalue, alpha) + (f" (SE {se:.1e})" if se else "")
+
+
+def far_tail_lines(pvalues: ArrayLike, errors: ArrayLike) -> list[str]:
+    rough = np.less(pvalues, _FAR) & np.greater(errors, np.multiply(pvalues, _ROUGH))
+    caution = f"A simulated p-value rests on a few rare draws. Read it only as below {_FAR:g}."
+    return [caution] if rough.any() else []
 
 
 def weight_lines(weighting: Weighting, test: LocalTest) -> list[str]:

@@ -116,6 +116,17 @@ def test_the_tables_discount_as_the_definition_does():
     assert_allclose(stats.norm.cdf(found), stats.norm.cdf(exact), atol=2e-5)
 
 
+def test_nearly_equal_weights_on_nearly_opposite_claims():
+    arguments = [6, -6], equicorrelation(2, -0.99), [1, 1 - 1e-12]
+    exact, drawn = shares(*arguments), shares(*arguments, null="simulate")
+    assert abs(drawn.pvalue - exact.pvalue) < 4 * drawn.pvalue_se
+
+
+def test_a_tail_that_the_draws_cannot_resolve_says_so():
+    found = shares(np.full(16, 5.0), np.eye(16), [1] * 3 + [0.01] * 13, draws=20_000)
+    assert "Read it only as below 1e-15" in found.to_dict()["notes"][0]
+
+
 def test_a_weight_next_to_nothing_is_the_test_without_that_claim():
     z, corr = [2.2, 1.9, 3.0], autoregressive(3, 0.4)
     found, without = shares(z, corr, [2, 1, 1e-12]), shares(z[:2], corr[:2, :2], [2, 1])

@@ -65,6 +65,16 @@ def test_weighted_hochberg_lies_between_holm_and_hommel():
     assert first["pvalue"] == pytest.approx(min(0.021, 0.011 * 7 / 3, 0.008 * 9 / 2))
 
 
+def test_tied_pvalues_give_weighted_hochberg_the_same_in_any_order():
+    family, weights = (
+        Estimates.from_pvalues({"a": 0.015, "b": 0.015, "c": 0.03}),
+        np.array([4, 6, 3]),
+    )
+    forward = swald.closed_test(family, test="hochberg", weights=weights)
+    back = swald.closed_test(family[["c", "b", "a"]], test="hochberg", weights=weights[::-1])
+    assert_allclose(forward.adjusted_pvalues, back.adjusted_pvalues[::-1])
+
+
 @pytest.mark.parametrize(
     ("corr", "words"), [(None, "unknown"), (0.2, "none of these is"), (-0.2, "only proven")]
 )

@@ -19,8 +19,10 @@ def step_down(problem: Problem) -> Closure:
             weights = weighting.of(left)
             chain.append(left.copy())
             outcomes.append(evaluate_set(test, z, corr, left, weights))
-            with np.errstate(divide="ignore"):
-                urgency = log_p if weights is None else log_p - np.log(weights)
+            urgency = log_p
+            if weights is not None:
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    urgency = np.where(weights > 0, log_p - np.log(weights), np.inf)
             left[np.flatnonzero(left)[urgency[left].argmin()]] = False
             report(done)
     return Closure.of(Tested.collect(np.array(chain), outcomes), "step-down")

@@ -64,7 +64,8 @@ class Discounted:
                 self.corr, self._discounts, statistic, test.draws, test.reference
             )
             aimed = null.tail(statistic, test.reference)
-            found, se = aimed if 0 < aimed[1] < se else (found, se)
+            # Draws that miss a part of the tail come out low, so the errors are compared as shares.
+            found, se = aimed if aimed[1] and aimed[1] / aimed[0] * found < se else (found, se)
         return Outcome(statistic, found, se, how)
 
     def critical(self, level: float) -> tuple[float, float]:

@@ -37,6 +37,8 @@ class Simes(LocalTest):
         return weights.cumsum(axis=-1)
 
     def _pvalues(self, rows: Floats, weights: Floats | None) -> Floats:
-        order = np.argsort(-rows, axis=-1)
-        spent = self._levels(or_equal(weights, rows.shape[-1])[order])
+        weights = or_equal(weights, rows.shape[-1])
+        # Ties go by weight, so that the order of the claims cannot matter.
+        order = np.lexsort((np.broadcast_to(weights, rows.shape), -rows))
+        spent = self._levels(weights[order])
         return (self.reference.tail(np.take_along_axis(rows, order, axis=-1)) / spent).min(axis=-1)

@@ -24,9 +24,9 @@ from ..projection.active_set import Integers, converged, solve, workspace
 from ..reference.base import Reference
 from .simulate import times
 
-# Millions of z are discounted through two tables, to 1e-5: −log p at z from LOW to HIGH, and z at
-# the square root of that from 0 to ROOT.
-_LOW, _HIGH, _ROOT, _CELLS = -8.0, 40.0, 28.5, 8192
+# Millions of z are discounted through three tables, to 1e-4: −log p at z from LOW to HIGH; z at the
+# square root of that from 0 to ROOT; and, where that is steep, z at its logarithm from LEAST on.
+_LOW, _HIGH, _ROOT, _LEAST, _STEEP, _CELLS = -8.0, 40.0, 28.5, -40.0, 0.05, 8192
 # The row of ``solve``'s vectors that ends as z − Rλ.
 _REST = 0
 # A discount costs the statistic up to twice its size, so draws must reach further. A claim with
@@ -38,7 +38,8 @@ MOST_COST = 3.0
 def tables(reference: Reference) -> Floats:
     surprise = -reference.log_tail(np.linspace(_LOW, _HIGH, _CELLS + 1))
     z = reference.log_quantile(-(np.linspace(0, _ROOT, _CELLS + 1) ** 2))
-    return np.array([surprise, np.maximum(z, _LOW)])
+    near_one = reference.log_quantile(-np.exp(np.linspace(_LEAST, 0, _CELLS + 1)))
+    return np.array([surprise, np.maximum(z, _LOW), near_one])
 
 
 @compiled
@@ -58,7 +59,9 @@ def _discounted(z: float, discount: float, table: Floats) -> float:
     if discount == 0:
         return z
     left = _surprise(z, table) - discount
-    return _between(table, 1, math.sqrt(left) * (1 / _ROOT)) if left > 0 else -np.inf
+    if left > _STEEP:
+        return _between(table, 1, math.sqrt(left) * (1 / _ROOT))
+    return _between(table, 2, 1 - math.log(left) / _LEAST) if left > 0 else -np.inf
 
 
 @compiled
