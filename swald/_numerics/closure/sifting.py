@@ -54,7 +54,7 @@ def sift(problem: Problem) -> Closure:
     if live.size:
         for claim in np.flatnonzero(wanted[live].any(axis=0)):
             sieve.finish(int((wanted[:, claim] * sieve.lower).argmax()))
-        live = live[sieve.stage[live] <= sieve.last]
+        live = np.flatnonzero(sieve.stage <= sieve.last)  # the limits to beat may have fallen
     rows = sorted(sieve.outcomes, key=lambda row: (-members[row].sum(), row))
     tested = Tested.collect(members[rows], [sieve.outcomes[row] for row in rows])
     return Closure.of(tested, "sifting", _largest(wanted[live], sieve.upper[live]))
