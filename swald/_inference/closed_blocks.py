@@ -76,10 +76,11 @@ def _method(result: ClosedTest) -> list[str]:
     elif result.null == "exact":
         lines.append("All p-values are exact for normal estimates: nothing is simulated.")
     if result.null == "simulate":
+        se, draws = result._closure.tested.largest_se().max(), result._test.draws
+        error = f"the standard error of an adjusted p-value is at most {se:.1e}"
         lines.append(
-            f"Some p-values are simulated (draws = {result._test.draws.count:,}, seed "
-            f"{result._test.draws.seed}); the standard error of an adjusted p-value is at most "
-            f"{result._closure.tested.largest_se().max():.1e}."
+            f"Some p-values are simulated (draws = {draws.count:,}, seed {draws.seed}); "
+            f"{error if se else 'no adjusted p-value is among them'}."
         )
     return [
         *lines,
