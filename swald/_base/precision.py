@@ -19,6 +19,8 @@ _ONE_DIGIT, _TWO_DECIMALS = 0.03, 0.005
 HIDDEN = 5e-4
 # An eigenvalue this small is zero in double precision.
 EXACT = 1e-14
+# A weight or an edge below this stands for an infinitesimal one, as in a serial gate.
+INFINITESIMAL = 1e-100
 # Digits beyond these are noise from arithmetic on typed numbers, as in corr * outer(se, se).
 _DIGITS = 13
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import Floats, as_floats, check_count
 from .._base.errors import InputError, listing, unknown
+from .._base.precision import INFINITESIMAL
 from .._io.display import Block, Displayable, Table
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 _ROUNDING = 1e-9
 # An edge that passes weight only once no other can. A weight that it lets through before is 0.
-_EPSILON, _NEGLIGIBLE = 1e-150, 1e-100
+_EPSILON = 1e-150
 
 
 def _families(sizes: Sequence[int]) -> np.ndarray:
@@ -32,13 +33,9 @@ def _evenly(targets: np.ndarray) -> Floats:
     return targets / np.maximum(targets.sum(axis=-1, keepdims=True), 1)
 
 
-def _unit(edges: Floats) -> Floats:
-    return edges / edges.sum(axis=2, keepdims=True)
-
-
 def _without(weights: Floats, edges: Floats, gone: int, first: int) -> tuple[Floats, Floats]:
     """Remove a claim from each of several graphs, whose ``edges`` start at the row ``first``."""
-    edges, rows = _unit(edges), np.arange(edges.shape[1])
+    edges, rows = edges / edges.sum(axis=2, keepdims=True), np.arange(edges.shape[1])
     onward = edges[:, gone - first]
     weights = weights + weights[:, gone, None] * onward[:, :-1]
     edges = edges + edges[:, :, gone, None] * onward[:, None]
@@ -48,7 +45,7 @@ def _without(weights: Floats, edges: Floats, gone: int, first: int) -> tuple[Flo
 
 
 def _final(weights: Floats) -> Floats:
-    return weights * (weights > _NEGLIGIBLE) / np.maximum(weights.sum(axis=1, keepdims=True), 1.0)
+    return weights * (weights > INFINITESIMAL) / np.maximum(weights.sum(axis=1, keepdims=True), 1.0)
 
 
 class Graph(Displayable):
@@ -298,7 +295,10 @@ class Graph(Displayable):
         rows = [
             [
                 f"H{i}",
-                *("ε" if 0 < value < _NEGLIGIBLE else f"{value:.12g}" for value in (weight, *row)),
+                *(
+                    "ε" if 0 < value < INFINITESIMAL else f"{value:.12g}"
+                    for value in (weight, *row)
+                ),
             ]
             for i, weight, row in zip(numbers, self._weights, self._transitions, strict=True)
         ]

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from .._base.errors import InputError
+from .._base.precision import INFINITESIMAL
 from .style import BLUE, GREY, PALE_BLUE, plot_axes, plot_label
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def _share(value: float) -> str:
-    if 0 < value < 1e-100:  # as in serial gatekeeping
+    if 0 < value < INFINITESIMAL:
         return "ε"
     return f"1 - {1 - value:.1g}" if 0.999 < value < 1 else f"{value:.3g}"
 

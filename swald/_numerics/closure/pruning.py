@@ -18,7 +18,7 @@ from ..._base.progress import progress_bar
 from ..local.base import LocalTest, Outcome, canonical
 from ..local.rounding import ROUNDED_Z, rests_on_rounding
 from ..null.choice import LEAST_EIGENVALUE, null_distribution
-from ..null.distributions import Mixture, pvalue
+from ..null.distributions import Mixture, kodde_palm, pvalue
 from ..projection.active_set import subset_statistics
 from .screening import discard
 from .tables import DOUBT, Closure, Masks, Problem, Tested, membership
@@ -61,8 +61,7 @@ class _Search:
             lowered = subset_statistics(z - ROUNDED_Z, corr)
             np.copyto(self.statistics, lowered, where=rests_on_rounding(self.statistics, lowered))
         self.masks = _without_equal_superset(self.statistics, self.size)
-        kodde_palm = (np.eye(self.size + 1) + np.eye(self.size + 1, k=-1)) / 2
-        self.bounds = self._by_size(kodde_palm)
+        self.bounds = self._by_size(kodde_palm(self.size))
         self.covers = np.full(len(self.masks), self.size)
         self.best = np.zeros(self.size)
         self.screened: dict[int, int] = {}

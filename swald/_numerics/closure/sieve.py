@@ -20,7 +20,7 @@ from ..local.rounding import JUMP, ROUNDED_Z
 from ..null.choice import LEAST_EIGENVALUE
 from ..null.conditional import correlated, stretch, tables
 from ..null.discounts import discounted, discounts_of
-from ..null.distributions import tails_by_dimension
+from ..null.distributions import kodde_palm, tails_by_dimension
 from ..projection.active_set import converged, solve_rows, subset_statistics
 from .tables import Masks, Problem, membership
 
@@ -122,9 +122,8 @@ class Sieve:
 
     def _bound(self) -> None:
         reference, sizes = self.test.reference, np.bitwise_count(self.weighted)
-        kodde_palm = (np.eye(self.size + 1) + np.eye(self.size + 1, k=-1)) / 2
         self.alone = np.where(self.statistics > 0, reference.tail(np.sqrt(self.statistics)), 1.0)
-        most = reference.mixture_bounds(self.statistics, kodde_palm, sizes, 0.0)
+        most = reference.mixture_bounds(self.statistics, kodde_palm(self.size), sizes, 0.0)
         self.lower = self._adjusted(self.alone, slice(None))
         self.ceiling = self._adjusted(np.where(sizes > 1, most, self.alone), slice(None))
         self.upper, self.estimate = self.ceiling.copy(), self.ceiling.copy()

@@ -22,6 +22,7 @@ from .base import (
     or_equal,
     weighted_part,
 )
+from .bonferroni import Bonferroni
 
 
 def allowing_for_unknown(test: LocalTest, corr: Floats, labels: Sequence[str]) -> LocalTest:
@@ -48,7 +49,7 @@ class Blockwise(LocalTest):
 
     @property
     def title(self) -> str:  # type: ignore[override]
-        return f"blockwise {self.inner.title}" if self.largest > 1 else "Bonferroni (Holm)"
+        return f"blockwise {self.inner.title}" if self.largest > 1 else Bonferroni.title
 
     @property
     def scales(self) -> bool:
@@ -80,11 +81,11 @@ class Blockwise(LocalTest):
         ]
 
     def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> Outcome:
-        shares = or_equal(weights, len(z))
         if self.largest == 1:
-            return Outcome(math.nan, float((self.reference.tail(z) / shares).min()))
+            return Bonferroni(self.reference, self.draws).evaluate(z, corr, weights)
         if not np.isnan(corr).any():
             return evaluate_set(self.inner, z, corr, np.ones(len(z), dtype=bool), weights)
+        shares = or_equal(weights, len(z))
         found = [evaluate_set(self.inner, z, corr, block, shares) for block in blocks_of(corr)]
         least = min(found, key=lambda outcome: outcome.pvalue)
         simulated = any(outcome.null == "simulate" for outcome in found)

@@ -10,7 +10,7 @@ from functools import cached_property
 
 from ..._base.checks import Floats
 from ..draws import Draws
-from ..null.choice import refuse_exact
+from ..null.choice import refuse_exact, why_not_exact
 from ..null.discounted_pair import DiscountedPair
 from ..null.discounts import discounted, discounts_of, undiscounted
 from ..null.distributions import Distribution, invert_tail
@@ -36,9 +36,10 @@ class Discounted:
 
     @cached_property
     def _exact(self) -> bool:
-        if self.test.null == "exact" and len(self.corr) > 2:
-            raise refuse_exact("more than two claims have unequal weights")
-        return len(self.corr) == 2 and self.test.null != "simulate"
+        reason = why_not_exact(self.corr, weighted=True, most=2)
+        if reason and self.test.null == "exact":
+            raise refuse_exact(reason)
+        return not reason and self.test.null != "simulate"
 
     def moved(self, z: Floats) -> Floats:
         if z.ndim == 1 or len(z) == 1:

@@ -115,3 +115,8 @@ def invert_tail(tail: Callable[[float], float], level: float) -> float:
 
 def critical(distribution: Distribution, level: float, reference: Reference) -> float:
     return invert_tail(lambda statistic: distribution.tail(statistic, reference)[0], level)
+
+
+def kodde_palm(most: int) -> Floats:
+    """Row m holds the mixture whose tail bounds that of any m claims, however correlated."""
+    return (np.eye(most + 1) + np.eye(most + 1, k=-1)) / 2
