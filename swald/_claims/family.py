@@ -78,23 +78,22 @@ class Family:
 
     def among(self, claims: str | Iterable[str]) -> Flags:
         """Which claims are meant: each by its text, however spaced, its quantity, or as H1."""
+        several = isinstance(claims, Iterable) and not isinstance(claims, str)
         chosen = np.zeros(len(self), dtype=bool)
-        for text in (
-            claims if isinstance(claims, Iterable) and not isinstance(claims, str) else [claims]
-        ):
-            wanted = "".join(str(text).split())
-            found = [label == text for label in self.labels]
-            if not any(found):
-                found = [
-                    wanted in ("".join(c.text.split()), "".join(c.quantity.split()))
-                    for c in self.claims
-                ]
-                if not any(found):
-                    found = [wanted == f"H{i + 1}" for i in range(len(self))]
-                if sum(found) != 1:
-                    raise unknown("claim", text, self.labels)
-            chosen |= found
+        for text in claims if several else [claims]:
+            chosen |= self._called(text)
         return chosen
+
+    def _called(self, text: object) -> list[bool]:
+        if text in self.labels:
+            return [label == text for label in self.labels]
+        wanted = _unspaced(text)
+        found = [wanted in (_unspaced(c.text), _unspaced(c.quantity)) for c in self.claims]
+        if not any(found):
+            found = [wanted == f"H{i + 1}" for i in range(len(self))]
+        if sum(found) != 1:
+            raise unknown("claim", text, self.labels)
+        return found
 
     def shown(self, values: Floats) -> Floats:
         """Move one value per claim to the scale that claim was stated on."""
@@ -116,6 +115,10 @@ class Family:
             "z": self.z,
         }
         return pd.DataFrame(columns | further, index=self.index)
+
+
+def _unspaced(text: object) -> str:
+    return "".join(str(text).split())
 
 
 def standardize(estimates: Estimates, claims: Claims) -> Family:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import compress
 from types import MappingProxyType
 from typing import Any
 
@@ -476,13 +477,11 @@ class Estimates(Displayable, Exportable):
         new._precision = self._precision and self._precision.mapped(rows)
         new._cov = without_cancellation(new._cov, rows, self._cov, new._precision)
         if self._pvalues:  # which can only have been selected or renamed
-            sources = zip(
-                new._names, (self._names[row.argmax()] for row in rows), rows, strict=True
-            )
             new._pvalues = {
                 name: self._pvalues[old]
-                for name, old, row in sources
-                if old in self._pvalues and row.max()
+                for name, row in zip(new._names, rows, strict=True)
+                for old in compress(self._names, row)
+                if old in self._pvalues
             }
         plain = [name not in self._log_ratios for name in self._names]
         new._log_ratios = frozenset(

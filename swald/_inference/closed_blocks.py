@@ -95,9 +95,8 @@ def _gates(result: ClosedTest) -> list[str]:
     if result._weighting.graph is None or (weights := result._weighting.of(left)) is None:
         return []
     unreached = ", ".join(f"H{i + 1}" for i in np.flatnonzero(left & (weights == 0)))
-    return [f"No alpha reached {unreached}: the claims that were shown pass none there."] * bool(
-        unreached
-    )
+    line = f"No alpha reached {unreached}: the claims that were shown pass none there."
+    return [line] if unreached else []
 
 
 def _given(result: ClosedTest) -> list[str]:

@@ -92,12 +92,12 @@ class Checkpoint:
                 path.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise InputError(f"Cannot create {str(folder)!r}: {error.strerror}.") from error
-            fields: dict[str, Any] = {
+            fields = {
+                "format_version": _FORMAT_VERSION,
                 "version": swald.__version__,
                 "study": study,
                 "learners": learners,
             }
-            fields |= {"format_version": _FORMAT_VERSION}
             write_atomic(manifest, json.dumps(record("checkpoint", fields), indent=2))
         stored = swald.read_result(manifest)
         theirs, known = stored.get("study", {}), stored.get("learners", learners)

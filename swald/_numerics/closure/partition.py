@@ -82,7 +82,6 @@ def _shown_from(problem: Problem, claim: int, hardest: Flags) -> tuple[float, fl
 
 def _rejected_from(problem: Problem, z: Floats, claim: int, members: Flags) -> float:
     """The least z of the claim, from its present one, at which this set is rejected."""
-    members = members | (np.arange(len(z)) == claim)
     weights = problem.weighting.of(members)
     inside, rule = rule_of(problem.test, problem.corr, members, weights, problem.alpha)
 

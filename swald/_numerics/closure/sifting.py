@@ -29,9 +29,9 @@ def _largest(members: Flags, values: Floats) -> Floats:
 def sift(problem: Problem) -> Closure:
     sieve, size, alpha = Sieve(problem), len(problem.z), problem.alpha
     members = membership(sieve.masks, size)
-    wanted, best = members, np.full(size, -1.0)
+    wanted, floor = members, 0.0
     if problem.only is not None:
-        wanted, best[:] = members & (np.arange(size) == problem.only), alpha
+        wanted, floor = members & (np.arange(size) == problem.only), alpha
     draws = _DRAWS_PER_SET * 2**size + _TESTS_PER_CLAIM * size * problem.test.draws.count
     budget = draws * size / 2
     # Without weights there are few enough sets to test them all, if need be.
@@ -40,8 +40,7 @@ def sift(problem: Problem) -> Closure:
     with progress_bar("Searching intersections", budget, problem.progress) as report:
         while True:
             done = np.array(list(sieve.outcomes))
-            held = wanted[done].any(axis=0)
-            best = np.where(held, np.maximum(best, _largest(wanted[done], sieve.lower[done])), best)
+            best = np.maximum(floor, _largest(wanted[done], sieve.lower[done]))
             bars = np.maximum(_largest(wanted, sieve.lower), np.nextafter(best * ABOVE, 2))
             bar = np.where(wanted, bars, np.inf).min(axis=1)
             live = np.flatnonzero((sieve.upper >= bar) & (sieve.stage <= sieve.last))
