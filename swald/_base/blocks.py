@@ -28,8 +28,9 @@ def refuse_unknown(matrix: Floats, names: Sequence[str], who: str, remedy: str) 
 
 def check_blocks(matrix: Floats, names: Sequence[str]) -> None:
     known = ~np.isnan(matrix)
-    for link, partners in enumerate(known):
-        if partners.sum() > 2:
+    # The members of a whole block have the same row, so the first stands for all.
+    for link in sorted(np.unique(known, axis=0, return_index=True)[1].tolist()):
+        if (partners := known[link]).sum() > 2:
             refuse_unknown(
                 matrix[partners][:, partners],
                 [names[i] for i in np.flatnonzero(partners).tolist()],

@@ -42,8 +42,12 @@ def read_estimates(path: Path, reading: Mapping[str, Any]) -> Estimates:
         except InputError as error:
             raise InputError(f"{error} ({_LAYOUTS})") from error
 
-    def numbers(*columns: str) -> Floats:
-        return read(*columns)[list(columns)].to_numpy(dtype=float)
+    def numbers(columns: list[str], paired: list[str]) -> tuple[Floats, Floats]:
+        """These columns, as rows; and the matrix, NaN where a name has no column."""
+        found = read(*columns, *paired)
+        matrix = np.full((len(names), len(names)), np.nan)
+        matrix[:, [names.index(name) for name in paired]] = found[paired].to_numpy(dtype=float)
+        return found[columns].to_numpy(dtype=float).T, matrix
 
     table = read()
     if table["name"].isna().any():
@@ -51,25 +55,21 @@ def read_estimates(path: Path, reading: Mapping[str, Any]) -> Estimates:
         raise InputError(f"Column 'name' is empty in row {rows}. Give each estimate a name.")
     names = list(check_names(table["name"]))
     paired, roles, spare = _sort_columns(table, names)
-    matrix = np.full((len(names), len(names)), np.nan)
-    if paired:
-        matrix[:, [names.index(name) for name in paired]] = numbers(*paired)
-    diagonal = matrix.diagonal().copy()
-    is_correlation = not (np.abs(diagonal - 1) > 1e-6).any()
-
     if {"estimate", "se"} <= set(roles):
-        estimate, se = numbers(roles.pop("estimate"), roles.pop("se")).T
-        if not is_correlation:
-            _check_variances(diagonal, se, names)
+        (estimate, se), matrix = numbers([roles.pop("estimate"), roles.pop("se")], paired)
+        if not _is_correlation(matrix):
+            _check_variances(matrix.diagonal(), se, names)
             return Estimates(estimate, matrix, names=names)
         np.fill_diagonal(matrix, 1.0)
         found = Estimates(estimate, se=se, corr=matrix, names=names)
     elif "pvalue" in roles and ("estimate" not in roles or len(paired) < len(names)):
         refuse_bounded_pvalues(table[roles["pvalue"]])
-        found = Estimates.from_pvalues(numbers(roles.pop("pvalue"))[:, 0], matrix, names=names)
+        (pvalues,), matrix = numbers([roles.pop("pvalue")], paired)
+        found = Estimates.from_pvalues(pvalues, matrix, names=names)
     elif "estimate" in roles and paired:
-        found = Estimates(numbers(roles.pop("estimate"))[:, 0], numbers(*names), names=names)
-        if not is_correlation:  # a full covariance, which no other column could add to
+        (estimate,), matrix = numbers([roles.pop("estimate")], names)
+        found = Estimates(estimate, matrix, names=names)
+        if not _is_correlation(matrix):  # a full covariance, which no other column could add to
             return found
     else:
         raise InputError(f"{_LAYOUTS} It has {listing(table.columns, 12)}.")
@@ -82,6 +82,10 @@ def read_estimates(path: Path, reading: Mapping[str, Any]) -> Estimates:
             ReadingWarning,
         )
     return found
+
+
+def _is_correlation(matrix: Floats) -> bool:
+    return not (np.abs(matrix.diagonal() - 1) > 1e-6).any()
 
 
 def _sort_columns(
