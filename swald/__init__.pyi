@@ -7,6 +7,7 @@ from ._design.power import power as power
 from ._design.sample_size import SampleSize as SampleSize
 from ._design.sample_size import sample_size as sample_size
 from ._estimates.estimates import Estimates as Estimates
+from ._estimates.pool import pool as pool
 from ._estimates.stack import stack as stack
 from ._inference.bounds import confidence_bounds as confidence_bounds
 from ._inference.chibar import chibar_weights as chibar_weights

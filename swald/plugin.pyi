@@ -21,6 +21,8 @@ from ._cli.options import option_bundle as option_bundle
 from ._cli.options import option_files as option_files
 from ._cli.options import reading_options as reading_options
 from ._cli.options import testing_options as testing_options
+from ._estimates.proportions import Proportions as Proportions
+from ._estimates.rescale import rescaled_influence as rescaled_influence
 from ._io.display import Block as Block
 from ._io.display import Bullets as Bullets
 from ._io.display import Displayable as Displayable

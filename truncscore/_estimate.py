@@ -21,7 +21,10 @@ from ._endpoints.kinds import check_names
 from ._endpoints.utility import read_utility
 from ._estimators.arm import estimate_arm
 from ._estimators.base import estimator_named
+from ._estimators.bootstrap import LEAST_RESAMPLES, bootstrapped
+from ._estimators.corrections import Corrections, by_counts, check_small_sample, everything
 from ._estimators.naive import ESTIMATOR as NAIVE
+from ._estimators.small_samples import with_sources
 from ._estimators.strata import stratified
 from ._models.arm import ArmModels
 from ._models.choice import read_choices
@@ -56,6 +59,8 @@ def estimate(
     folds: int | None = None,
     rng: int | np.random.Generator = 0,
     start_date: str | None = None,
+    small_sample: bool | str = "auto",
+    bootstrap: int | None = None,
 ) -> Fit:
     """Estimate the chance of being event-free at a landmark, and mean scores among the event-free.
 
@@ -103,10 +108,17 @@ def estimate(
     folds : int, optional
         Folds for cross-fitting: by default 5 if any model is the user's own, else 1 (none).
     rng : int or numpy.random.Generator
-        The seed of the folds, and of learners that leave their ``random_state`` open.
+        The seed of the folds, the bootstrap, and learners that leave their ``random_state`` open.
     start_date : str, optional
         The column with each subject's date of randomisation, if ``time`` holds dates. Time, and
         so the landmark, is then in days since that date.
+    small_sample : {"auto", True, False}
+        Correct scores for leverage and use t, and test probabilities with their variance at the
+        margin. ``"auto"`` does so for each quantity with few scores or events in an arm.
+        ``False`` is the paper's method.
+    bootstrap : int, optional
+        Take the covariance from this many resamples, such as 1000, drawn within arms and strata.
+        It does not need every working model to be right, and so is advised for ``"doubly-robust"``.
 
     Returns
     -------
@@ -134,6 +146,8 @@ def estimate(
     if missing_covariates not in MISSING_COVARIATES:
         raise unknown("missing_covariates", missing_covariates, MISSING_COVARIATES)
     folds = None if folds is None else check_count("folds", folds, 1)
+    small_sample = check_small_sample(small_sample)
+    bootstrap = None if bootstrap is None else check_count("bootstrap", bootstrap, LEAST_RESAMPLES)
     data, notes, seed = plain_frame(data), Notes(), as_seed(rng)
     for note in as_list(getattr(data, "attrs", {}).get("notes")):
         notes.add(str(note))
@@ -147,17 +161,37 @@ def estimate(
     split = make_folds(trial, list(models.values()), designs, folds, seed)
     described = {title: choice.description for title, choice in models.items()}
     gammas, blocks = read_utility(utility, names), tuple(as_list(strata))
-    settings = Settings(str(treatment), method, described, split.count, seed, blocks, gammas)
-    check_names(trial, settings)
-    finish, relied_on = stratified(trial, notes), estimator.relies_on_models
-    arms = tuple(
-        estimate_arm(
-            ArmModels(trial, arm, choices, designs, split, seed, relied_on, notes),
-            estimator,
-            finish,
-        )
-        for arm in range(len(trial.arms))
+    settings = Settings(
+        str(treatment),
+        method,
+        described,
+        split.count,
+        seed,
+        blocks,
+        gammas,
+        {},
+        small_sample,
+        bootstrap,
     )
+    check_names(trial, settings)
+    small = by_counts(trial, choices, designs if estimator.roles else None)
+    corrections = {"auto": small, True: everything(trial), False: Corrections()}[small_sample]
+    relied_on, used = estimator.relies_on_models, bool(estimator.roles)
+    each = [
+        ArmModels(trial, arm, choices, designs, split, seed, relied_on, notes, used)
+        for arm in range(len(trial.arms))
+    ]
+    finish = stratified(trial, notes)
+    arms = [estimate_arm(one, estimator, finish, corrections) for one in each]
+    if bootstrap:
+        arms, failed = bootstrapped(each[0], estimator, arms, bootstrap)
+        settings = replace(settings, failed_resamples=failed)
+    elif relied_on and any(choice.formula.columns for choice in models.values()):
+        notes.caution(
+            "The doubly robust standard errors assume that every working model is right, and can "
+            "be too small if one is not. Set bootstrap, to 1000 say, for errors that do not."
+        )
+    arms = [with_sources(*pair, corrections) for pair in zip(each, arms, strict=True)]
     if not any(choice.formula.columns for choice in models.values()):
         estimator = replace(estimator, title=NAIVE.title)  # which every estimator then equals
-    return Fit(tuple(notes.items), trial, arms, settings, estimator)
+    return Fit(tuple(notes.items), trial, tuple(arms), settings, estimator, small)

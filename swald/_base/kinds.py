@@ -19,5 +19,9 @@ class ClaimWarning(SwaldWarning):
     """The claims, weights or graph may not say what was meant."""
 
 
+class SampleWarning(SwaldWarning):
+    """There are too few subjects or events for a test to keep its level."""
+
+
 class PrecisionWarning(SwaldWarning):
     """Rounding or simulation error bears on the result."""

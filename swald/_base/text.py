@@ -57,6 +57,12 @@ def format_number(value: float, se: float | None = None) -> str:
     return f"{value:.{max(0, 2 - math.floor(math.log10(se)))}f}"
 
 
+def format_df(df: float) -> str:
+    if math.isinf(df):
+        return "inf"
+    return f"{df:.0f}" if df >= 100 else f"{df:.3g}"
+
+
 def format_pvalue(pvalue: float, alpha: float | None = None) -> str:
     """Write a p-value, with as many digits as it takes to stay on its side of ``alpha``.
 

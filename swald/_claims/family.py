@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import Flags, Floats, as_floats, to_correlation
 from .._base.errors import InputError, listing, unknown, warn
-from .._base.kinds import ClaimWarning
+from .._base.kinds import ClaimWarning, SampleWarning
 from .._estimates.estimates import Estimates, without_cancellation
+from .._estimates.notes import carried
+from .._estimates.proportions import Restricted, mapped, restricted
 from .._estimates.unknown import propagated
 from .._numerics.draws import Draws
 from .._numerics.local.base import LocalTest
@@ -21,7 +23,10 @@ from .._numerics.local.blockwise import allowing_for_unknown
 from .._numerics.local.choice import Test, local_test
 from .._numerics.local.rounding import Rounding
 from .._numerics.reference.base import Reference
+from .._numerics.reference.mixed import reference_of
+from .._numerics.reference.normal import NORMAL
 from .claims import Claim, parse_claim, positive_claims
+from .margins import at_margins, skewness_cautions
 
 Claims = str | Iterable[str] | None
 Weights = ArrayLike | Mapping[str, float] | None
@@ -29,7 +34,11 @@ Weights = ArrayLike | Mapping[str, float] | None
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """Claims with their estimates; ``z`` is signed so that large values favour the claim."""
+    """Claims with their estimates; ``z`` is signed so that large values favour the claim.
+
+    ``restricted`` holds, by position, the claims whose ``se`` is taken at the margin. ``notes``
+    are the estimates' cautions, and ``doubts`` those that only the claims give rise to.
+    """
 
     names: tuple[str, ...]
     claims: tuple[Claim, ...]
@@ -39,6 +48,11 @@ class Family:
     corr: Floats
     reference: Reference
     rounding: Rounding | None
+    df: Floats
+    pools: np.ndarray
+    restricted: Mapping[int, Restricted]
+    notes: tuple[str, ...]
+    doubts: tuple[str, ...]
 
     def __len__(self) -> int:
         return len(self.claims)
@@ -59,8 +73,20 @@ class Family:
         self, test: Test, draws: Draws, weighting: str, null: str = "auto", solver: str = "qp"
     ) -> LocalTest:
         local = local_test(test, self.reference, draws, null, solver, self.rounding, weighting)
-        partial = np.isnan(self.corr).any()
-        return allowing_for_unknown(local, self.corr, self.labels) if partial else local
+        if np.isnan(self.corr).any():
+            local = allowing_for_unknown(local, self.corr, self.labels)
+        local.check_freedom(self.corr)
+        return local
+
+    def cautions(self) -> list[str]:
+        """Warn of the doubts, and return them with the notes."""
+        for doubt in self.doubts:
+            warn(doubt, SampleWarning)
+        return [*self.doubts, *self.notes]
+
+    def pooling(self) -> dict[str, bool]:
+        """What a stored result says of the variance, if it has degrees of freedom."""
+        return {"pooled": self.reference.least.pooled} if np.isfinite(self.df).any() else {}
 
     def need_estimates(self, who: str) -> None:
         if (lacking := np.isnan(self.se)).any():
@@ -100,9 +126,12 @@ class Family:
         return np.array([c.shown(v) for c, v in zip(self.claims, values, strict=True)])
 
     def limit(self, multiple: float | Floats) -> Floats:
-        """Step ``multiple`` standard errors from each estimate towards its null."""
-        signs = np.array([claim.sign for claim in self.claims])
-        return self.shown(self.estimate - signs * multiple * self.se)
+        """The margin at which each claim's z would be ``multiple``."""
+        signs, z = np.array([claim.sign for claim in self.claims]), np.full(len(self), multiple)
+        gaps = z * np.where(self.se == 0, 1.0, self.se)
+        for row, part in self.restricted.items():
+            gaps[row] = part.gap(z[row])
+        return self.shown(self.estimate - signs * gaps)
 
     def to_frame(self, **further: ArrayLike) -> pd.DataFrame:
         columns = {
@@ -114,6 +143,8 @@ class Family:
             "se": self.se,
             "z": self.z,
         }
+        if np.isfinite(self.df).any():
+            columns["df"] = self.df
         return pd.DataFrame(columns | further, index=self.index)
 
 
@@ -134,8 +165,8 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
     cov = propagated(rows, estimates._cov, estimates._names, [claim.text for claim in parsed])
     cov = without_cancellation(cov, rows, estimates._cov, precision)
     se = np.sqrt(cov.diagonal())
-    if not se.all():
-        bad = [claim.text for claim, spread in zip(parsed, se, strict=True) if not spread]
+    parts = restricted(mapped(estimates._proportions, rows), cov.diagonal())
+    if bad := [claim.text for i, claim in enumerate(parsed) if not se[i] and i not in parts]:
         raise InputError(
             f"The standard error is zero for {listing(bad)}, so there is no Wald test. "
             "Leave the claim out, or check the covariance."
@@ -144,13 +175,32 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
     estimate = sign * (rows @ estimates._values) + offset
     if estimates._log_ratios:
         _check_ratio_margins(parsed, estimates)
-    z = sign * (estimate - margin) / se
+    df, pools = estimates._df(rows), estimates._pools(rows)
+    reference = NORMAL if estimates._freedom is None else reference_of(df, pools)
+    gaps, doubts = sign * (estimate - margin), []
+    if parts:
+        moved = at_margins(parsed, gaps, cov, parts)
+        se, cov = moved.se, moved.cov
+        z = gaps / np.where(se > 0, se, np.inf)  # no events at all, and a margin of 0
+        doubts = skewness_cautions(parsed, z, moved.skewness, reference)
+    else:
+        z = gaps / se
     # What is singular within a block is so with zeros between the blocks too, and nothing else is.
     corr = to_correlation(np.where(open_pairs := np.isnan(cov), 0.0, cov))
-    rounding = Rounding.of(precision, se, corr)
+    rounding = Rounding.of(precision, np.sqrt(cov.diagonal()), corr)
     corr[open_pairs] = estimate[bare] = se[bare] = np.nan
-    return Family(
-        estimates._names, tuple(parsed), estimate, se, z, corr, estimates._reference, rounding
+    numbers = estimate, se, z, corr, reference, rounding, df, pools, parts
+    return Family(estimates._names, tuple(parsed), *numbers, _notes(estimates, rows), tuple(doubts))
+
+
+def _notes(estimates: Estimates, rows: Floats) -> tuple[str, ...]:
+    """Each caution about the estimates, with the claims that rest on them."""
+    if not estimates._notes:
+        return ()
+    labels = [f"H{i + 1}" for i in range(len(rows))]
+    return tuple(
+        f"Caution for {', '.join(label for label in labels if label in about)}: {note}"
+        for note, about in carried(estimates._notes, estimates._names, rows, labels).items()
     )
 
 

@@ -24,7 +24,9 @@ _SPELLINGS = {
     "estimate": ("estimate",),
     "se": ("se", "stderr", "stderror", "standarderror"),
     "pvalue": ("pvalue", "p"),
+    "df": ("df", "dof", "ddf", "dendf", "degreesoffreedom"),
 }
+_INFINITE = ("inf", "infty", "infinity")
 _LAYOUTS = (
     "The file needs name, estimate and one covariance column per name; or name, estimate and se; "
     "or name and a one-sided pvalue."
@@ -33,7 +35,7 @@ _LAYOUTS = (
 _SLACK = 0.05
 
 
-def read_estimates(path: Path, reading: Mapping[str, Any]) -> Estimates:
+def read_estimates(path: Path, reading: Mapping[str, Any], pooled: bool) -> Estimates:
     """A column for each name holds the covariance or, beside se or pvalue, the correlation."""
 
     def read(*columns: str) -> pd.DataFrame:
@@ -55,20 +57,26 @@ def read_estimates(path: Path, reading: Mapping[str, Any]) -> Estimates:
         raise InputError(f"Column 'name' is empty in row {rows}. Give each estimate a name.")
     names = list(check_names(table["name"]))
     paired, roles, spare = _sort_columns(table, names)
+    has_errors = "estimate" in roles and ("se" in roles or len(paired) == len(names))
+    freedom: dict[str, Any] = {"names": names, "pooled": pooled}
+    if has_errors and "df" in roles:
+        freedom["df"] = _read_df(path, roles.pop("df"), reading)
+    elif pooled:
+        raise InputError("--pooled needs estimates with their errors, and a column df. Add them.")
     if {"estimate", "se"} <= set(roles):
         (estimate, se), matrix = numbers([roles.pop("estimate"), roles.pop("se")], paired)
         if not _is_correlation(matrix):
             _check_variances(matrix.diagonal(), se, names)
-            return Estimates(estimate, matrix, names=names)
+            return Estimates(estimate, matrix, **freedom)
         np.fill_diagonal(matrix, 1.0)
-        found = Estimates(estimate, se=se, corr=matrix, names=names)
+        found = Estimates(estimate, se=se, corr=matrix, **freedom)
     elif "pvalue" in roles and ("estimate" not in roles or len(paired) < len(names)):
         refuse_bounded_pvalues(table[roles["pvalue"]])
         (pvalues,), matrix = numbers([roles.pop("pvalue")], paired)
         found = Estimates.from_pvalues(pvalues, matrix, names=names)
     elif "estimate" in roles and paired:
         (estimate,), matrix = numbers([roles.pop("estimate")], names)
-        found = Estimates(estimate, matrix, names=names)
+        found = Estimates(estimate, matrix, **freedom)
         if not _is_correlation(matrix):  # a full covariance, which no other column could add to
             return found
     else:
@@ -82,6 +90,20 @@ def read_estimates(path: Path, reading: Mapping[str, Any]) -> Estimates:
             ReadingWarning,
         )
     return found
+
+
+def _read_df(path: Path, column: str, reading: Mapping[str, Any]) -> Floats:
+    """R writes Inf for a normal estimate, and SAS Infty. An empty cell could be an oversight."""
+    cells = read_table(path, text=["name", column], **reading)[column]
+    infinite = cells.str.strip().str.casefold().isin(_INFINITE).to_numpy()
+    if cells.hasnans:
+        raise InputError(
+            f"Column {column!r} is empty in row {listing(cells.index[cells.isna()])}. Give the "
+            "degrees of freedom, or inf for a normal estimate."
+        )
+    codes = [*reading.get("missing", ()), *cells[infinite]]
+    numbers = read_table(path, text=["name"], numeric=[column], **{**reading, "missing": codes})
+    return np.where(infinite, np.inf, numbers[column].to_numpy(dtype=float))
 
 
 def _is_correlation(matrix: Floats) -> bool:

@@ -20,6 +20,9 @@ Command = Callable[..., Any]
 _EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 file_argument = click.argument("file", type=_EXISTING_FILE)
+pooled_option = click.option(
+    "--pooled", is_flag=True, help="The estimates share one variance, with the df of FILE."
+)
 tests_option = click.option(
     "--test",
     "tests",

@@ -13,6 +13,7 @@ from .options import (
     emit,
     file_argument,
     json_options,
+    pooled_option,
     reading_options,
     testing_options,
     tests_option,
@@ -23,6 +24,7 @@ from .options import (
 @file_argument
 @testing_options
 @tests_option
+@pooled_option
 @click.option("--reference-n", type=float, help="The sample size the covariance stands for.")
 @click.option("--n", "sizes", type=float, multiple=True, help="A sample size. Repeatable.")
 @click.option("--power", "target", type=float, help="Find the sample size with this power.")
@@ -35,6 +37,7 @@ def power(
     file: Path,
     testing: dict[str, Any],
     tests: tuple[str, ...],
+    pooled: bool,
     sizes: tuple[float, ...],
     target: float | None,
     multiple_of: int,
@@ -50,7 +53,7 @@ def power(
     """
     from .estimates_file import read_estimates
 
-    estimates, options = read_estimates(file, reading), {**testing, **design}
+    estimates, options = read_estimates(file, reading, pooled), {**testing, **design}
     if success is not None:
         options["success"] = int(success) if success.isdecimal() else success
     result: swald.Power | swald.SampleSize

@@ -14,6 +14,7 @@ from .options import (
     emit,
     file_argument,
     json_options,
+    pooled_option,
     reading_options,
     testing_options,
     tests_option,
@@ -24,6 +25,7 @@ from .options import (
 @file_argument
 @testing_options
 @tests_option
+@pooled_option
 @click.option("--null", type=click.Choice(NULLS), default="auto")
 @click.option("--solver", type=click.Choice(SOLVERS), default="qp")
 @click.option(
@@ -35,6 +37,7 @@ def test(
     file: Path,
     testing: dict[str, Any],
     tests: tuple[str, ...],
+    pooled: bool,
     bounds: bool,
     outputs: dict[str, Any],
     reading: dict[str, Any],
@@ -44,11 +47,12 @@ def test(
 
     FILE has the columns name, estimate and one covariance column per name. Or it has name,
     estimate and se; or name and a one-sided pvalue. These two can have a correlation column per
-    name, left empty where it is unknown. Without --claim, each estimate is claimed to be above 0.
+    name, left empty where it is unknown. A column df gives degrees of freedom. Without --claim,
+    each estimate is claimed to be above 0.
     """
     from .estimates_file import read_estimates
 
-    estimates, options = read_estimates(file, reading), {**testing, **numerics}
+    estimates, options = read_estimates(file, reading, pooled), {**testing, **numerics}
     results = {
         name: result.annotated(bounds=bounds)
         for name, result in swald.compare_tests(estimates, test=tests, **options).results.items()

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._base.checks import Rng, check_alpha, check_count
 from .._base.errors import InputError, listing, unknown
-from .._claims.family import Claims, Weights, standardize
+from .._claims.family import Claims, Family, Weights, standardize
 from .._claims.graph import Graph
 from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
@@ -21,7 +21,7 @@ from .._io.output import Exportable, record
 from .._numerics.draws import Draws
 from .._numerics.local.choice import HOLM_CAUTION, Test, several
 from .goals import Success, as_goal, describe
-from .trials import check_subjects, plan, simulate
+from .trials import Design, check_subjects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +36,7 @@ class Power(Displayable, Exportable):
     _seed: int
     _table: pd.DataFrame
     _success: str | None
-    _weights: tuple[str, ...] = ()
+    _notes: tuple[str, ...] = ()
 
     def probability(self, goal: str, *, test: str | None = None, n: float | None = None) -> float:
         """Return one power; ``test`` and ``n`` are needed where the result holds several.
@@ -129,7 +129,7 @@ class Power(Displayable, Exportable):
             f"From {self.replicates:,} simulated trials (seed {self._seed}), the same for every "
             "test; simulation standard errors are in parentheses.",
             *([HOLM_CAUTION] if {"holm", "signed-wald"} <= set(by_test) else []),
-            *self._weights,
+            *self._notes,
         ]
         table = Table(list(columns), list(zip(*columns.values(), strict=True)))
         return [Heading(f"Power at one-sided alpha = {self.alpha:g}"), table, Bullets(notes)]
@@ -148,6 +148,13 @@ class Power(Displayable, Exportable):
                     raise unknown(column, wanted, choices)
                 rows = rows[rows[column] == wanted]
         return rows.iloc[0]
+
+
+def freedom_lines(family: Family, growth: Sequence[float]) -> list[str]:
+    if np.isinf(family.df).all():
+        return []
+    line = "Each trial estimates its standard errors, with the degrees of freedom given."
+    return [line + " These, plus 2, grow in proportion to n." * (set(growth) != {1.0})]
 
 
 def power(
@@ -172,7 +179,8 @@ def power(
     Parameters
     ----------
     estimates : Estimates
-        The true effects assumed, with the covariance their estimators would have.
+        The true effects assumed, with the covariance their estimators would have. With ``df``,
+        each trial estimates that covariance, and df + 2 is taken to grow in proportion to ``n``.
     n : number or list of numbers, optional
         Sample sizes to evaluate; by default the size that the covariance stands for.
     reference_n : number, optional
@@ -218,12 +226,12 @@ def power(
         names, goals = [*names, "success"], [*goals, as_goal(success, family.labels)]
     rows, described = [], {}
     for one in several(test):
-        procedure = plan(one, family, weighted, alpha, stream, progress)
-        described[procedure.test.name] = weight_lines(weighted, procedure.test)
+        design = Design(one, family, weighted, alpha, stream, progress)
+        local = design.checked()
+        described[local.name] = weight_lines(weighted, local) + freedom_lines(family, growth)
         for size, factor in zip(sizes, growth, strict=True):
-            mean = family.z * np.sqrt(factor)
-            found = simulate(procedure, mean, family.corr, goals, replicates, stream.seed)
-            rows += [(procedure.test.name, size, *pair) for pair in zip(names, found, strict=True)]
+            found = design.power(factor, goals, replicates)
+            rows += [(local.name, size, *pair) for pair in zip(names, found, strict=True)]
     table = pd.DataFrame(rows, columns=["test", "n", "goal", "power"])
     table["power_se"] = np.sqrt(table["power"] * (1 - table["power"]) / replicates)
     alike = len({tuple(lines) for lines in described.values()}) == 1

@@ -19,7 +19,7 @@ from .._io.output import Exportable, record
 from .._numerics.draws import Draws
 from .._numerics.local.choice import Test
 from .goals import Success, as_goal, describe
-from .trials import check_subjects, plan, simulate
+from .trials import Design, check_subjects
 
 _MOST_SUBJECTS = 1e9
 
@@ -124,12 +124,16 @@ def sample_size(
     replicates, stream = check_count("replicates", replicates, 100), Draws.checked(draws, rng, True)
     goals = [as_goal(success, family.labels)]
     weighted = Weighting.checked(family, weights, graph, weighting)
-    procedure = plan(test, family, weighted, alpha, stream, progress)
+    design = Design(test, family, weighted, alpha, stream, progress)
+    local = design.checked()
 
     @cache
     def power_at(n: float) -> float:
-        mean = family.z * math.sqrt(n / base)
-        return float(simulate(procedure, mean, family.corr, goals, replicates, stream.seed)[0])
+        try:
+            design.grown(n / base).local_test(test, stream, weighted.form)
+        except InputError:  # too few degrees of freedom for any test
+            return 0.0
+        return float(design.power(n / base, goals, replicates)[0])
 
     start = math.ceil(base / unit)
     units = _least(lambda count: power_at(count * unit) >= power, start, _MOST_SUBJECTS / unit)
@@ -142,5 +146,5 @@ def sample_size(
     se = math.sqrt(power_at(n) * (1 - power_at(n)) / replicates)
     slope = (power_at(1.1 * n) - power_at(0.9 * n)) / (0.2 * n)
     n_se = se / slope if slope > 0 else math.nan
-    settings = (describe(success), procedure.test.name, alpha, replicates, stream.seed)
+    settings = (describe(success), local.name, alpha, replicates, stream.seed)
     return SampleSize(n, n_se, power_at(n), se, *settings)

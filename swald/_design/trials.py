@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,56 +17,89 @@ from .._claims.family import Family
 from .._claims.weighting import Weighting
 from .._numerics.closure.decisions import Procedure, prepare
 from .._numerics.draws import Draws, square_root
-from .._numerics.local.base import MOST_ENUMERATED
-from .._numerics.local.choice import Test
+from .._numerics.local.base import MOST_ENUMERATED, LocalTest
+from .._numerics.local.choice import Test, local_test
 from .._numerics.null.simulate import times
+from .._numerics.reference.mixed import reference_of
+from .._numerics.reference.normal import NORMAL
 from .goals import Goal
+from .variances import estimated_errors
 
 _CHUNK = 25_000
 
 
-def plan(
-    test: Test,
-    family: Family,
-    weighting: Weighting,
-    alpha: float,
-    draws: Draws,
-    progress: bool | None,
-) -> Procedure:
-    if len(family) > MOST_ENUMERATED:
-        raise InputError(
-            f"Power is computed for at most {MOST_ENUMERATED} claims, not {len(family)}. "
-            "Plan on the claims that decide the trial."
-        )
-    family.need_estimates("Power needs")
-    refuse_unknown(family.corr, family.labels, "Power", "Give a value to plan on, and try several.")
-    if family.rounding is not None:
-        family.rounding.check_effects(family.z, family.corr)
-    local = family.local_test(test, draws, weighting.form)
-    weighting.cautions(family, local, alpha)
-    return prepare(local, family.corr, weighting, alpha, progress)
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A closed test of a planned trial, at any multiple of the size that its covariance is for."""
+
+    test: Test
+    family: Family
+    weighting: Weighting
+    alpha: float
+    draws: Draws
+    progress: bool | None
+    _procedures: dict[bytes, Procedure] = field(default_factory=dict)
+
+    def checked(self) -> LocalTest:
+        family = self.family
+        if len(family) > MOST_ENUMERATED:
+            raise InputError(
+                f"Power is computed for at most {MOST_ENUMERATED} claims, not {len(family)}. "
+                "Plan on the claims that decide the trial."
+            )
+        family.need_estimates("Power needs")
+        remedy = "Give a value to plan on, and try several."
+        refuse_unknown(family.corr, family.labels, "Power", remedy)
+        if family.rounding is not None:
+            family.rounding.check_effects(family.z, family.corr)
+        local = local_test(self.test, NORMAL, self.draws, weighting=self.weighting.form)
+        self.weighting.cautions(family, local, self.alpha)
+        return local
+
+    def grown(self, growth: float) -> Family:
+        """Two degrees of freedom are lost at any size, as in a comparison of two means."""
+        family = self.family
+        df = family.df if growth == 1 else (family.df + 2) * growth - 2
+        if df.min() < min(1.0, family.df.min()):
+            raise InputError(
+                f"A trial of {growth:.3g} times the reference size has no degrees of freedom left. "
+                "Choose a larger n."
+            )
+        reference = reference_of(df, family.pools)
+        return replace(family, z=family.z * np.sqrt(growth), df=df, reference=reference)
+
+    def power(self, growth: float, goals: Sequence[Goal], replicates: int) -> Floats:
+        """How often each goal is met. The same seed gives the same noise at every size."""
+        family, seed = self.grown(growth), self.draws.seed
+        if (procedure := self._procedures.get(family.df.tobytes())) is None:
+            local = family.local_test(self.test, self.draws, self.weighting.form)
+            procedure = prepare(local, family.corr, self.weighting, self.alpha, self.progress)
+            self._procedures[family.df.tobytes()] = procedure
+        root, spread = square_root(family.corr)[0], true_spread(family)
+
+        def trials(start: int) -> Flags:
+            # A key of two numbers keeps these draws apart from those of a simulated null.
+            rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, start)))
+            normals = rng.standard_normal((len(family), min(_CHUNK, replicates - start))).T
+            z = times(normals, root) * spread + family.z
+            if np.isinf(family.df).all():
+                return procedure.decide(z)
+            errors, corrs = estimated_errors(family, len(z), rng)
+            return procedure.decide(z / errors, corrs)
+
+        starts = range(0, replicates, _CHUNK)
+        chunks = thread_map(trials, starts) if procedure.test.pure else map(trials, starts)
+        met = np.sum([[goal(shown).sum() for goal in goals] for shown in chunks], axis=0)
+        return met / replicates
 
 
-def simulate(
-    procedure: Procedure,
-    mean: Floats,
-    corr: Floats,
-    goals: Sequence[Goal],
-    replicates: int,
-    seed: int,
-) -> Floats:
-    """Return how often each goal is met. The same seed gives the same noise at every mean."""
-    root, _ = square_root(corr)
-
-    def trials(start: int) -> Flags:
-        # A key of two numbers keeps these draws apart from those of a simulated null.
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, start)))
-        normals = rng.standard_normal((len(mean), min(_CHUNK, replicates - start))).T
-        return procedure.decide(times(normals, root) + mean)
-
-    starts = range(0, replicates, _CHUNK)
-    chunks = thread_map(trials, starts) if procedure.test.pure else map(trials, starts)
-    return np.sum([[goal(shown).sum() for goal in goals] for shown in chunks], axis=0) / replicates
+def true_spread(family: Family) -> Floats:
+    """Each estimate's standard deviation at the assumed effect, over that at its margin."""
+    spread = np.ones(len(family))
+    for row, part in family.restricted.items():
+        if family.se[row]:
+            spread[row] = math.sqrt(part.rest + part.variances(part.values).sum()) / family.se[row]
+    return spread
 
 
 def check_subjects(argument: str, value: object) -> float:

@@ -15,13 +15,14 @@ from numpy.typing import ArrayLike
 from .._base.checks import Floats, as_floats, check_covariance
 from .._base.errors import InputError, listing, unknown
 from .._base.precision import Precision, half_units, rounding_errors
-from .._base.text import format_number
-from .._io.display import Block, Displayable, Table
+from .._base.text import format_df, format_number
+from .._io.display import Block, Bullets, Displayable, Table
 from .._io.output import Exportable, record
-from .._numerics.reference.base import Reference
+from .._numerics.reference.mixed import reference_of
 from .._numerics.reference.normal import NORMAL
 from .delta import jacobian
 from .expressions import linear_form, refuse_numbers_that_are_names, tokenize
+from .freedom import Freedom, Mapped, read_freedom
 from .labels import (
     aligned_cov,
     aligned_influence,
@@ -30,6 +31,8 @@ from .labels import (
     check_subjects,
     named_values,
 )
+from .notes import by_name, carried, read_notes
+from .proportions import Proportions, checked_proportions, mapped, restricted
 from .unknown import (
     CERTAIN_Z,
     checked_pvalues,
@@ -40,9 +43,22 @@ from .unknown import (
     standard_errors,
 )
 
+_TITLES = {
+    "estimate": "Estimate",
+    "se": "SE",
+    "lower": "95% lower",
+    "upper": "95% upper",
+    "df": "df",
+    "pvalue": "One-sided p",
+}
+_WALD = (
+    "A transformation of probabilities has the Wald variance, which is too small with few events. "
+    "For the variance at the margin, state a ratio as a linear claim, such as 'a - 1.3 * b < 0'."
+)
+
 
 class Estimates(Displayable, Exportable):
-    """Asymptotically normal estimates with their joint covariance.
+    """Normal estimates with their joint covariance, and its degrees of freedom if it has any.
 
     Parameters
     ----------
@@ -66,6 +82,17 @@ class Estimates(Displayable, Exportable):
     corr : array_like, optional
         With ``se``: the correlation, NaN where it is unknown, as all of it is by default. What is
         known must form whole blocks. An unknown correlation is never taken to be 0.
+    df : number, array_like or mapping, optional
+        The degrees of freedom of the standard errors: one for all, or one each, such as
+        Kenward–Roger's. Tests and intervals then use t and F. A contrast gets the least among
+        its terms.
+    pooled : bool
+        The covariance is one estimated variance times a known matrix, as in an analysis of
+        variance. Tests are then exact, and more powerful. It needs a single ``df``.
+    proportions : swald.plugin.Proportions, optional
+        The proportions that the estimates rest on, whose variance is then taken at each margin.
+    notes : mapping, optional
+        From a name to cautions, which every test that uses that estimate repeats.
 
     Examples
     --------
@@ -75,7 +102,9 @@ class Estimates(Displayable, Exportable):
     {'gain': 1.0}
     """
 
-    _reference: Reference = NORMAL
+    _freedom: Freedom | None = None
+    _proportions: Proportions | None = None
+    _notes: Mapping[str, frozenset[str]] = MappingProxyType({})  # each with the names it is about
     _pvalues: Mapping[str, float] = MappingProxyType({})  # of those that stand for a p-value
 
     def __init__(
@@ -89,6 +118,10 @@ class Estimates(Displayable, Exportable):
         subjects: pd.Series | pd.Index | None = None,
         se: ArrayLike | Mapping[str, float] | None = None,
         corr: ArrayLike | None = None,
+        df: ArrayLike | Mapping[str, float] | None = None,
+        pooled: bool = False,
+        proportions: Proportions | None = None,
+        notes: Mapping[str, str | Iterable[str]] | None = None,
     ) -> None:
         if sum(one is not None for one in (cov, influence, se)) != 1:
             raise InputError("Give exactly one of cov and influence, or else se.")
@@ -115,6 +148,10 @@ class Estimates(Displayable, Exportable):
             self._precision = Precision(half_units(self._values), errors)
         self._subjects = None if subjects is None else check_subjects(subjects, self._ids)
         self._log_ratios = frozenset(self._names[i] for i in self._columns(log_ratios))
+        self._freedom = read_freedom(df, pooled, labels)
+        self._proportions = checked_proportions(proportions, len(self))
+        if notes:
+            self._notes = read_notes(notes, self._names)
 
     @classmethod
     def from_pvalues(
@@ -166,26 +203,35 @@ class Estimates(Displayable, Exportable):
         terms: str | Sequence[str] | Mapping[str, str] | None = None,
         *,
         id: str | ArrayLike | None = None,
+        errors: str = "robust",
     ) -> Estimates:
         """Take coefficients, with influence functions, from a fitted statsmodels model.
 
         Parameters
         ----------
         result
-            A fitted OLS, WLS, GLM, Logit, Probit, Poisson or GEE model. Standard errors are
-            the robust ones (HC0; by cluster for GEE or a cluster-robust fit). Any other model,
-            and a fit to a table of counts, gives its own covariance, with a warning that it
-            cannot be stacked. An infinite coefficient (separation) is refused.
+            A fitted OLS, WLS, GLM, Logit, Probit, Poisson or GEE model. Any other model, and a
+            fit to a table of counts, gives its own covariance, with a warning that it cannot be
+            stacked. An infinite coefficient (separation) is refused.
         terms : str, list or mapping, optional
             The coefficients to keep, or ``{new name: coefficient or linear expression}``.
         id : str, Series or array_like, optional
             The subject of each row, or the column that holds it; a Series is matched on the
             data's index. Rows of one subject are summed. By default the model's clusters, or
             else the data's index. Giving it also says that rows are not groups of subjects.
+        errors : {"robust", "model", "HC0"}
+            ``"robust"`` is the sandwich corrected for leverage (HC2, or CR2 for clusters), with
+            Satterthwaite's degrees of freedom; a ``cov_type`` that the fit was given keeps its
+            standard errors. ``"model"`` is the fit's own errors and degrees of freedom, which
+            give the textbook t test and Dunnett's. ``"HC0"`` is the sandwich of large samples.
 
         Returns
         -------
         Estimates
+
+        References
+        ----------
+        Bell and McCaffrey (2002). Survey Methodology 28, 169–181.
 
         Examples
         --------
@@ -197,7 +243,7 @@ class Estimates(Displayable, Exportable):
         """
         from .adapters.statsmodels_fits import from_statsmodels
 
-        return from_statsmodels(result, partial(_terms, terms), id)
+        return from_statsmodels(result, partial(_terms, terms), id, errors)
 
     @classmethod
     def from_lifelines(
@@ -269,6 +315,17 @@ class Estimates(Displayable, Exportable):
         """The correlation matrix, by name; NaN where it is unknown or a standard error is zero."""
         se = self.se.to_numpy()
         return (self.cov / np.outer(se, se)).clip(-1, 1)
+
+    @property
+    def df(self) -> pd.Series:
+        """The degrees of freedom, by name; infinite for a normal estimate."""
+        return pd.Series(self._df(np.eye(len(self))), index=self.names, name="df")
+
+    @property
+    def pooled(self) -> bool:
+        """Whether the covariance is one estimated variance times a known matrix."""
+        pools = self._pools(np.eye(len(self)))
+        return bool(0 < pools.min() == pools.max())
 
     @property
     def influence(self) -> pd.DataFrame | None:
@@ -366,7 +423,8 @@ class Estimates(Displayable, Exportable):
         Returns
         -------
         Estimates
-            What ``func`` returns, with its first-order covariance.
+            What ``func`` returns, with its first-order covariance. That is not taken at the
+            margin for probabilities, as it is by :meth:`contrast`.
 
         Examples
         --------
@@ -381,9 +439,11 @@ class Estimates(Displayable, Exportable):
             return named_values(func(pd.Series(point, index=self.names, copy=True)), None, names)
 
         values, new_names, _ = evaluate(self._values)
+        # A probability of 0 or 1 has no standard error, but its cautions must still be passed on.
+        se = np.maximum(self.se.to_numpy(), 1e-6 * np.array(self._rest_on_proportions()))
         try:
             with np.errstate(all="ignore"):
-                rows = jacobian(lambda at: evaluate(at)[0], self._values, self.se.to_numpy())
+                rows = jacobian(lambda at: evaluate(at)[0], self._values, se)
         except InputError as error:
             raise InputError(
                 "func is not finite around the estimates, so the delta method does not apply. "
@@ -403,7 +463,8 @@ class Estimates(Displayable, Exportable):
         Returns
         -------
         DataFrame
-            A row per estimate: ``estimate``, ``se``, ``lower`` and ``upper``.
+            A row per estimate: ``estimate``, ``se``, ``lower`` and ``upper``; and ``df``, if any
+            has degrees of freedom.
 
         Examples
         --------
@@ -415,18 +476,30 @@ class Estimates(Displayable, Exportable):
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
         values, se = self.values, self.se
-        half = self._reference.quantile((1 - level) / 2) * se
-        columns = {"estimate": values, "se": se, "lower": values - half, "upper": values + half}
-        table = pd.DataFrame(columns).rename_axis("name")
+        df = self._df(np.eye(len(self)))
+        z = reference_of(df, np.zeros(len(df))).quantile(np.full(len(df), (1 - level) / 2))
+        below, above = z * se.to_numpy(), z * se.to_numpy()
+        for row, part in restricted(self._proportions, self._cov.diagonal()).items():
+            below[row], above[row] = part.gap(z[row]), part.turned().gap(z[row])
+        columns = {"estimate": values, "se": se, "lower": values - below, "upper": values + above}
+        table = pd.DataFrame(columns | ({"df": df} if np.isfinite(df).any() else {}))
+        table = table.rename_axis("name")
         if self._pvalues:
             table.loc[list(self._pvalues)] = np.nan
             table["pvalue"] = pd.Series(self._pvalues)
         return table
 
     def to_dict(self) -> dict[str, Any]:
-        """Return names, values and covariance; influence functions are left out."""
-        fields = {"names": self._names, "values": self._values, "cov": self._cov}
-        return record("estimates", fields | ({"pvalues": self._pvalues} if self._pvalues else {}))
+        """Return the arguments that make these estimates; influence functions are left out."""
+        fields: dict[str, Any] = {"names": self._names, "values": self._values, "cov": self._cov}
+        if np.isfinite(df := self.df.to_numpy()).any():
+            fields |= {"df": df, "pooled": self.pooled}
+        further = {
+            "pvalues": self._pvalues,
+            "proportions": self._proportions and vars(self._proportions),
+            "notes": by_name(self._notes, self._names),
+        }
+        return record("estimates", fields | {key: one for key, one in further.items() if one})
 
     def blocks(self) -> list[Block]:
         if len(self._pvalues) == len(self):
@@ -435,12 +508,29 @@ class Estimates(Displayable, Exportable):
                     ["", "One-sided p"], [[n, format_number(p)] for n, p in self._pvalues.items()]
                 )
             ]
+        table = self.to_frame()
         rows = [
-            [name, *(format_number(value, row[1]) for value in row)]
-            for name, *row in self.to_frame().itertuples()
+            [
+                name,
+                *(
+                    format_df(value) if key == "df" else format_number(value, _scale(row))
+                    for key, value in row.items()
+                ),
+            ]
+            for name, row in table.iterrows()
         ]
-        header = ["", "Estimate", "SE", "95% lower", "95% upper"]
-        return [Table(header + ["One-sided p"] * bool(self._pvalues), rows)]
+        blocks: list[Block] = [Table(["", *(_TITLES[key] for key in table)], rows)]
+        return blocks + ([Bullets(list(self._notes))] if self._notes else [])
+
+    def _rest_on_proportions(self) -> list[bool]:
+        slopes = np.zeros(len(self)) if self._proportions is None else self._proportions.slopes
+        return [bool(row.any()) for row in slopes]
+
+    def _df(self, rows: Floats) -> Floats:
+        return np.full(len(rows), np.inf) if self._freedom is None else self._freedom.df(rows)
+
+    def _pools(self, rows: Floats) -> np.ndarray:
+        return np.zeros(len(rows), int) if self._freedom is None else self._freedom.pools(rows)
 
     def _refuse_pvalues(self, rows: Floats, what: str) -> None:
         if used := [name for name in self._pvalues if rows[:, self._names.index(name)].any()]:
@@ -483,6 +573,14 @@ class Estimates(Displayable, Exportable):
                 for old in compress(self._names, row)
                 if old in self._pvalues
             }
+        new._freedom = self._freedom and Mapped(self._freedom, rows)
+        notes = dict(self._notes)
+        if linear:
+            new._proportions = mapped(self._proportions, rows)
+        elif self._proportions is not None:
+            notes[_WALD] = frozenset(compress(self._names, self._rest_on_proportions()))
+        if notes:
+            new._notes = carried(notes, self._names, rows, new._names)
         plain = [name not in self._log_ratios for name in self._names]
         new._log_ratios = frozenset(
             name
@@ -492,8 +590,16 @@ class Estimates(Displayable, Exportable):
         return new
 
 
-def _terms(terms: Any, values: Floats, **arguments: Any) -> Estimates:
+def _scale(row: pd.Series) -> float:
+    """A probability of 0 or 1 has no standard error to set its digits by, but an interval."""
+    return float(row["se"] or (row["upper"] - row["lower"]) / 4)
+
+
+def _terms(
+    terms: Any, values: Floats, freedom: Freedom | None = None, **arguments: Any
+) -> Estimates:
     whole = Estimates(values, **arguments)
+    whole._freedom = freedom
     if terms is None:
         return whole
     return whole.contrast(terms) if isinstance(terms, Mapping) else whole[terms]

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from .._base.errors import InputError, listing
 from .._base.precision import Precision
 from .estimates import Estimates
+from .freedom import Joined
+from .notes import merged
+from .proportions import Proportions
 from .subjects import Rows, match
 
 
@@ -26,7 +31,8 @@ def stack(*estimates: Estimates, independent: bool = False) -> Estimates:
     Returns
     -------
     Estimates
-        All of them, in the order given.
+        All of them, in the order given, each with its own degrees of freedom. A contrast between
+        parts has the least of theirs, or Satterthwaite's if they are independent.
 
     References
     ----------
@@ -44,6 +50,28 @@ def stack(*estimates: Estimates, independent: bool = False) -> Estimates:
         raise InputError("stack takes one or more Estimates, as in stack(a, b).")
     if len(estimates) == 1:
         return estimates[0]
+    from scipy.linalg import block_diag
+
+    joined = _joined(estimates, independent)
+    joined._notes = merged(part._notes for part in estimates)
+    if any(part._freedom for part in estimates):
+        covs = [part._cov for part in estimates] if independent else None
+        joined._freedom = Joined([p._freedom for p in estimates], list(map(len, estimates)), covs)
+    if any(part._proportions for part in estimates):
+        each = [part._proportions or _no_proportions(len(part)) for part in estimates]
+        joined._proportions = Proportions(
+            np.concatenate([one.values for one in each]),
+            np.concatenate([one.sizes for one in each]),
+            block_diag(*(one.slopes for one in each)),
+        )
+    return joined
+
+
+def _no_proportions(size: int) -> Proportions:
+    return Proportions(np.empty(0), np.empty(0), np.empty((size, 0)))
+
+
+def _joined(estimates: Sequence[Estimates], independent: bool) -> Estimates:
     values = np.concatenate([part._values for part in estimates])
     names = [name for part in estimates for name in part]
     log_ratios = [name for part in estimates for name in part._log_ratios]

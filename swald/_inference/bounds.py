@@ -43,7 +43,7 @@ def confidence_bounds(
     DataFrame
         A row per claim: ``bound`` (lower for ``>``, upper for ``<``; a ratio where the claim
         is one), ``clears_margin``, ``critical_z``, and ``alpha_se``, the simulation error in
-        the joint coverage. If a correlation is unknown, ``attrs["notes"]`` says what was done.
+        the joint coverage. ``attrs["notes"]`` holds any cautions.
 
     References
     ----------
@@ -66,7 +66,7 @@ def confidence_bounds(
     multiple, se = single_step(local, family.corr, everyone, weighted.of(everyone), alpha)
     weighted.cautions(family, local, alpha)
     table = family.to_frame()[["estimate", "margin"]]
-    if notes := local.cautions(family.corr):
+    if notes := [*local.cautions(family.corr), *family.cautions()]:
         table.attrs["notes"] = notes
     return table.assign(
         bound=family.limit(multiple),

@@ -47,7 +47,7 @@ def closed_test(
     test : {"signed-wald", "holm", "hommel", "hochberg", "max-z"} or callable
         The local test; ``"bonferroni"`` means ``"holm"``. A function takes ``(z, corr)`` or
         ``(z, corr, weights)`` for one intersection, where large z favours a claim, and returns
-        its p-value.
+        its p-value. It gets each t as the z with the same p-value.
     weights : array_like or mapping, optional
         A relative weight per claim, rescaled within each intersection.
     graph : Graph, optional
@@ -98,6 +98,7 @@ def closed_test(
     if closure.tested.se.any():
         notes += far_tail_lines(closure.adjusted, closure.tested.largest_se())
     notes += [*weighted.cautions(family, local, alpha), *local.cautions(family.corr)]
+    notes += family.cautions()
     return ClosedTest(alpha, tuple(notes), family, local, weighted, closure)
 
 

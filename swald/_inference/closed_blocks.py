@@ -9,7 +9,7 @@ import numpy as np
 from .._base.text import format_number
 from .._io.display import Block, Bullets, Heading, Table
 from .._numerics.closure.tables import SEARCHES, settle
-from .wording import claim_table, pvalue_text, weight_lines
+from .wording import claim_table, pvalue_text, reference_lines, weight_lines
 
 if TYPE_CHECKING:
     from .closed_result import ClosedTest
@@ -64,9 +64,13 @@ def _intersection_table(result: ClosedTest) -> Table:
 
 
 def _method(result: ClosedTest) -> list[str]:
+    family = result._family
+    small = np.isfinite(family.df).any() or bool(family.restricted)
+    when = ", as far as the distributions below hold" if small else " in large samples"
     lines = [
         "A claim is shown when every intersection containing its null is rejected. The chance "
-        f"of any false claim is then at most {result.alpha:g} in large samples."
+        f"of any false claim is then at most {result.alpha:g}{when}.",
+        *reference_lines(family, result._test),
     ]
     if result._closure.route in SEARCHES:
         lines.append(
@@ -74,7 +78,8 @@ def _method(result: ClosedTest) -> list[str]:
             f"bounds that are partly simulated (seed {result._test.draws.seed})."
         )
     elif result.null == "exact":
-        lines.append("All p-values are exact for normal estimates: nothing is simulated.")
+        exact = "All p-values are exact for normal estimates: nothing is simulated."
+        lines.append("Nothing is simulated." if small else exact)
     if result.null == "simulate":
         se, draws = result._closure.tested.largest_se().max(), result._test.draws
         error = f"the standard error of an adjusted p-value is at most {se:.1e}"

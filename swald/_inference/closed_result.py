@@ -244,8 +244,9 @@ class ClosedTest(Displayable, Exportable):
     def to_frame(self) -> pd.DataFrame:
         """Return a row per claim.
 
-        For a ratio, ``se`` is that of its logarithm. ``pvalue_is_bound`` marks an adjusted p-value
-        that a pruned search left as an upper bound.
+        For a ratio, ``se`` is that of its logarithm. With degrees of freedom there is a column
+        ``df``, and ``z`` is a t. ``pvalue_is_bound`` marks an adjusted p-value that a pruned search
+        left as an upper bound.
         """
         return self._family.to_frame(
             pvalue=self._family.pvalues,
@@ -270,6 +271,7 @@ class ClosedTest(Displayable, Exportable):
             "discoveries": self.discoveries(),
             "claims": self.to_frame().reset_index().to_dict("records"),
             "corr": self._family.corr,
+            **self._family.pooling(),
             "intersections": self.intersections.to_dict("records"),
             "conclusions": self.conclusions,
             "notes": self.notes,

@@ -18,7 +18,7 @@ from .._io.display import Block, Bullets, Displayable, Heading
 from .._io.output import Exportable, record
 from .._numerics.draws import Draws
 from .._numerics.local.base import LocalTest, evaluate_set
-from .wording import claim_table, far_tail_lines, pvalue_text, weight_lines
+from .wording import claim_table, far_tail_lines, pvalue_text, reference_lines, weight_lines
 
 # An intersection test has no level of its own to state a warning at.
 _USUAL_ALPHA = 0.025
@@ -63,6 +63,7 @@ class IntersectionTest(Displayable, Exportable):
             "empty_null": self.statistic == math.inf and self.pvalue == 0,
             "claims": self._family.to_frame().reset_index().to_dict("records"),
             "corr": self._family.corr,
+            **self._family.pooling(),
             "weights": self._weighting.fixed,
             "weighting": self._weighting.in_effect(self._test),
             "draws": self._test.draws.count,
@@ -86,6 +87,7 @@ class IntersectionTest(Displayable, Exportable):
             )
             + f"-value {pvalue_text(self.statistic, self.pvalue, self.pvalue_se)}.",
             f"Null distribution: {how}.",
+            *reference_lines(family, self._test),
             *weight_lines(self._weighting, self._test),
             "A small p-value shows that at least one claim holds, but not which: closed_test "
             "decides each claim.",
@@ -155,5 +157,6 @@ def intersection_test(
         *weighted.cautions(family, test, _USUAL_ALPHA),
         *test.cautions(family.corr),
         *far_tail_lines(outcome.pvalue, outcome.se),
+        *family.cautions(),
     )
     return IntersectionTest(*outcome, family, weighted, test, notes)

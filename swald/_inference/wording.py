@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._base.text import format_number, format_pvalue
+from .._base.text import format_df, format_number, format_pvalue
 from .._claims.family import Family
 from .._claims.weighting import Weighting
 from .._estimates.unknown import CERTAIN_Z
@@ -21,7 +21,7 @@ _FAR, _ROUGH = 1e-15, 0.1
 
 def claim_table(family: Family, extra: dict[str, list[str]]) -> Table:
     """Tabulate the claims; a ratio's standard error is that of its logarithm."""
-    rows = []
+    rows, has_df = [], bool(np.isfinite(family.df).any())
     for i, claim in enumerate(family.claims):
         shown, se = claim.shown(family.estimate[i]), family.se[i]
         rows.append(
@@ -31,11 +31,20 @@ def claim_table(family: Family, extra: dict[str, list[str]]) -> Table:
                 format_number(shown, se * shown if claim.ratio else se),
                 format_number(se, se) + (" (log)" if claim.ratio else ""),
                 f"{family.z[i]:.2f}" if abs(family.z[i]) < CERTAIN_Z or se > 0 else "",
+                *[format_df(family.df[i])] * has_df,
                 format_pvalue(family.pvalues[i]),
                 *(column[i] for column in extra.values()),
             ]
         )
-    header = ["", "Claim", "Estimate", "SE", "z", "One-sided p", *extra]
+    header = [
+        "",
+        "Claim",
+        "Estimate",
+        "SE",
+        *(["t", "df"] if has_df else ["z"]),
+        "One-sided p",
+        *extra,
+    ]
     if np.isnan(family.se).all():  # p-values are all there is
         header, *rows = (row[:2] + row[5:] for row in (header, *rows))
     return Table(header, rows, labels=2)
@@ -51,6 +60,21 @@ def far_tail_lines(pvalues: ArrayLike, errors: ArrayLike) -> list[str]:
     rough = np.less(pvalues, _FAR) & np.greater(errors, np.multiply(pvalues, _ROUGH))
     caution = f"A simulated p-value rests on a few rare draws. Read it only as below {_FAR:g}."
     return [caution] if rough.any() else []
+
+
+def reference_lines(family: Family, test: LocalTest) -> list[str]:
+    lines = []
+    if family.restricted:
+        which = ", ".join(f"H{row + 1}" for row in family.restricted)
+        lines.append(
+            f"For {which}, the SE of a probability is taken at the margin (Farrington-Manning)."
+        )
+    if np.isfinite(family.df).any():
+        alone = "Each claim alone has Student's t."
+        if family.reference.least.pooled:
+            alone = "The claims share one pooled variance, and each alone has Student's t."
+        lines.append(f"{alone} {test.with_df() if len(family) > 1 else ''}".strip())
+    return lines
 
 
 def weight_lines(weighting: Weighting, test: LocalTest) -> list[str]:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # The newest version of any kind of JSON file. Each kind carries the one that last changed it.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PathLike = str | os.PathLike[str]
 
 

@@ -50,6 +50,11 @@ class Draws:
         blocks = [self.block(number, size) for number in range(-(-count // _BLOCK))]
         return np.concatenate(blocks)[:count]
 
+    def squares(self, number: int, df: float) -> Floats:
+        """Return a χ² for each draw of a block, independent of its coordinates."""
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2, number)))
+        return rng.chisquare(df, _BLOCK)[: self.count - number * _BLOCK]
+
     def forget(self) -> None:
         if not is_reusing():
             self._kept.clear()

@@ -40,19 +40,22 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     >>> ax = swald.plot.forest(swald.closed_test(est))
     """
     require(result, "ClosedTest", "closed_test")
-    family, multiple = result._family, float(result._family.reference.quantile(result.alpha))
+    family = result._family
+    multiple = family.reference.quantile(np.full(len(family), result.alpha))
     ax = plot_axes(ax, 9.0, 1.5 + 0.55 * len(family))
     bare = np.isnan(family.se)  # a p-value has no interval, and one of 0 or 1 no finite z
     rows, z = np.arange(len(family)), np.where(bare, family.z.clip(-_WIDEST, _WIDEST), family.z)
     ends = np.sort([family.limit(multiple), family.limit(-multiple)], axis=0)
-    left, right = min(z.min() - multiple, 0) - 1, max(z.max() + multiple, 0) + 1
+    left, right = min((z - multiple).min(), 0) - 1, max((z + multiple).max(), 0) + 1
     ax.axvspan(left, 0, color=PALE_GREY, linewidth=0)
     ax.axvline(0, color=GREY, linewidth=1)
     details = zip(family.claims, result.rejected, result._adjusted_text("= "), strict=True)
     for row, (claim, shown, pvalue) in enumerate(details):
         colour = BLUE if shown else ORANGE
         if not bare[row]:
-            ax.plot(z[row] + np.array([-multiple, multiple]), [row, row], color=colour, linewidth=2)
+            ax.plot(
+                z[row] + multiple[row] * np.array([-1, 1]), [row, row], color=colour, linewidth=2
+            )
         ax.plot(z[row], row, "o", color=colour, markerfacecolor=colour if shown else "white", ms=8)
         estimate = claim.shown(family.estimate[row])
         spread = family.se[row] * (estimate if claim.ratio else 1)

@@ -13,7 +13,8 @@ import swald
 from swald._numerics.closure import sifting
 from swald._numerics.closure.enumeration import enumeration
 from swald._numerics.draws import Draws
-from swald._numerics.null.conditional import conditional, discounted_rows, tables
+from swald._numerics.null.conditional import conditional
+from swald._numerics.null.discount_tables import discounted_rows, tables
 from swald._numerics.null.far_tail import aimed_conditional
 from swald._numerics.projection.active_set import solve_rows
 from swald._numerics.reference.normal import NORMAL
@@ -111,7 +112,8 @@ def test_a_discounted_far_tail_of_independent_claims(statistic):
 
 def test_the_tables_discount_as_the_definition_does():
     z, weights = np.linspace(-3, 37, 5001)[:, None] + np.zeros(3), np.array([1, 0.5, 1e-9])
-    found, exact = discounted_rows(z, -np.log(weights), tables(NORMAL)), by_definition(z, weights)
+    found = discounted_rows(z, -np.log(weights), tables(NORMAL), NORMAL.df)
+    exact = by_definition(z, weights)
     assert_allclose(found[exact > -1], exact[exact > -1], atol=2e-5)
     assert_allclose(stats.norm.cdf(found), stats.norm.cdf(exact), atol=2e-5)
 

@@ -5,10 +5,12 @@ A note's kind is the class of its warning. Code that needs to know one asks that
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from swald import SwaldWarning
-from swald.plugin import warn
+from swald.plugin import listing, warn
 
 
 class DataWarning(SwaldWarning):
@@ -39,14 +41,27 @@ class StudyWarning(SwaldWarning):
     """Some replicates failed, or come from another release."""
 
 
+class Scope(NamedTuple):
+    """What a caution is about: a ``topic`` that endpoints can name, in an ``arm``; or any."""
+
+    topic: Hashable = None
+    arm: int | None = None
+
+
 class Note(str):
-    """A sentence that keeps its ``kind`` among a result's notes; ``None`` for a plain remark."""
+    """A sentence that keeps its ``kind`` among a result's notes; ``None`` for a plain remark.
+
+    One with a ``scope`` is a caution, which the tests of what it is about repeat.
+    """
 
     kind: type[SwaldWarning] | None
+    scope: Scope | None
 
-    def __new__(cls, text: str, kind: type[SwaldWarning] | None = None) -> Note:
+    def __new__(
+        cls, text: str, kind: type[SwaldWarning] | None = None, scope: Scope | None = None
+    ) -> Note:
         note = super().__new__(cls, text)
-        note.kind = kind
+        note.kind, note.scope = kind, scope
         return note
 
 
@@ -54,12 +69,30 @@ class Note(str):
 class Notes:
     """Sentences that the result will carry, each once. One with a kind is a warning too."""
 
-    items: dict[str, None] = field(default_factory=dict)
+    items: dict[Note, None] = field(default_factory=dict)
+    scope: Scope = field(default_factory=Scope)
+    quiet: bool = False
+
+    def about(self, topic: Hashable, arm: int | None = None) -> Notes:
+        """The same record, for cautions with a narrower scope."""
+        return replace(self, scope=Scope(topic, arm))
 
     def add(self, sentence: str, kind: type[SwaldWarning] | None = None) -> None:
-        if kind and sentence not in self.items:
+        if kind and sentence not in self.items and not self.quiet:
             warn(sentence, kind)
-        self.items[Note(sentence, kind)] = None
+        self.items[Note(sentence, kind, self.scope if kind else None)] = None
+
+    def caution(self, sentence: str) -> None:
+        """Add a caution that is no warning, since it matters only to some claims."""
+        self.items[Note(sentence, None, self.scope)] = None
+
+
+def score_topic(name: str) -> Hashable:
+    return "score", name
+
+
+# The topic of the models of events and censoring. A state's own is its landmark and its number.
+STATES = "states"
 
 
 def warn_of_scaling(stored: str, remedy: str) -> None:
@@ -68,4 +101,13 @@ def warn_of_scaling(stored: str, remedy: str) -> None:
         f'claims little power. {remedy} weighting = "shares" to treat weights as shares of alpha, '
         'or weighting = "scale" to confirm these numbers.',
         AssumptionWarning,
+    )
+
+
+def warn_of_small_sample(stored: str, quantities: Sequence[str], remedy: str) -> None:
+    warn(
+        f"{stored}, which has no small-sample correction. Its numbers are kept, but the counts are "
+        f"small enough for the tests of {listing(quantities)} to be liberal. {remedy} "
+        'small_sample = "auto" to correct them, or small_sample = false to confirm these numbers.',
+        ModelWarning,
     )

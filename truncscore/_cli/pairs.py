@@ -48,6 +48,13 @@ def _causes(texts: Sequence[str], option: str, given: Given) -> Any:
     )
 
 
+def _switch(text: Any, option: str, given: Given) -> str | bool:
+    values: dict[str, str | bool] = {"auto": "auto", "true": True, "false": False}
+    if text.casefold() not in values:
+        raise click.BadParameter("give auto, true or false", param_hint=option)
+    return values[text.casefold()]
+
+
 def _by_score(texts: Sequence[str], option: str, given: Given) -> Any:
     """One value for all scores, or SCORE=VALUE for some, beside at most one for the rest."""
     own, common, scores = {}, [], given["columns"].get("score", ())
@@ -69,5 +76,6 @@ SYNTAXES: dict[str, tuple[str, Callable[[Sequence[str], str, Given], Any]]] = {
     "numbers": ("Write SCORE=VALUE.", _numbers),
     "scores": ("Write COLUMN or COLUMN=LANDMARK.", _scores),
     "causes": ("Write STATUS or STATUS=NAME.", _causes),
+    "switch": ("By default auto.", _switch),
     "by score": ("Write SCORE=... for one score.", _by_score),
 }

@@ -22,6 +22,8 @@ def _analysis_options(command: Callable[..., Any]) -> Callable[..., Any]:
     options = [
         causes,
         click_option("analysis", "utility"),
+        click_option("analysis", "small_sample"),
+        click_option("analysis", "bootstrap"),
         click_option("models", "censoring_model"),
     ]
     return option_bundle(command, "analysis", options)

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
+import numpy as np
 import pandas as pd
 
 from .._base.notes import Note
-from .._base.types import Flags
 from .._data.trial.trial import Trial
 from .._estimators.quantity import ArmQuantities, Quantity
 
 
 @dataclass(frozen=True)
 class Settings:
-    """``shifts`` maps a score to the amount added to its unobserved values in each arm."""
+    """``shifts`` maps a score to the amount added to its unobserved values in each arm.
+
+    Of the ``bootstrap`` resamples, ``failed_resamples`` gave no estimates.
+    """
 
     treatment: str
     method: str
@@ -27,6 +30,9 @@ class Settings:
     strata: tuple[str, ...]
     utility: Mapping[str, float]
     shifts: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    small_sample: str | bool = False
+    bootstrap: int | None = None
+    failed_resamples: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,7 @@ class Endpoint:
     source: str
 
     kind: ClassVar[str]
+    is_probability: ClassVar[bool] = False
     # Where benefit lies, unless a claim says otherwise.
     direction: ClassVar[str] = ">"
 
@@ -61,8 +68,12 @@ class Endpoint:
     def in_arm(self, arm: int) -> Quantity:
         raise NotImplementedError
 
-    def events(self) -> Flags | None:
-        """For a probability: who has the event that it counts, at any time."""
+    def topics(self) -> set[Hashable]:
+        """The topics of the cautions that bear on it."""
+        return set()
+
+    def events(self) -> np.ndarray | None:
+        """By arm, the count of the rarest outcome that it rests on, if it rests on any."""
         return None
 
     def read_beside(self) -> Endpoint | None:

@@ -1,17 +1,14 @@
-"""List the endpoints of a fit, and hand them to swald."""
+"""List the endpoints of a fit."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-
-from swald import Estimates, InputError
+from swald import InputError
 
 from .._data.trial.trial import Trial
-from .._estimators.quantity import ArmQuantities, Quantity
+from .._estimators.quantity import ArmQuantities
 from .base import Endpoint, Settings
 from .probabilities import EventFree, Risk
 from .score import MeanScore
@@ -36,9 +33,3 @@ def check_names(trial: Trial, settings: Settings) -> None:
     names = [one.name() for one in endpoints(trial, replace(settings, utility=scores), ())]
     if clashes := [name for name in scores if names.count(name) > 1]:
         raise InputError(f"The score {clashes[0]!r} has the name of another result. Rename it.")
-
-
-def as_estimates(trial: Trial, quantities: dict[str, Quantity]) -> Estimates:
-    influence = pd.DataFrame(np.array([q.influence for q in quantities.values()]).T, trial.ids)
-    values = [quantity.value for quantity in quantities.values()]
-    return Estimates(values, influence=influence, names=list(quantities), subjects=trial.subjects)

@@ -2,13 +2,34 @@
 
 from __future__ import annotations
 
-from .._base.types import Flags
+from collections.abc import Hashable
+
+import numpy as np
+
+from .._base.notes import STATES
 from .._data.trial.trial import Trial
+from .._estimators.corrections import state_counts
 from .._estimators.quantity import Quantity
 from .base import Endpoint, Settings
 
 
-class EventFree(Endpoint):
+class Probability(Endpoint):
+    is_probability = True
+
+    def state(self) -> int:
+        return 0
+
+    def in_arm(self, arm: int) -> Quantity:
+        return self.estimated[arm].states[self.landmark][self.state()]
+
+    def topics(self) -> set[Hashable]:
+        return {STATES, (self.landmark, self.state())}
+
+    def events(self) -> np.ndarray:
+        return np.minimum(*state_counts(self.trial, self.landmark, self.state()))
+
+
+class EventFree(Probability):
     kind = "event_free"
 
     @staticmethod
@@ -21,14 +42,8 @@ class EventFree(Endpoint):
     def description(self) -> str:
         return f"probability of no terminal event before time {self.landmark:.10g}"
 
-    def in_arm(self, arm: int) -> Quantity:
-        return self.estimated[arm].states[self.landmark][0]
 
-    def events(self) -> Flags:
-        return self.trial.event
-
-
-class Risk(Endpoint):
+class Risk(Probability):
     kind = "risk"
     direction = "<"
 
@@ -42,8 +57,5 @@ class Risk(Endpoint):
     def description(self) -> str:
         return f"risk of cause {self.source} before time {self.landmark:.10g}"
 
-    def in_arm(self, arm: int) -> Quantity:
-        return self.estimated[arm].states[self.landmark][1 + self.trial.causes.index(self.source)]
-
-    def events(self) -> Flags:
-        return self.trial.cause == self.trial.causes.index(self.source)
+    def state(self) -> int:
+        return 1 + self.trial.causes.index(self.source)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from swald import InputError
@@ -48,8 +49,17 @@ class Utility(Endpoint):
         )
 
     def in_arm(self, arm: int) -> Quantity:
-        gamma, mean = self.settings.utility[self.source], self.related(MeanScore, self.source)
-        return (mean.in_arm(arm) - gamma) * self.related(EventFree).in_arm(arm) + gamma
+        gamma, (mean, event_free) = self.settings.utility[self.source], self._parts()
+        return (mean.in_arm(arm) - gamma) * event_free.in_arm(arm) + gamma
+
+    def _parts(self) -> tuple[Endpoint, Endpoint]:
+        return self.related(MeanScore, self.source), self.related(EventFree)
+
+    def topics(self) -> set[Hashable]:
+        return {topic for part in self._parts() for topic in part.topics()}
+
+    def events(self) -> np.ndarray:
+        return np.min([found for part in self._parts() if (found := part.events()) is not None], 0)
 
     def cautions(self, coefficients: pd.DataFrame) -> list[Note]:
         gamma = self.settings.utility[self.source]

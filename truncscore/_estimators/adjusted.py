@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._base.notes import IdleModelWarning, Notes
+from .._base.types import Floats
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
@@ -14,7 +15,9 @@ from .quantity import Augmented, Quantity
 from .states import one_step_states
 
 
-def adjusted_score(models: ArmModels, score: Score, states: States) -> tuple[Quantity, None]:
+def adjusted_score(
+    models: ArmModels, score: Score, states: States, stretch: Floats | None
+) -> tuple[Quantity, None]:
     """One step from the mean θ of observed scores, along ρ(X)/ρ · (Q(X) − θ).
 
     Q is the score's mean and ρ the chance of an observed score. Randomisation alone makes the
@@ -25,7 +28,7 @@ def adjusted_score(models: ArmModels, score: Score, states: States) -> tuple[Qua
     chance = models.observation_probabilities(score, np.ones(len(inside), dtype=bool))
     prediction = chance / rate * (models.score_means(score, score.used) - start)
     seen = score.used / rate * (score.values - start)
-    return Augmented(prediction, seen - prediction, inside).estimate + start, None
+    return Augmented(prediction, seen - prediction, inside).stretched(stretch) + start, None
 
 
 def _prepare(trial: Trial, choices: Choices, notes: Notes) -> Trial:

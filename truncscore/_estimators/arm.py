@@ -4,86 +4,146 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from swald import InputError
 
-from .._base.notes import ModelWarning
+from .._base.notes import STATES, ModelWarning, Notes, score_topic
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
-from .base import Estimator
+from .base import Estimator, States
+from .corrections import Corrections, state_counts, state_events
+from .naive import mean_score, product_limit
 from .positivity import check_positivity
 from .quantity import ArmQuantities, Augmented, Positivity, Quantity, constant
+from .small_samples import score_stretch, state_stretch
 
 FEW_EVENTS = 5
 
 
 def estimate_arm(
-    models: ArmModels, estimator: Estimator, finish: Callable[[Quantity], Quantity]
+    models: ArmModels,
+    estimator: Estimator,
+    finish: Callable[[Quantity], Quantity],
+    corrections: Corrections,
 ) -> ArmQuantities:
     """``finish`` is applied to every quantity, for the randomisation scheme."""
-    trial, inside, states = models.trial, models.inside, estimator.states(models)
+    trial, inside = models.trial, models.inside
+    of_states = models.about(STATES, all((at, 0) in corrections.states for at in trial.landmarks))
+    states, means = estimator.states(of_states), {}
     positivity: dict[str, Positivity] = {}
     for at, found in states.items():
         if estimator.roles and trial.event[inside & (trial.time < at)].all():
             models.notes.add(
                 f"Arm {models.name!r} has no censoring before time {at:g}, so no censoring model."
             )
-        states[at] = replace(found, estimates=_reviewed(models, at, found.estimates))
+        corrected = [(at, state) in corrections.states for state in range(len(found.estimates))]
+        states[at] = replace(found, estimates=_reviewed(of_states, at, found.estimates, corrected))
+        means[at] = _state_means(of_states, at, states[at].estimates, corrected)
         if estimator.relies_on_models:
             name, certain = f"event_free{trial.suffix(at)}", np.ones(len(trial))
             positivity[name] = check_positivity(
-                models, name, found.weights, certain, trial.time >= at
+                of_states, name, found.weights, certain, trial.time >= at
             )
     scores, unobserved = {}, {}
     for score in trial.scores:
-        event_free = states[score.landmark].estimates[0]
-        mean, least = estimator.score(models, score, states[score.landmark])
+        own = models.about(score_topic(score.name), score.name in corrections.scores)
+        scores[score.name], least = _score_mean(own, estimator, score, states[score.landmark])
         positivity |= {score.name: least} if least else {}
-        seen = score.values[score.used & inside]
-        if np.ptp(seen) == 0:  # leave no rounding error as an SE
-            mean = Quantity(float(seen[0]), np.zeros(len(trial)))
-        scores[score.name] = finish(mean)
-        unobserved[score.name] = finish(_unobserved_share(trial, score, event_free))
-    means = {at: [finish(state.estimate) for state in states[at].estimates] for at in states}
-    return ArmQuantities(means, scores, unobserved, positivity)
+        unobserved[score.name] = _unobserved_share(
+            trial, score, states[score.landmark].estimates[0]
+        )
+    return ArmQuantities(means, scores, unobserved, positivity).each(finish)
 
 
-def _reviewed(models: ArmModels, at: float, states: list[Augmented]) -> list[Augmented]:
+def _reviewed(
+    models: ArmModels, at: float, states: list[Augmented], corrected: list[bool]
+) -> list[Augmented]:
     """Say where the data leave nothing to model, and refuse an impossible estimate."""
     trial, inside, arm = models.trial, models.inside, f"Arm {models.name!r}"
-    early = inside & (trial.time < at)
-    events = np.count_nonzero(early & trial.event)
-    if not events:
-        models.notes.add(
-            f"{arm} has no events before time {at:g}, so no event model: its event-free "
-            "probability is 1 with standard error 0, which understates the uncertainty."
-        )
+    for state, is_corrected in enumerate(corrected):
+        cause = f" of cause {trial.causes[state - 1]!r}" if state else ""
+        had, spared = (int(count[models.arm]) for count in state_counts(trial, at, state))
+        counts = {f"events{cause}": had, f"subjects known to be without an event{cause}": spared}
+        notes = models.notes.about((at, state), models.arm)
+        _note_if_few(notes, arm, counts, f" before time {at:g}", is_corrected)
+    if not (inside & state_events(trial, at, 0)).any():
         return [constant(1.0, inside), *(constant(0.0, inside) for _ in trial.causes)]
-    counts = {"events": events}
-    for k, cause in enumerate(trial.causes):
-        counts[f"events of cause {cause!r}"] = np.count_nonzero(early & (trial.cause == k))
-    for what, count in counts.items():
-        if count < FEW_EVENTS:
-            models.notes.add(
-                f"{arm} has few {what} before time {at:g} ({count}), so the standard error of "
-                "that probability is unreliable."
-            )
-    values = [state.estimate.value for state in states]
-    if values[0] <= 0:
+    if (value := states[0].estimate.value) <= 0:
         raise InputError(
-            f"{arm} gets an event-free probability of {values[0]:.3g} at time {at:g}: too few are "
+            f"{arm} gets an event-free probability of {value:.3g} at time {at:g}: too few are "
             "followed that long. Choose an earlier landmark, or method='naive'."
         )
-    if values[0] > 1 or min(values) < -1e-12:
+    return states
+
+
+def _note_if_few(
+    notes: Notes, arm: str, counts: dict[str, int], when: str, corrected: bool
+) -> None:
+    for what, count in counts.items():
+        if count >= FEW_EVENTS:
+            continue
+        outcome = "the standard error of that probability is unreliable"
+        if corrected:
+            outcome += ". Tests and intervals take it at the margin instead"
+        elif not count:
+            outcome = "that probability has standard error 0, which understates the uncertainty"
+        amount = f"few {what}{when} ({count})" if count else f"no {what}{when}"
+        notes.caution(f"{arm} has {amount}, so {outcome}.")
+
+
+def _state_means(
+    models: ArmModels, at: float, states: list[Augmented], corrected: list[bool]
+) -> list[Quantity]:
+    """A probability needs to be possible before its variance can be taken at a margin."""
+    outside = [not -1e-12 <= state.estimate.value <= 1 for state in states]
+    problem = (
+        f"Arm {models.name!r} gets a probability outside [0, 1] at time {at:g}, as a one-step "
+        "estimator can with few events."
+    )
+    if any(compress(outside, corrected)):
+        instead = "The estimates without covariates are used for that arm and time."
+        models.notes.add(f"{problem} {instead} Use fewer covariates.", ModelWarning)
+        states, models = product_limit(models.trial, models.inside, at), replace(models, used=False)
+    elif any(outside):
+        models.notes.add(f"{problem} Use fewer covariates, or method='naive'.", ModelWarning)
+    stretch = state_stretch(models, states[0]) if any(corrected) else None
+    return [
+        state.stretched(stretch) if is_corrected else state.estimate
+        for state, is_corrected in zip(states, corrected, strict=True)
+    ]
+
+
+def _score_mean(
+    models: ArmModels, estimator: Estimator, score: Score, states: States
+) -> tuple[Quantity, Positivity | None]:
+    trial, corrected, arm = models.trial, models.corrected, f"Arm {models.name!r}"
+    stretch = score_stretch(models, score) if corrected else None
+    mean, least = estimator.score(models, score, states, stretch)
+    seen, binary = score.values[score.used & models.inside], score.is_binary
+    if binary:
+        counts = {f"scores of {value}": int((seen == value).sum()) for value in (0, 1)}
+        _note_if_few(models.notes, arm, counts, f" in {score.name!r}", corrected)
+    if np.ptp(seen) == 0:  # leave no rounding error as an SE
+        if not binary:
+            models.notes.caution(
+                f"{arm} has the same {score.name!r} for everyone, so its mean has standard error "
+                "0, which understates the uncertainty."
+            )
+        return Quantity(float(seen[0]), np.zeros(len(trial))), least
+    if binary and corrected and not 0 < mean.value < 1:
         models.notes.add(
-            f"{arm} gets a probability outside [0, 1] at time {at:g}, as a one-step estimator "
-            "can with few events. Use fewer covariates, or method='naive'.",
+            f"{arm} gets a response rate outside [0, 1] for {score.name!r}, as a one-step "
+            "estimator can with few scores. The observed rate is used. Use fewer covariates.",
             ModelWarning,
         )
-    return states
+        mean, _ = mean_score(
+            models, score, states, score_stretch(replace(models, used=False), score)
+        )
+    return mean, least
 
 
 def _unobserved_share(trial: Trial, score: Score, event_free: Augmented) -> Quantity:

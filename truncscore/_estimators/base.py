@@ -33,13 +33,14 @@ class Estimator:
     Censoring and missing scores are assumed unrelated to outcomes, ``given`` this. With
     ``relies_on_models``, validity rests on the models: they are checked for positivity, and
     simplifying one draws a warning. ``prepare`` says what it cannot use, and leaves that out.
+    ``score`` also takes the factors by which to stretch each subject's residual, if any.
     """
 
     title: str
     roles: tuple[str, ...]
     given: str
     states: Callable[[ArmModels], dict[float, States]]
-    score: Callable[[ArmModels, Score, States], tuple[Quantity, Positivity | None]]
+    score: Callable[[ArmModels, Score, States, Floats | None], tuple[Quantity, Positivity | None]]
     prepare: Callable[[Trial, Choices, Notes], Trial]
     description: str = ""
     relies_on_models: bool = False

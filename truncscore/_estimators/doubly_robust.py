@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.notes import DataWarning, Notes
+from .._base.notes import DataWarning, Notes, score_topic
+from .._base.types import Floats
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
@@ -18,7 +19,7 @@ from .states import one_step_states
 
 
 def doubly_robust_score(
-    models: ArmModels, score: Score, states: States
+    models: ArmModels, score: Score, states: States, stretch: Floats | None
 ) -> tuple[Quantity, Positivity]:
     """The ratio of doubly robust means of score × event-free and of event-free."""
     event_free, weights = states.estimates[0], states.weights
@@ -31,7 +32,7 @@ def doubly_robust_score(
     total = Augmented(
         means * event_free.prediction, means * event_free.residual + correction, inside
     )
-    return total.estimate / event_free.estimate, positivity
+    return total.stretched(stretch) / event_free.stretched(stretch), positivity
 
 
 def _followed_scores_only(trial: Trial, choices: Choices, notes: Notes) -> Trial:
@@ -40,7 +41,7 @@ def _followed_scores_only(trial: Trial, choices: Choices, notes: Notes) -> Trial
     for score in trial.scores:
         used = score.used & (trial.time >= score.landmark)
         if count := np.count_nonzero(score.used & ~used):
-            notes.add(
+            notes.about(score_topic(score.name)).add(
                 f"{count} scores in {score.name!r} from subjects censored before the landmark were "
                 "set aside: the doubly robust estimator cannot use them.",
                 DataWarning,

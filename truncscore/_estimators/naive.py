@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._base.notes import Notes
-from .._base.types import Flags
+from .._base.types import Flags, Floats
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
@@ -14,10 +14,13 @@ from .base import Estimator, States
 from .quantity import Augmented, Quantity
 
 
-def mean_score(models: ArmModels, score: Score, states: States) -> tuple[Quantity, None]:
+def mean_score(
+    models: ArmModels, score: Score, states: States, stretch: Floats | None
+) -> tuple[Quantity, None]:
     used = score.used & models.inside
     mean = float(score.values[used].mean())
-    return Quantity(mean, used * (score.values - mean) / used.mean()), None
+    influence = used * (score.values - mean) / used.mean()
+    return Quantity(mean, influence if stretch is None else influence * stretch), None
 
 
 def product_limit(trial: Trial, inside: Flags, landmark: float) -> list[Augmented]:

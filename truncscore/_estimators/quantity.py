@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,27 +14,47 @@ Positivity = tuple[float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
+class Source:
+    """One arm's estimate under the small-sample correction; a proportion has an effective size."""
+
+    value: float
+    variance: float
+    df: float
+    size: float | None
+
+
+@dataclass(frozen=True, eq=False)
 class Quantity:
+    """``sources`` has its derivative in each corrected estimate that it is made of."""
+
     value: float
     influence: Floats
+    sources: Mapping[Source, float] = field(default_factory=dict)
+
+    def _combined(self, other: Quantity, value: float, ours: float, theirs: float) -> Quantity:
+        sources = {
+            source: ours * self.sources.get(source, 0.0) + theirs * other.sources.get(source, 0.0)
+            for source in {**self.sources, **other.sources}
+        }
+        return Quantity(value, self.influence * ours + other.influence * theirs, sources)
 
     def __add__(self, other: Quantity | float) -> Quantity:
         if isinstance(other, Quantity):
-            return Quantity(self.value + other.value, self.influence + other.influence)
-        return Quantity(self.value + other, self.influence)
+            return self._combined(other, self.value + other.value, 1.0, 1.0)
+        return replace(self, value=self.value + other)
 
     def __sub__(self, other: Quantity | float) -> Quantity:
         return self + other * -1.0
 
     def __mul__(self, other: Quantity | float) -> Quantity:
         if isinstance(other, Quantity):
-            influence = self.influence * other.value + other.influence * self.value
-            return Quantity(self.value * other.value, influence)
-        return Quantity(self.value * other, self.influence * other)
+            return self._combined(other, self.value * other.value, other.value, self.value)
+        sources = {source: slope * other for source, slope in self.sources.items()}
+        return Quantity(self.value * other, self.influence * other, sources)
 
     def __truediv__(self, other: Quantity) -> Quantity:
         ratio = self.value / other.value
-        return Quantity(ratio, (self.influence - ratio * other.influence) / other.value)
+        return self._combined(other, ratio, 1 / other.value, -ratio / other.value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +67,18 @@ class Augmented:
 
     @cached_property
     def estimate(self) -> Quantity:
+        return self.stretched(None)
+
+    def stretched(self, stretch: Floats | None) -> Quantity:
         """The mean prediction over all arms plus the mean residual in this one.
 
         Centring the residuals within the arm is the paper's ξ term: the effect of dividing by
-        the observed allocation ratio.
+        the observed allocation ratio. ``stretch`` multiplies their influence.
         """
         residual = self.residual[self.inside]
         influence = self.prediction - self.prediction.mean()
-        influence[self.inside] += (residual - residual.mean()) * len(influence) / len(residual)
+        own = (residual - residual.mean()) * len(influence) / len(residual)
+        influence[self.inside] += own if stretch is None else own * stretch[self.inside]
         return Quantity(float(self.prediction.mean() + residual.mean()), influence)
 
 
@@ -74,3 +98,16 @@ class ArmQuantities:
     scores: Mapping[str, Quantity]
     unobserved: Mapping[str, Quantity]
     positivity: Mapping[str, Positivity] = field(default_factory=dict)
+
+    def flat(self) -> list[Quantity]:
+        states = (one for each in self.states.values() for one in each)
+        return [*states, *self.scores.values(), *self.unobserved.values()]
+
+    def each(self, change: Callable[[Quantity], Quantity]) -> ArmQuantities:
+        """Apply ``change`` in the order of :meth:`flat`."""
+        return ArmQuantities(
+            {at: list(map(change, each)) for at, each in self.states.items()},
+            {name: change(one) for name, one in self.scores.items()},
+            {name: change(one) for name, one in self.unobserved.items()},
+            self.positivity,
+        )

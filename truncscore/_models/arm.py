@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from .fallback import Report, usable_columns
 from .folds import Folds
 from .hazards import NO_HAZARD, Hazard, censoring_outcome, kaplan_meier
 from .learners import fit_hazard, predict_means
+from .leverage import leverage
 from .lifelines_fitter import adapt, is_degenerate, is_lifelines
 from .linear import fit_linear
 from .logistic import fit_logistic
@@ -26,7 +27,11 @@ from .logistic import fit_logistic
 
 @dataclass(frozen=True, eq=False)
 class ArmModels:
-    """With ``relied_on``, validity rests on the models, so a simplified one draws a warning."""
+    """With ``relied_on``, validity rests on the models, so a simplified one draws a warning.
+
+    ``used`` says that the estimator has models at all. With ``corrected``, standard errors allow
+    for their overfitting.
+    """
 
     trial: Trial
     arm: int
@@ -36,6 +41,8 @@ class ArmModels:
     seed: int
     relied_on: bool
     notes: Notes
+    used: bool = True
+    corrected: bool = False
 
     @property
     def inside(self) -> Flags:
@@ -83,10 +90,24 @@ class ArmModels:
         time, censored = censoring_outcome(trial.time[rows], trial.event[rows], landmark)
         return self._hazard(choice, "censoring model", rows, time, censored)
 
+    def about(self, topic: Hashable, corrected: bool) -> ArmModels:
+        """The same models, while they serve one topic."""
+        return replace(self, notes=self.notes.about(topic, self.arm), corrected=corrected)
+
+    def leverage(
+        self, choice: Choice, rows: Flags, outcomes: int, weights: Floats | None = None
+    ) -> Floats:
+        """Cross-fitted residuals have none from the covariates; a learner's is taken as linear."""
+        matrix: Floats = np.empty((len(rows), 0))
+        if self.used and self.folds.count == 1:
+            matrix = self.covariates.design(choice.formula).matrix
+        return leverage(matrix, rows, outcomes, self.trial.stratum, weights)
+
     def _note_if_thin(self, choice: Choice, outcomes: str, among: Flags) -> None:
         terms = len(self.covariates.design(choice.formula).names)
-        if self.folds.count == 1 and 0 < (among & self.inside).sum() < 10 * terms:
-            self.notes.add(
+        overfits = self.folds.count == 1 and (choice.learner is not None or not self.corrected)
+        if overfits and 0 < (among & self.inside).sum() < 10 * terms:
+            self.notes.caution(
                 f"Arm {self.name!r} has under ten {outcomes} per covariate, so standard errors "
                 "may be too small. Use fewer covariates, or set folds."
             )

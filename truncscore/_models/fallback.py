@@ -64,12 +64,16 @@ def usable_columns(design: Design, rows: Rows, report: Report) -> list[int]:
     return kept
 
 
+def too_many(covariates: int, outcomes: int) -> bool:
+    return covariates > outcomes / 2
+
+
 def linear_predictor(
     design: Design, rows: Rows, outcomes: int, solve: Callable[[Floats], Solution], report: Report
 ) -> Floats | None:
     """Fit on ``rows`` and predict for everyone; ``None`` if no covariate can be used."""
     columns = usable_columns(design, rows, report) if design.names else []
-    if len(columns) > outcomes / 2:
+    if too_many(len(columns), outcomes):
         report.simplified("uses no covariates: it has fewer than two outcomes for each")
         return None
     while columns:

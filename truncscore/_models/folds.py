@@ -8,7 +8,7 @@ import numpy as np
 
 from swald import InputError
 
-from .._base.types import Rows
+from .._base.types import Floats, Rows
 from .._data.covariates.design import Covariates
 from .._data.trial.trial import Trial
 from .choice import Choice
@@ -25,6 +25,13 @@ class Folds:
     fold: Rows
 
 
+def content_order(trial: Trial, designs: list[Floats]) -> Rows:
+    """Sorting by content before drawing means that shuffling the data changes nothing."""
+    keys = [column for matrix in designs for column in matrix.T]
+    keys += [array for score in trial.scores for array in (score.values, score.used)]
+    return np.lexsort([*keys, trial.event, trial.time])
+
+
 def make_folds(
     trial: Trial, models: list[Choice], covariates: Covariates, asked: int | None, seed: int
 ) -> Folds:
@@ -35,10 +42,7 @@ def make_folds(
     if count > max(1, np.bincount(trial.arm).min() // 2):
         raise InputError(f"folds={count} leaves under two subjects of an arm in a fold. Use fewer.")
     if learners or count > 1:
-        # Sorting by content first means that shuffling the data changes neither folds nor fits.
-        keys = [column for matrix in designs for column in matrix.T]
-        keys += [array for score in trial.scores for array in (score.values, score.used)]
-        order = np.lexsort([*keys, trial.event, trial.time])
+        order = content_order(trial, designs)
         for arm in range(len(trial.arms)):
             inside = trial.arm[order] == arm
             # Every arm gets the same seed, so that swapping or renaming arms moves no one.

@@ -9,7 +9,7 @@ from typing import Any
 
 from swald.plugin import NULLS, SOLVERS, TESTS, WEIGHTINGS
 
-from .option import FLAG, LABEL, NUMBER, TABLE, TEXT, WHOLE, Option, one_of, option
+from .option import FLAG, LABEL, NUMBER, SWITCH, TABLE, TEXT, WHOLE, Option, one_of, option
 
 # Each is the ESTIMATOR of the module of that name in _estimators.
 METHODS = ("naive", "adjusted", "doubly-robust")
@@ -68,6 +68,19 @@ class Options:
         in_study=True,
     )
     folds: int | None = _analysis(WHOLE, "for cross-fitting; 5 with a learner", in_study=True)
+    small_sample: str | bool = _analysis(
+        SWITCH,
+        "correct for few subjects or events: auto, true or false",
+        '"auto"',
+        "switch",
+        in_study=True,
+    )
+    bootstrap: int | None = _analysis(
+        WHOLE,
+        "resamples for the standard errors; advised for doubly-robust",
+        "#1000",
+        in_study=True,
+    )
 
     score_model: Any = _model(_MEANS, _MODEL.format("random-forest"), '#"..."', "by score")
     missingness_model: Any = _model(_MEANS, "as the score model", syntax="by score")

@@ -50,6 +50,7 @@ TEXT = Kind("text in quotes", lambda v: isinstance(v, str))
 NUMBER = Kind("a number", lambda v: isinstance(v, int | float) and not isinstance(v, bool), float)
 WHOLE = Kind("a whole number", lambda v: isinstance(v, int) and not isinstance(v, bool), int)
 FLAG = Kind("true or false", lambda v: isinstance(v, bool), bool)
+SWITCH = Kind('"auto", true or false', lambda v: v == "auto" or isinstance(v, bool))
 LABEL = Kind("a label", lambda v: isinstance(v, str | int | float))
 TABLE = Kind("a table", lambda v: isinstance(v, Mapping))
 

@@ -15,7 +15,7 @@ import tomli_w
 import swald
 from swald.plugin import read_toml, warn
 
-from .._base.notes import AssumptionWarning, warn_of_scaling
+from .._base.notes import AssumptionWarning, warn_of_scaling, warn_of_small_sample
 from .._data.tables import plain_frame
 from .._estimate import estimate
 from .._results.claims import NO_CLAIMS
@@ -80,14 +80,19 @@ def run_plan(
         raise swald.InputError("A plan must state its claims. Set test.claims, such as ['y > 0'].")
     files |= {name: folder / name for name in input_names(plan, folder)}
     seed = plan["analysis"].get("seed", 0)
-    testing = {**DEFAULTS.get(version or 0, {}), **plan["test"], "rng": seed}
+    defaults = DEFAULTS.get(version or 0, {"test": {}, "analysis": {}})
+    testing = {**defaults["test"], **plan["test"], "rng": seed}
     bounds = testing.pop("bounds", False)
     if "graph" in testing:
         testing["graph"] = swald.Graph.from_dict(testing["graph"])
     with _recorded_warnings() as warned:
         subjects, arguments = load(plan, folder, data)
+        arguments = defaults["analysis"] | arguments
         arguments["rng"] = arguments.pop("seed", seed)
         fit = naive = estimate(subjects, **arguments, **plan["models"])
+        if "small_sample" not in plan["analysis"] and fit._uncorrected:
+            stored = f"This plan has format_version = {version}"
+            warn_of_small_sample(stored, fit._uncorrected, "Under [analysis], set")
         test = fit.test(**testing).annotated(bounds=bounds)
         if test.weighting == "scale" and "weighting" not in plan["test"]:
             if version:
@@ -102,7 +107,7 @@ def run_plan(
             *(fit.utility_sweep(**testing, **one) for one in plan.get("utility_sweep", ())),
         )
         if fit._estimator.roles:
-            arguments |= {"method": "naive", "covariates": None}
+            arguments |= {"method": "naive", "covariates": None, "bootstrap": None}
             naive = estimate(subjects, **arguments)
     sections = {key: value for key, value in plan.items() if value}
     provenance = {

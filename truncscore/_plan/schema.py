@@ -13,7 +13,11 @@ from .._options.option import Kind
 
 # What each version of a plan means where it is silent. A mapping without one is like a call of
 # the functions, and has their defaults.
-DEFAULTS = {1: {"weighting": "scale"}, 2: {"weighting": "shares"}}
+DEFAULTS: dict[int, dict[str, dict[str, Any]]] = {
+    1: {"test": {"weighting": "scale"}, "analysis": {"small_sample": False}},
+    2: {"test": {"weighting": "shares"}, "analysis": {"small_sample": False}},
+    3: {"test": {"weighting": "shares"}, "analysis": {"small_sample": "auto"}},
+}
 FORMAT_VERSION = max(DEFAULTS)
 # What ADaM's standard settles.
 FIXED_BY_ADAM = ("time", "status", "id", "start_date", "censored")

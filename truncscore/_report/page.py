@@ -102,7 +102,7 @@ def render(analysis: Analysis) -> str:
         discoveries=test.discoveries(),
         beside=_beside(fit, table),
         subjects=_html([wording.subject_table(fit.counts)]),
-        estimates=wording.estimate_sections(table),
+        estimates=wording.estimate_sections(table, fit.contrasts),
         estimate_header=wording.ESTIMATE_HEADER,
         positivity=_html(wording.positivity_blocks(fit.positivity)),
         closed_test=_html(test.blocks()),

@@ -29,17 +29,19 @@ def cautions(
     """Refuse a claim that no probabilities could fail, and gather the warnings about the rest."""
     counts: dict[str, int] = {}
     for one in endpoints:
-        if (which := one.events()) is not None:
-            arms = one.trial.arm[which & (one.trial.time < one.landmark)]
-            control, *active = np.bincount(arms, minlength=len(one.trial.arms))
-            counts |= dict(zip(one.contrast_names(), np.minimum(active, control), strict=True))
+        if (events := one.events()) is not None:
+            counts |= dict(
+                zip(one.contrast_names(), np.minimum(events[1:], events[0]), strict=True)
+            )
+    chances = {name for one in endpoints if one.is_probability for name in one.contrast_names()}
+    corrected = {name for one in endpoints if one.arms[0].sources for name in one.contrast_names()}
     notes = []
     details = zip(
         claims.index, claims["ratio"], claims["margin"], coefficients.to_numpy(), strict=True
     )
     for claim, ratio, margin, weights in details:
         used = [name for name, weight in zip(coefficients.columns, weights, strict=True) if weight]
-        if set(used) <= set(counts) and (ratio or abs(margin) >= np.abs(weights).sum()):
+        if set(used) <= chances and (ratio or abs(margin) >= np.abs(weights).sum()):
             raise InputError(
                 f"{claim!r} is about a difference of probabilities, so its margin lies "
                 "between -1 and 1 and is no ratio. Five percentage points are 0.05."
@@ -48,8 +50,11 @@ def cautions(
             text = f"{claim!r} is a ratio only if the score is a logarithm."
             notes.append(Note(text, AssumptionWarning))
         if (fewest := min(counts.get(name, FEW_EVENTS) for name in used)) < FEW_EVENTS:
-            text = f"an arm has only {fewest} such event(s) before the landmark."
-            notes.append(Note(f"The test of {claim!r} is unreliable: {text}", ModelWarning))
+            how = "is unreliable"
+            if corrected & set(used):
+                how = "is corrected for few events, but may still be unreliable"
+            text = f"an arm has only {fewest} such event(s) or non-event(s) by the landmark."
+            notes.append(Note(f"The test of {claim!r} {how}: {text}", ModelWarning))
     return notes + [note for one in endpoints for note in one.cautions(coefficients)]
 
 

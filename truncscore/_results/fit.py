@@ -29,8 +29,10 @@ from .._data.columns import find_label
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._endpoints.base import Endpoint, Settings
-from .._endpoints.kinds import as_estimates, endpoints
+from .._endpoints.export import arms_of, contrasts_of
+from .._endpoints.kinds import endpoints
 from .._estimators.base import Estimator
+from .._estimators.corrections import Corrections
 from .._estimators.quantity import ArmQuantities
 from . import tables, wording
 from .claims import NO_CLAIMS, cautions, companions, default_claims
@@ -59,6 +61,7 @@ class Fit(Displayable, Exportable):
     _arms: tuple[ArmQuantities, ...]
     _settings: Settings
     _estimator: Estimator
+    _small: Corrections  # what the counts call for, whether or not it was done
 
     @property
     def method(self) -> str:
@@ -68,7 +71,7 @@ class Fit(Displayable, Exportable):
     @property
     def assumptions(self) -> list[str]:
         """The working models and assumptions, in words."""
-        return wording.method_lines(self._trial, self._settings, self._estimator)
+        return wording.method_lines(self._trial, self._settings, self._estimator, self._corrected)
 
     @cached_property
     def contrasts(self) -> swald.Estimates:
@@ -76,18 +79,12 @@ class Fit(Displayable, Exportable):
 
         With several landmarks, ``event_free@2``; with several active arms, ``y[high vs placebo]``.
         """
-        differences = {
-            name: quantity - one.arms[0]
-            for one in self._endpoints
-            for name, quantity in zip(one.contrast_names(), one.arms[1:], strict=True)
-        }
-        return as_estimates(self._trial, differences)
+        return contrasts_of(self._endpoints, self.notes)
 
     @cached_property
     def arms(self) -> swald.Estimates:
         """The same quantities in each arm, named ``y[0]``, ``y[1]``, ``event_free[0]``, ..."""
-        named = (zip(one.arm_names(), one.arms, strict=True) for one in self._endpoints)
-        return as_estimates(self._trial, dict(pair for pairs in named for pair in pairs))
+        return arms_of(self._endpoints, self.notes)
 
     @property
     def counts(self) -> pd.DataFrame:
@@ -342,6 +339,7 @@ class Fit(Displayable, Exportable):
     def to_dict(self) -> dict[str, Any]:
         fields = {
             **asdict(self._settings),
+            "corrected": self._corrected,
             "control": self._trial.arms[0],
             "active": self._trial.arms[1:],
             "landmarks": self._trial.landmarks,
@@ -359,7 +357,7 @@ class Fit(Displayable, Exportable):
         return [
             Heading(f"{self._estimator.title} estimates {by}"),
             wording.subject_table(self.counts),
-            *wording.estimate_blocks(self.to_frame()),
+            *wording.estimate_blocks(self.to_frame(), self.contrasts),
             *wording.positivity_blocks(self.positivity),
             Bullets([*self.assumptions, *self.notes]),
         ]
@@ -368,9 +366,20 @@ class Fit(Displayable, Exportable):
     def _endpoints(self) -> list[Endpoint]:
         return endpoints(self._trial, self._settings, self._arms)
 
+    @property
+    def _corrected(self) -> list[str]:
+        """The quantities with the small-sample correction."""
+        return [one.name() for one in self._endpoints if one.arms[0].sources]
+
+    @property
+    def _uncorrected(self) -> list[str]:
+        """Those that go without it, although their counts are small."""
+        small = (one for one in self._endpoints if one.topics() & self._small.topics())
+        return [one.name() for one in small if not one.arms[0].sources]
+
     def _possible_shifts(self, score: Score, arms: list[int]) -> tuple[float, float]:
         """The unobserved are taken to respond as their arm does, and can do 0% to 100% so."""
-        if not np.isin(score.values, (0, 1)).all():
+        if not score.is_binary:
             return -np.inf, np.inf
         rates = np.clip([self._arms[arm].scores[score.name].value for arm in arms], 0, 1)
         return -float(rates.min()), 1 - float(rates.max())

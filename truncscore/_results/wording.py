@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-import pandas as pd
-from scipy import special
+import warnings
+from collections.abc import Sequence
 
+import pandas as pd
+
+from swald import Estimates, SwaldWarning, closed_test
 from swald.plugin import Block, Table, format_number, format_pvalue, listing
 
 from .._data.columns import label_text
@@ -27,8 +30,15 @@ _COUNTS = {
 }
 
 
+def digits(estimate: pd.Series) -> float:
+    """What sets the digits of an estimate: its standard error, or its interval if that is 0."""
+    return float(estimate["se"] or (estimate["upper"] - estimate["lower"]) / 4)
+
+
 def interval(estimate: pd.Series) -> str:
-    low, high = (format_number(estimate[end], estimate["se"]) for end in ("lower", "upper"))
+    if estimate["lower"] == estimate["upper"]:
+        return "none"
+    low, high = (format_number(estimate[end], digits(estimate)) for end in ("lower", "upper"))
     return f"{low} to {high}"
 
 
@@ -42,23 +52,40 @@ def subject_table(counts: pd.DataFrame) -> Table:
     return Table(["Subjects, by arm", f"{control} (control)", *active], rows)
 
 
-def _estimate_cells(one: pd.Series) -> list[str]:
-    value, se = one["estimate"], one["se"]
+def _two_sided(table: pd.DataFrame, contrasts: Estimates) -> dict[str, float]:
+    """By the same test as the intervals, for the differences that have one."""
+    rows = table[table["contrast"] & (table["lower"] < table["upper"])]
+    if rows.empty:
+        return {}
+    plain = contrasts[rows.index].rename({name: f"x{i}" for i, name in enumerate(rows.index)})
+    claims = [f"x{i} {'<' if value < 0 else '>'} 0" for i, value in enumerate(rows["estimate"])]
+    with warnings.catch_warnings(action="ignore", category=SwaldWarning):
+        pvalues = closed_test(plain, claims, test="holm", progress=False).pvalues
+    return dict(zip(rows.index, 2 * pvalues, strict=True))
+
+
+def _estimate_cells(one: pd.Series, pvalue: float | None) -> list[str]:
     label = f"Difference, {one['arm']}" if one["contrast"] else f"Arm {one['arm']}"
-    pvalue = format_pvalue(2 * special.ndtr(-abs(value) / se)) if one["contrast"] and se else ""
-    return [label, format_number(value, se), format_number(se, se), interval(one), pvalue]
+    numbers = (format_number(one[key], digits(one)) for key in ("estimate", "se"))
+    return [label, *numbers, interval(one), "" if pvalue is None else format_pvalue(pvalue)]
 
 
-def estimate_sections(table: pd.DataFrame) -> list[tuple[str, list[list[str]]]]:
+def estimate_sections(
+    table: pd.DataFrame, contrasts: Estimates
+) -> list[tuple[str, list[list[str]]]]:
     """A title and rows of cells for each quantity in ``Fit.to_frame``."""
+    pvalues = _two_sided(table, contrasts)
     return [
-        (f"{name}: {description}", [_estimate_cells(one) for _, one in rows.iterrows()])
+        (
+            f"{name}: {description}",
+            [_estimate_cells(one, pvalues.get(str(key))) for key, one in rows.iterrows()],
+        )
         for (name, description), rows in table.groupby(["quantity", "description"], sort=False)
     ]
 
 
-def estimate_blocks(table: pd.DataFrame) -> list[Block]:
-    sections = estimate_sections(table)
+def estimate_blocks(table: pd.DataFrame, contrasts: Estimates) -> list[Block]:
+    sections = estimate_sections(table, contrasts)
     return [block for title, rows in sections for block in (title, Table(ESTIMATE_HEADER, rows))]
 
 
@@ -71,7 +98,31 @@ def positivity_blocks(table: pd.DataFrame) -> list[Block]:
     return [Table(header, rows, labels=2)] if rows else []
 
 
-def method_lines(trial: Trial, settings: Settings, estimator: Estimator) -> list[str]:
+def _variance_lines(settings: Settings, corrected: Sequence[str]) -> list[str]:
+    lines = []
+    if corrected:
+        why = ", because of their counts," if settings.small_sample == "auto" else ""
+        lines.append(
+            f"Small-sample correction: {listing(corrected, 30)}{why} allow for leverage, with t "
+            "for scores and the variance at the margin for probabilities. Their intervals agree "
+            "with their tests, and need not be symmetric."
+        )
+    elif settings.small_sample == "auto":
+        lines.append("The counts are large enough to need no small-sample correction.")
+    if count := settings.bootstrap:
+        error = (2 * (count - settings.failed_resamples - 1)) ** -0.5
+        lines.append(
+            f"Standard errors are from a bootstrap of {count:,} resamples within arms"
+            f"{' and strata' * bool(settings.strata)}, seed {settings.rng}; "
+            f"{settings.failed_resamples:,} failed. Their simulation error of about {error:.1%} is "
+            "allowed for as degrees of freedom."
+        )
+    return lines
+
+
+def method_lines(
+    trial: Trial, settings: Settings, estimator: Estimator, corrected: Sequence[str]
+) -> list[str]:
     lines = [
         "Differences are active minus control. Their intervals and two-sided p-values are not "
         "adjusted for multiplicity."
@@ -95,6 +146,7 @@ def method_lines(trial: Trial, settings: Settings, estimator: Estimator) -> list
         lines.append(
             f"Standard errors allow for permuted blocks within {listing(settings.strata)}."
         )
+    lines += _variance_lines(settings, corrected)
     for score, deltas in settings.shifts.items():
         moves = ", ".join(
             f"{d:+g} in arm {a}" for a, d in zip(trial.arm_names, deltas, strict=True)

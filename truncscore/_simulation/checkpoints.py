@@ -20,8 +20,13 @@ from .identity import Unidentifiable, fingerprint
 from .replicates import Protocol, Record, run_batch
 from .settings import is_plain
 
-# Version 2 records what weights mean. In version 1 they scale z.
-_FORMAT_VERSION = 2
+# What each version means by the settings that it does not record.
+UNRECORDED: dict[int, dict[str, Any]] = {
+    1: {"weighting": "scale", "small_sample": False},
+    2: {"small_sample": False},
+    3: {},
+}
+_FORMAT_VERSION = max(UNRECORDED)
 # Enough replicates to show that a learner is not the one that began a checkpoint.
 _RERUN = 2
 
@@ -41,9 +46,11 @@ def identify_learners(protocol: Protocol) -> dict[str, str]:
     return found
 
 
-def stored_version(folder: str | os.PathLike[str]) -> int | None:
-    manifest = Path(folder, "study.json")
-    return swald.read_result(manifest)["format_version"] if manifest.is_file() else None
+def stored_version(folder: str | os.PathLike[str] | None) -> int:
+    """That of a checkpoint, or else the one that a new checkpoint would get."""
+    if folder is None or not (manifest := Path(folder, "study.json")).is_file():
+        return _FORMAT_VERSION
+    return int(swald.read_result(manifest)["format_version"])
 
 
 def _only(options: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
@@ -103,7 +110,8 @@ class Checkpoint:
         theirs, known = stored.get("study", {}), stored.get("learners", learners)
         # A learner is judged by its fingerprint, not by its description.
         ours = study | {"options": study["options"] | _only(theirs.get("options", {}), learners)}
-        meant = {"weighting": ours["weighting"]} | theirs  # version 1 was checked by the caller
+        # The caller has checked the settings that this version does not record.
+        meant = {key: ours[key] for key in UNRECORDED[stored["format_version"]]} | theirs
         differing = [key for key in ours if meant.get(key) != ours[key]]
         if differing := differing + [key for key in learners if known.get(key) != learners[key]]:
             raise another_study(path, differing)

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import threading
 import warnings
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
 import swald
 
 from .._base.notes import IdleModelWarning
+from .._base.parallel import one_thread
 from .._estimate import estimate
 from .._estimators.base import estimator_named
 from .._options.declared import OPTIONS
@@ -24,9 +22,6 @@ from .scenario import Scenario
 
 Record = dict[str, Any]
 Batches = Generator[tuple[range, list[Record]], None, None]
-
-# Warning filters and BLAS limits belong to the process, and a Dask worker may have threads.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -44,6 +39,7 @@ class Protocol:
     options: Mapping[str, Any]
     rng: int
     weighting: str | None = None
+    small_sample: str | bool = "auto"
 
     def fit(self, data: pd.DataFrame, method: str) -> Fit:
         scenario, scores = self.scenario, self.scenario.scores
@@ -51,6 +47,7 @@ class Protocol:
             "covariates": ["x1", "x2"],
             "observed": [f"r_{name}" for name in scores],
             "rng": self.rng,
+            "small_sample": self.small_sample,
         }
         if "covariates" not in self.options:
             models = ("score_model", "missingness_model", "event_model")
@@ -81,20 +78,17 @@ class Protocol:
         for test in self.tests:
             result = self.closed_test(contrasts, test)
             adjusted[test] = result.adjusted_pvalues.tolist()
+        limits = {}
+        if fit._corrected or self.options.get("bootstrap"):  # then they do not follow from the SE
+            limits = contrasts.to_frame()[["lower", "upper"]].to_dict("list")
         return {
+            **limits,
             "estimate": contrasts.values.tolist(),
             "se": contrasts.se.tolist(),
             "unadjusted": result.pvalues.tolist(),
             "intersection": swald.intersection_test(contrasts, self.claims).pvalue,
             "adjusted": adjusted,
         }
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
-
-    return ThreadpoolController()
 
 
 def _replicate(protocol: Protocol, number: int) -> Record:
@@ -117,6 +111,5 @@ def _replicate(protocol: Protocol, number: int) -> Record:
 
 
 def run_batch(protocol: Protocol, numbers: range) -> tuple[range, list[Record]]:
-    """One BLAS thread fixes the order of sums, so every engine gives the same bits."""
-    with _ONE_AT_A_TIME, _libraries().limit(limits=1):
+    with one_thread():
         return numbers, [_replicate(protocol, number) for number in numbers]

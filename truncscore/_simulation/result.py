@@ -61,7 +61,7 @@ class Study(Displayable, Exportable):
     _warned: Mapping[str, int]
 
     def to_frame(self) -> pd.DataFrame:
-        """Return every replicate's estimates and standard errors; NaN where it failed."""
+        """Return every replicate's estimates, standard errors and 95% limits; NaN if it failed."""
         return self._replicates.copy()
 
     def to_dict(self) -> dict[str, Any]:

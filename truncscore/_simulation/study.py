@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import warnings
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,13 @@ import swald
 from swald.plugin import as_seed, check_count, progress_bar, unknown, warn
 
 from .._base.arguments import as_list
-from .._base.notes import StudyWarning, warn_of_scaling
+from .._base.notes import StudyWarning, warn_of_scaling, warn_of_small_sample
 from .._estimators.base import estimator_named
+from .._estimators.bootstrap import LEAST_RESAMPLES
+from .._estimators.corrections import check_small_sample
 from .._options.declared import OPTIONS
 from . import catalogue, summaries
-from .checkpoints import Checkpoint, another_study, identify_learners, stored_version
+from .checkpoints import UNRECORDED, Checkpoint, another_study, identify_learners, stored_version
 from .cluster import run_on_dask
 from .local import run_locally
 from .replicates import Protocol, Record
@@ -29,7 +32,7 @@ from .result import Study
 from .scenario import Scenario
 from .settings import describe
 
-_BATCH = 50
+_BATCH, _SAMPLED = 50, 3
 _OPTIONS = [key for table in OPTIONS.values() for key in table if table[key].in_study]
 
 
@@ -77,8 +80,9 @@ def simulate(
         A folder that keeps finished batches. The same call resumes from it, and can extend it
         to more replicates.
     **options
-        ``covariates``, ``causes`` (a list), ``utility``, ``folds`` and the working models, as in
-        :func:`estimate`. Each method takes the models it has a use for.
+        ``covariates``, ``causes`` (a list), ``utility``, ``folds``, ``small_sample``,
+        ``bootstrap`` and the working models, as in :func:`estimate`. Each method takes the models
+        it has a use for.
 
     Returns
     -------
@@ -105,6 +109,7 @@ def simulate(
         raise swald.InputError(
             "Give workers or scheduler, not both: a cluster has its own workers."
         )
+    small_sample = options.pop("small_sample", None)
     protocol = Protocol(
         scenario=scenario,
         n=check_count("n", n, 4),
@@ -120,11 +125,13 @@ def simulate(
     )
     replicates = check_count("replicates", replicates, 2)
     workers = None if workers is None else check_count("workers", workers, 1)
-    protocol = _with_weighting(protocol, checkpoint)
+    protocol = _with_small_sample(_with_weighting(protocol, checkpoint), small_sample, checkpoint)
     # Both before any fit, which could leave its mark on a learner, or be wasted.
     settings = describe(protocol)
     learners = {} if checkpoint is None else identify_learners(protocol)
     truth = _rehearse(protocol, weighting)
+    if small_sample is None and protocol.small_sample is False:
+        _warn_if_small(protocol, stored_version(checkpoint))
     true = summaries.true_claims(protocol, truth)
     store = (
         None if checkpoint is None else Checkpoint.open(checkpoint, protocol, settings, learners)
@@ -160,7 +167,7 @@ def _with_weighting(protocol: Protocol, checkpoint: str | os.PathLike[str] | Non
         with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning):
             return quick.closed_test(stand_in, test).weighting
 
-    if checkpoint is None or stored_version(checkpoint) != 1:
+    if checkpoint is None or "weighting" not in UNRECORDED[stored_version(checkpoint)]:
         return replace(protocol, weighting=in_effect(protocol.weighting))
     stored = in_effect("scale")
     if protocol.weighting is not None and in_effect(protocol.weighting) != stored:
@@ -168,6 +175,29 @@ def _with_weighting(protocol: Protocol, checkpoint: str | os.PathLike[str] | Non
     if protocol.weighting is None and stored == "scale":
         warn_of_scaling("This checkpoint has format version 1", "For a new folder, set")
     return replace(protocol, weighting=stored)
+
+
+def _with_small_sample(
+    protocol: Protocol, asked: Any, checkpoint: str | os.PathLike[str] | None
+) -> Protocol:
+    kept = UNRECORDED[stored_version(checkpoint)].get("small_sample")
+    if asked is None:
+        return protocol if kept is None else replace(protocol, small_sample=kept)
+    if checkpoint is not None and kept not in (None, check_small_sample(asked)):
+        raise another_study(Path(checkpoint), ["small_sample"])
+    return replace(protocol, small_sample=check_small_sample(asked))
+
+
+def _warn_if_small(protocol: Protocol, version: int) -> None:
+    """Judge by a few trials of the study's size."""
+    small: dict[str, None] = {}
+    for seed, method in itertools.product(range(_SAMPLED), protocol.methods):
+        with warnings.catch_warnings(action="ignore"), suppress(swald.InputError):
+            fit = protocol.fit(protocol.scenario.generate(protocol.n, seed), method)
+            small |= dict.fromkeys(fit._uncorrected)
+    if small:
+        stored = f"This checkpoint has format version {version}"
+        warn_of_small_sample(stored, list(small), "For a new folder, set")
 
 
 def _rehearse(protocol: Protocol, weighting: str | None) -> pd.Series:
@@ -178,11 +208,18 @@ def _rehearse(protocol: Protocol, weighting: str | None) -> pd.Series:
     data = protocol.scenario.generate(max(2000, min(protocol.n, 20_000)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", swald.SwaldWarning)
-        fits = [protocol.fit(data, method) for method in protocol.methods]
+        quick = replace(protocol, options=_without_bootstrap(protocol.options))
+        fits = [quick.fit(data, method) for method in protocol.methods]
     if protocol.weights is not None and (weighting, protocol.weighting) == (None, "scale"):
         # Here swald's warning of bare weights is given once, at the scenario's correlation.
         replace(protocol, weighting=None).closed_test(fits[0].contrasts, "signed-wald")
     return protocol.scenario.truth(protocol.options.get("utility"))[fits[0].contrasts.names]
+
+
+def _without_bootstrap(options: Mapping[str, Any]) -> dict[str, Any]:
+    if "bootstrap" in options:
+        check_count("bootstrap", options["bootstrap"], LEAST_RESAMPLES)
+    return {**options, "bootstrap": None}
 
 
 def _collect(

@@ -15,6 +15,7 @@ from .._base.types import Flags, Floats
 from .replicates import Protocol, Record
 
 Figure = tuple[float, float]
+_NUMBERS = ["estimate", "se", "lower", "upper"]
 
 
 def replicate_table(
@@ -25,9 +26,11 @@ def replicate_table(
         (number, method, *row)
         for number, record in enumerate(records)
         for method, found in ((method, record[method]) for method in protocol.methods)
-        for row in zip(names, found.get("estimate", blank), found.get("se", blank), strict=True)
+        for row in zip(names, *(found.get(key, blank) for key in _NUMBERS), strict=True)
     ]
-    return pd.DataFrame(rows, columns=["replicate", "method", "quantity", "estimate", "se"])
+    table = pd.DataFrame(rows, columns=["replicate", "method", "quantity", *_NUMBERS])
+    half = special.ndtri(0.975) * table["se"]
+    return table.fillna({"lower": table["estimate"] - half, "upper": table["estimate"] + half})
 
 
 def _figure(value: float, influence: Floats) -> Figure:
@@ -39,19 +42,18 @@ def _log_sd(values: Floats) -> Floats:
     return (values - values.mean()) ** 2 / (2 * values.var())
 
 
-def _performance(
-    estimate: Floats, se: Floats, reference: Floats, truth: float
-) -> dict[str, Figure]:
+def _performance(found: pd.DataFrame, reference: Floats, truth: float) -> dict[str, Figure]:
+    estimate = found["estimate"].to_numpy()
     paired = np.isfinite(estimate) & np.isfinite(reference)
     figures = {}
     if paired.sum() > 1:
         ours, theirs = estimate[paired], reference[paired]
         ratio = ours.std() / theirs.std()
         figures["relative_sd"] = _figure(ratio, ratio * (_log_sd(ours) - _log_sd(theirs)))
-    estimate, se = estimate[np.isfinite(estimate)], se[np.isfinite(estimate)]
+    estimate, se, lower, upper = found[_NUMBERS].to_numpy()[np.isfinite(estimate)].T
     if len(estimate) < 2:
         return {}
-    sd, covered = estimate.std(ddof=1), np.abs(estimate - truth) <= special.ndtri(0.975) * se
+    sd, covered = estimate.std(ddof=1), (lower <= truth) & (truth <= upper)
     return {
         "mean": _figure(estimate.mean(), estimate),
         "bias": _figure(estimate.mean() - truth, estimate),
@@ -71,10 +73,10 @@ def estimator_table(protocol: Protocol, truth: pd.Series, replicates: pd.DataFra
     for name, value in truth.items():
         reference = groups.get_group((name, protocol.methods[0]))["estimate"].to_numpy()
         for method in protocol.methods:
-            estimate, se = groups.get_group((name, method))[["estimate", "se"]].to_numpy().T
+            found = groups.get_group((name, method))
             with np.errstate(invalid="ignore", divide="ignore"):  # a quantity may never vary
-                figures = _performance(estimate, se, reference, value)
-            row = {"truth": value, "failed": int(np.isnan(estimate).sum())}
+                figures = _performance(found, reference, value)
+            row = {"truth": value, "failed": int(found["estimate"].isna().sum())}
             for measure in MEASURES:
                 row[measure], row[f"{measure}_mcse"] = figures.get(measure, (np.nan, np.nan))
             rows[name, method] = row

@@ -100,3 +100,14 @@ def _no_errors(rows: int, coefficients: int) -> InputError:
         "table of events, fit a binomial or Poisson GLM that describes it, without a robust "
         "cov_type. If each row is a subject, say so with id=."
     )
+
+
+def event_counts(model: Any) -> list[np.ndarray]:
+    """Each row's events, and its non-events if it has trials; neither for a measurement."""
+    outcome, family = np.asarray(model.endog, dtype=float), _family(model)
+    repeats = getattr(model, "freq_weights", 1.0)
+    if family == "Binomial" or np.isin(outcome, (0, 1)).all():
+        trials = repeats * getattr(model, "n_trials", 1.0)
+        trials = trials * (_weights(model) if _may_count(_weights(model)) else 1.0)
+        return [outcome * trials, (1 - outcome) * trials]
+    return [outcome * repeats] if family in _FIXED_SCALE else []

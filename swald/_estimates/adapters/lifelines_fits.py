@@ -17,8 +17,17 @@ from ..._base.checks import Floats, check_choice
 from ..._base.errors import InputError, warn
 from ..._base.kinds import FitWarning
 from ..labels import as_pandas
-from .assemble import Coefficients, Terms, covariance_only, warn_of_penalty, with_influence
+from .assemble import (
+    Coefficients,
+    Subjects,
+    Terms,
+    compare_errors,
+    covariance_only,
+    warn_of_penalty,
+    with_influence,
+)
 from .rows import Used, check_clusters
+from .scarcity import EVENTS_IN_COX, check_events, check_events_in_all, check_units
 from .separation import cox_directions, unbounded_directions
 
 if TYPE_CHECKING:
@@ -42,7 +51,12 @@ def from_lifelines(fitter: Any, data: Any, terms: Terms, ids: Any, ties: str) ->
     if _is_robust(fitter):
         _check_model_based(fitter, fit)
         why += ", and lifelines keeps only its model-based covariance, not the robust one"
-    return covariance_only(fit, why)
+    found = covariance_only(fit, why)
+    events = float(
+        np.sum(getattr(fitter, "event_observed", np.inf) * getattr(fitter, "weights", 1))
+    )
+    check_events_in_all(found, events, len(fit.params), EVENTS_IN_COX, "events")
+    return found
 
 
 def _coefficients(fitter: Any, terms: Terms) -> Coefficients:
@@ -92,7 +106,9 @@ def _from_cox(fitter: Any, fit: Coefficients, data: Any, ids: Any, ties: str) ->
     plain = ids is None and not _is_robust(fitter)
     if plain and _is_table(np.column_stack([design, stratum]), time, event, weight):
         why = "a Cox fit whose weights look like numbers of subjects"
-        return covariance_only(fit, why, " If each row is one subject, say so with id=.")
+        found = covariance_only(fit, why, " If each row is one subject, say so with id=.")
+        check_events(found, fit.weights(), design, [weight * (event != 0)], EVENTS_IN_COX)
+        return found
     gap = np.abs(np.sqrt((shifts**2).sum(axis=0)) / spread - 1)[finite].max()
     if gap > _ALIKE:
         warn(
@@ -105,7 +121,13 @@ def _from_cox(fitter: Any, fit: Coefficients, data: Any, ids: Any, ties: str) ->
     check_clusters(rows, data[fitter.cluster_col] if fitter.cluster_col else None)
     if _is_robust(fitter):  # then the fit's own errors are no other than ours
         fit = replace(fit, cov=shifts.T @ shifts)
-    return with_influence(fit, shifts, rows)
+    subjects = Subjects.of(rows, len(shifts))
+    found = with_influence(fit, subjects.summed(shifts), subjects)
+    remedy = "give the fit's coefficients and covariance to swald.Estimates"
+    compare_errors(fit, found, shifts, remedy)
+    check_events(found, fit.weights(), design, [1.0 * (event != 0)], EVENTS_IN_COX)
+    check_units(found, subjects.codes.max() + 1, "Use a permutation test.")
+    return found
 
 
 def _is_table(x: Floats, time: Floats, event: Floats, weight: Floats) -> bool:

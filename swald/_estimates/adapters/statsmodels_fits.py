@@ -1,4 +1,4 @@
-"""Influence functions of statsmodels fits: the bread times each row's score."""
+"""Estimates from a statsmodels fit, with the standard errors that were asked for."""
 
 from __future__ import annotations
 
@@ -8,14 +8,41 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..._base.checks import Floats
+from ..._base.checks import Floats, check_choice
 from ..._base.errors import InputError
 from ..labels import as_pandas
 from ..subjects import Rows
-from .assemble import Terms, covariance_only, warn_of_penalty, with_influence
-from .grouped import rows_are_groups
+from .assemble import (
+    Coefficients,
+    Subjects,
+    Terms,
+    compare_errors,
+    covariance_only,
+    warn_of_penalty,
+    with_influence,
+    with_own_errors,
+)
+from .grouped import event_counts, rows_are_groups
+from .leverage import Leverage
 from .rows import Used, check_clusters, located
-from .statsmodels_results import is_refitted, is_restricted, is_shrunk, kind_of, read_coefficients
+from .scarcity import (
+    EVENTS_IN_COX,
+    EVENTS_IN_GLM,
+    check_chosen,
+    check_events,
+    check_leverage,
+    check_units,
+)
+from .statsmodels_freedom import imputed_freedom, is_imputed, own_freedom
+from .statsmodels_results import (
+    fitted_columns,
+    is_refitted,
+    is_restricted,
+    is_shrunk,
+    kind_of,
+    read_coefficients,
+)
+from .statsmodels_scores import gee_shifts, row_shifts, weighted_design
 
 if TYPE_CHECKING:
     from ..estimates import Estimates
@@ -33,10 +60,24 @@ _SANDWICHES = ("hc", "cluster", "robust", "naive")
 _UNSOLVED = 0.25
 
 
-def from_statsmodels(result: Any, terms: Terms, ids: Any) -> Estimates:
-    fit, kind = read_coefficients(result, terms), kind_of(result)
+def from_statsmodels(result: Any, terms: Terms, ids: Any, errors: str) -> Estimates:
+    check_choice("errors", errors, ("robust", "model", "HC0"))
+    fit = read_coefficients(result, terms)
     if is_shrunk(result) or is_refitted(result):
         warn_of_penalty(is_refitted(result))
+    if errors == "HC0":
+        return _estimates(result, fit, ids, errors)
+    fit = replace(
+        fit, freedom=imputed_freedom(result) if is_imputed(result) else own_freedom(result)
+    )
+    chose_own = getattr(result, "cov_type", "") == "naive"
+    found = _estimates(result, fit, ids, "model" if chose_own else errors)
+    _check_amount(result, fit, found)
+    return found
+
+
+def _estimates(result: Any, fit: Coefficients, ids: Any, errors: str) -> Estimates:
+    kind = kind_of(result)
     if not _has_scores(result):
         return covariance_only(fit, f"this {kind} model")
     cov_type = str(getattr(result, "cov_type", "nonrobust"))
@@ -47,10 +88,10 @@ def from_statsmodels(result: Any, terms: Terms, ids: Any) -> Estimates:
         why = f"a {kind} fit whose rows look like groups of subjects"
         return covariance_only(fit, why, " If each row is one subject, say so with id=.")
     if kind == "GEE":
-        shifts, robust = _gee_shifts(result)
+        shifts, robust, design = gee_shifts(result)
         fit = replace(fit, cov=np.asarray(result.cov_naive) if cov_type == "naive" else robust)
     else:
-        shifts, robust = _shifts(result, cov_type), fit.cov
+        shifts, robust, design = row_shifts(result, cov_type), fit.cov, None
     if cov_type != "nonrobust":
         # The fit already has a sandwich: ours must be that one, up to a small-sample factor.
         finite = ~fit.unbounded.any(axis=1)
@@ -62,10 +103,49 @@ def from_statsmodels(result: Any, terms: Terms, ids: Any) -> Estimates:
         shifts = shifts * factor
     _check_solved(fit.weights().to_numpy(), shifts, kind, cov_type)
     if ids is None and clusters is not None:
-        return with_influence(fit, shifts, Rows(clusters, None))
-    rows = used.subjects(ids)
-    check_clusters(rows, clusters)
-    return with_influence(fit, shifts, rows)
+        rows: Rows | None = Rows(clusters, None)
+    else:
+        check_clusters(rows := used.subjects(ids), clusters)
+    subjects = Subjects.of(rows, len(shifts))
+    if errors == "model":
+        return with_own_errors(fit, subjects.summed(shifts), subjects)
+    if errors == "HC0":
+        found = with_influence(fit, subjects.summed(shifts), subjects)
+    else:
+        design = weighted_design(result) if design is None else design
+        found = _with_leverage(result, fit, shifts, subjects, design)
+    compare_errors(fit, found, shifts, "use errors='model'")
+    return found
+
+
+def _with_leverage(
+    result: Any, fit: Coefficients, shifts: Floats, subjects: Subjects, design: Floats
+) -> Estimates:
+    columns = np.flatnonzero(fitted_columns(result))
+    leverage, summed = (
+        Leverage.of(design[:, columns], subjects.codes, columns),
+        subjects.summed(shifts),
+    )
+    found = with_influence(fit, leverage.corrected(summed), subjects, leverage)
+    # A GEE's "robust" is its default, and so no choice.
+    if (cov_type := str(getattr(result, "cov_type", "nonrobust"))) not in ("nonrobust", "robust"):
+        corrected, found = found, with_influence(fit, summed, subjects, leverage)
+        if cov_type.upper() not in ("HC2", "HC3"):
+            check_chosen(found, corrected, cov_type)
+    check_leverage(found, fit.weights(), leverage)
+    return found
+
+
+def _check_amount(result: Any, fit: Coefficients, found: Estimates) -> None:
+    model, kind = result.model, kind_of(result)
+    if kind == "MixedLM":
+        remedy = "Give swald.Estimates its Kenward-Roger or Satterthwaite df from other software."
+        check_units(found, model.n_groups, remedy)
+    elif kind == "PHReg":
+        design = model.exog - model.exog.mean(axis=0)
+        check_events(found, fit.weights(), design, [1.0 * (model.status != 0)], EVENTS_IN_COX)
+    elif kind in _RESULTS and np.ndim(model.endog) == np.ndim(result.params) == 1:
+        check_events(found, fit.weights(), model.exog, event_counts(model), EVENTS_IN_GLM)
 
 
 def _has_scores(result: Any) -> bool:
@@ -130,53 +210,3 @@ def _factor(shifts: Floats, clusters: pd.Index | None, cov: Floats) -> float | N
     with np.errstate(all="ignore"):
         factor = np.trace(cov) / np.trace(ours)
     return float(np.sqrt(factor)) if (np.abs(ours * factor - cov) <= 1e-6 * scale).all() else None
-
-
-def _shifts(result: Any, cov_type: str) -> Floats:
-    """Each row's contribution to the error of the coefficients."""
-    model, params = result.model, np.asarray(result.params)
-    if kind_of(result) in ("OLS", "WLS"):
-        lever = model.wexog @ np.asarray(result.normalized_cov_params)
-        power = {"HC2": 0.5, "HC3": 1.0}.get(cov_type.upper(), 0.0)
-        residuals = np.asarray(result.wresid) / (1 - (lever * model.wexog).sum(axis=1)) ** power
-        return lever * residuals[:, None]
-    free = params != 0 if is_refitted(result) else np.ones(len(params), dtype=bool)
-    shifts = np.zeros((len(model.endog), len(params)))
-    bread, scores = -model.hessian(params)[np.ix_(free, free)], model.score_obs(params)[:, free]
-    shifts[:, free] = _solved(bread, scores)
-    return shifts
-
-
-def _solved(bread: Floats, scores: Floats) -> Floats:
-    try:
-        return np.linalg.solve(bread, scores.T).T
-    except np.linalg.LinAlgError:
-        return np.full(scores.shape, np.nan)
-
-
-def _gee_shifts(result: Any) -> tuple[Floats, Floats]:
-    """Return the shifts, and the fit's robust covariance with its bread the right way round.
-
-    statsmodels multiplies by the same inverse on both sides. With weights that vary within a
-    cluster and a working correlation, that inverse is not symmetric, and nor is its product.
-    """
-    model, params = result.model, np.asarray(result.params)
-    model.update_cached_means(params)
-    scores, bread = np.zeros(model.exog.shape), np.zeros((len(params), len(params)))
-    weights = getattr(model, "weights_li", None)
-    for i, label in enumerate(model.group_labels):
-        mean, linear = model.cached_means[i]
-        slope, residual = model.mean_deriv(model.exog_li[i], linear), model.endog_li[i] - mean
-        weight = np.ones(len(mean)) if weights is None else weights[i]
-        solved_slope, solved_residual = model.cov_struct.covariance_matrix_solve(
-            mean,
-            i,
-            np.sqrt(model.family.variance(mean)),
-            (slope * weight[:, None], residual * weight),
-        )
-        bread += slope.T @ solved_slope
-        scores[model.group_indices[label]] = slope * solved_residual[:, None]
-    if result.cov_type == "bias_reduced":
-        return _solved(bread, scores), np.asarray(result.cov_params())
-    robust = np.asarray(result.cov_robust)
-    return _solved(bread, scores), robust if weights is None else _solved(bread, robust @ bread)

@@ -82,7 +82,7 @@ def _check_result(result: Any) -> None:
     design = _design(result)
     if design is not None and design.size:
         scaled = design / np.abs(design).max(0).clip(1e-300)
-        if np.linalg.matrix_rank(scaled) < np.count_nonzero(_free(result)):
+        if np.linalg.matrix_rank(scaled) < np.count_nonzero(fitted_columns(result)):
             raise InputError(
                 f"The {kind} design has collinear columns. Remove the redundant terms."
             )
@@ -98,7 +98,7 @@ def _is_on_boundary(result: Any) -> bool:
     return bool(at_zero or (family == "Binomial" and means.max() > 1 - _EDGE))
 
 
-def _free(result: Any) -> np.ndarray:
+def fitted_columns(result: Any) -> np.ndarray:
     """Mark the columns of the design that were fitted."""
     size = result.model.exog.shape[1]
     return np.asarray(result.params)[:size] != 0 if is_refitted(result) else np.ones(size, bool)
@@ -109,7 +109,7 @@ def _design(result: Any) -> Floats | None:
     design = getattr(result.model, "exog", ())
     if np.ndim(design) != 2:
         return None
-    return np.asarray(design, dtype=float) * _free(result)
+    return np.asarray(design, dtype=float) * fitted_columns(result)
 
 
 def _params_and_cov(result: Any) -> tuple[pd.Series, Floats]:
@@ -163,7 +163,7 @@ def _unbounded(result: Any) -> Floats:
     sandwich = getattr(source, "cov_type", "nonrobust") != "nonrobust"
     if design is None or is_shrunk(result) or (is_restricted(result) and not sandwich):
         return np.empty((0, 0))
-    free, outcome = _free(result), np.asarray(model.endog)
+    free, outcome = fitted_columns(result), np.asarray(model.endog)
     if link == "PHReg":
         strata = np.zeros(len(design)) if model.strata is None else pd.factorize(model.strata)[0]
         found = cox_directions(design[:, free], outcome, np.asarray(model.status) != 0, strata)

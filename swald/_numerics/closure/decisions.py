@@ -26,13 +26,14 @@ class Procedure:
     steps: Sequence[tuple[Flags, Flags, Rule | None]]
     test: LocalTest
 
-    def decide(self, z: Floats) -> Flags:
-        """Return which claims each row of ``z`` shows."""
+    def decide(self, z: Floats, corrs: Floats | None = None) -> Flags:
+        """Return which claims each row of ``z`` shows, given its estimated correlation, if any."""
         shown = np.ones(z.shape[::-1], dtype=bool)
         for members, weighted, rule in self.steps:
             rows = np.flatnonzero(shown[members].any(axis=0))  # the others are lost already
             if rule is not None:
-                rows = rows[~rule(z[rows][:, weighted])]
+                own = None if corrs is None else corrs[np.ix_(rows, weighted, weighted)]
+                rows = rows[~rule(z[rows][:, weighted], own)]
             shown[np.ix_(members, rows)] = False
         return shown.T
 
@@ -44,7 +45,7 @@ def rule_of(
     inside, relative, share = weighted_part(members, weights)
     if not share:
         return inside, None
-    part = corr[inside][:, inside], relative, alpha * share
+    test, part = test.within(inside), (corr[inside][:, inside], relative, alpha * share)
     compute = partial(test.rule, *part)
     return inside, remembered(compute, "rule", test, *part) if test.pure else compute()
 

@@ -26,7 +26,7 @@ def discoveries(problem: Problem, closure: Closure, chosen: Flags) -> int:
 
 def _under_simes(problem: Problem, chosen: Flags, largest: int) -> int:
     """The shortcut of Goeman, Meijer, Krebs and Solari, given the largest unrejected set's size."""
-    pvalues = np.sort(problem.test.reference.tail(problem.z[chosen]))
+    pvalues = np.sort(problem.test.reference.tail(problem.z)[chosen])
     steps = np.arange(1, len(pvalues) + 1)
     below = np.searchsorted(largest * pvalues, steps * problem.alpha * (1 + 1e-13), "right")
     return len(pvalues) - int((below - steps + 1).max(initial=0))

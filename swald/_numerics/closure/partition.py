@@ -19,8 +19,8 @@ from .decisions import rule_of
 from .routes import close
 from .tables import DOUBT, Closure, Problem, settle
 
-# A claim that needs a larger z than this, at which p is 0, can never be shown.
-_NEVER = 1e3
+# A claim that needs a larger z than this, at which p is 0, can never be shown; or a larger t.
+_NEVER, _NEVER_T = 1e3, 1e9
 _HALVINGS = 56
 # A set that was just rejected by its rule can keep a p-value above α by so many errors: its own,
 # that of the rule, and round-off.
@@ -36,7 +36,8 @@ def single_step(
     inside, relative, share = weighted_part(members, weights)
     needed, se = np.full(len(corr), np.inf), 0.0
     if share:
-        needed[inside], se = test.thresholds(corr[inside][:, inside], relative, alpha * share)
+        part = corr[inside][:, inside], relative, alpha * share
+        needed[inside], se = test.within(inside).thresholds(*part)
     return Thresholds(needed, se)
 
 
@@ -62,6 +63,10 @@ def needed(problem: Problem, closure: Closure) -> tuple[Floats, Floats]:
     return np.where(left, np.maximum(found, z + 1e-9 * (1 + np.abs(z))), z), errors
 
 
+def _never(problem: Problem) -> float:
+    return _NEVER if problem.test.reference.least.df == math.inf else _NEVER_T
+
+
 def _shown_from(problem: Problem, claim: int, hardest: Flags) -> tuple[float, float]:
     """Raise the claim's z past its hardest set, and look for the hardest again."""
     z, passed, step = problem.z.copy(), set(), _FIRST_STEP
@@ -71,7 +76,7 @@ def _shown_from(problem: Problem, claim: int, hardest: Flags) -> tuple[float, fl
         else:
             passed.add(hardest.tobytes())
             z[claim] = _rejected_from(problem, z, claim, hardest)
-        if z[claim] >= _NEVER:
+        if z[claim] >= _never(problem):
             return math.inf, 0.0
         closure = close(problem._replace(z=z))
         hardest, se = closure.hardest[claim], float(closure.tested.largest_se()[claim])
@@ -87,12 +92,12 @@ def _rejected_from(problem: Problem, z: Floats, claim: int, members: Flags) -> f
 
     def rejected(value: float) -> bool:
         row = np.where(np.arange(len(z)) == claim, value, z)[None, inside]
-        return rule is not None and bool(rule(row)[0])
+        return rule is not None and bool(rule(row, None)[0])
 
     low = high = float(z[claim])
     while not rejected(high):
         low, high = high, max(2 * high, 4.0)
-        if high >= _NEVER:
+        if high >= _never(problem):
             return math.inf
     for _ in range(_HALVINGS * (low < high)):
         middle = (low + high) / 2

@@ -84,15 +84,19 @@ class _Search:
 
     def _by_size(self, weights: Floats) -> Floats:
         """The tail of each live set under the mixture ``weights[size of the set]``."""
-        sizes = np.bitwise_count(self.masks)
-        return self.test.reference.mixture_bounds(self.statistics[self.masks], weights, sizes, 0.0)
+        return self._tails(self.masks, weights, np.bitwise_count(self.masks), 0.0)
+
+    def _tails(self, masks: Masks, weights: Floats, which: np.ndarray, errors: float) -> Floats:
+        found, statistics = np.empty(len(masks)), self.statistics[masks]
+        for reference, rows in self.test.reference.by_set(masks):
+            found[rows] = reference.mixture_bounds(statistics[rows], weights, which[rows], errors)
+        return found
 
     def _tighten(self, mask: int, weights: Floats, draws: float) -> None:
         """Bound the subsets of ``mask`` by its null, which came from this many draws."""
         rows = np.flatnonzero(self.masks | mask == mask)
-        statistics, same = self.statistics[self.masks[rows]], np.zeros(len(rows), np.uint8)
-        errors = DOUBT / draws**0.5
-        bounds = self.test.reference.mixture_bounds(statistics, weights[None, :], same, errors)
+        same = np.zeros(len(rows), np.uint8)
+        bounds = self._tails(self.masks[rows], weights[None, :], same, DOUBT / draws**0.5)
         self.bounds[rows] = np.minimum(self.bounds[rows], bounds)
         self.covers[rows] = np.minimum(self.covers[rows], mask.bit_count())
 
@@ -102,9 +106,8 @@ class _Search:
             return
         null, statistic = self._null(mask, None), float(self.statistics[mask])
         how = "simulate" if null.simulated else "exact"
-        self.outcomes[mask] = outcome = Outcome(
-            statistic, *pvalue(null, statistic, self.test.reference), how
-        )
+        reference = self.test.reference.within(self.members(mask)).least
+        self.outcomes[mask] = outcome = Outcome(statistic, *pvalue(null, statistic, reference), how)
         self.best = np.maximum(self.best, outcome.pvalue * self.members(mask))
         self._tighten(mask, null.weights, np.inf)
         self.bounds[self.masks == mask] = 0.0
@@ -160,7 +163,7 @@ def prune(problem: Problem) -> Closure:
     order = np.argsort(-np.round(z, 9), kind="stable")
     budget = _BUDGET * max(1.0, test.draws.count / _USUAL_DRAWS)
     with progress_bar("Searching intersections", budget, progress) as report:
-        search = _Search(test, z[order], corr[np.ix_(order, order)])
+        search = _Search(test.within(order), z[order], corr[np.ix_(order, order)])
         search.start()
         if only is not None:
             search.best = np.where(order == only, np.maximum(search.best, alpha), np.inf)

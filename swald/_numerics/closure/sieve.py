@@ -8,20 +8,22 @@ counted, not timed, so the result is the same on every machine.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..._base.checks import Floats
 from ..._base.compile import compiled, thread_map
-from ..._base.reuse import remembered
 from ..draws import square_root
 from ..local.base import MOST_ENUMERATED, Outcome, evaluate_set
 from ..local.rounding import JUMP, ROUNDED_Z
 from ..null.choice import LEAST_EIGENVALUE
-from ..null.conditional import correlated, stretch, tables
+from ..null.conditional import sample, stretch
+from ..null.discount_tables import tables
 from ..null.discounts import discounted, discounts_of
 from ..null.distributions import kodde_palm, tails_by_dimension
 from ..projection.active_set import converged, solve_rows, subset_statistics
+from ..reference.base import Common
 from .tables import Masks, Problem, membership
 
 _STAGES = (256, 2048, 16_384)
@@ -40,6 +42,8 @@ def _estimate(
     statistics: Floats,
     tails: Floats,
     table: Floats,
+    df: float,
+    pooled: bool,
 ) -> Floats:
     """As ``Conditional.tail``, for many sets, each with its χ² ``tails`` by dimension.
 
@@ -49,9 +53,10 @@ def _estimate(
     for row in range(len(masks)):
         members = np.array([i for i in range(len(corr)) if masks[row] >> i & 1])
         own, statistic = discounts[row][members], statistics[row]
-        sample, equal = stretch(draws, members, corr, own, statistic, table), own.max() == 0
+        drawn = stretch(draws, members, corr, own, statistic, table, df, pooled)
+        equal = own.max() == 0
         for draw in range(len(draws)):
-            value, k = sample[0, draw], int(sample[3, draw])
+            value, k = drawn[0, draw], int(drawn[3, draw])
             if value >= statistic:
                 found[2, row] = max(found[2, row], k)
             if math.isnan(value):  # the solver failed, which the caller reports
@@ -59,8 +64,8 @@ def _estimate(
             elif equal:  # every draw counts, so its weight can be averaged out
                 terms[draw] = tails[row, k]
             else:
-                added = value >= statistic and sample[1, draw] < math.sqrt(statistic)
-                terms[draw] = tails[row, 1] / 2 + added * sample[2, draw]
+                added = value >= statistic and drawn[1, draw] < math.sqrt(statistic)
+                terms[draw] = tails[row, 1] / 2 + added * drawn[2, draw]
         scale = terms.max() + 1e-300  # far tails would underflow when squared
         found[0, row] = terms.mean()
         found[1, row] = scale * (terms / scale).std() / math.sqrt(len(draws))
@@ -117,13 +122,18 @@ class Sieve:
         weights = table[self.masks]
         self.weighted = (weights > 0) @ (1 << np.arange(self.size))
         self.shares, self.discounts = weights.sum(axis=1), discounts_of(weights)
-        moved = discounted(self.z, self.discounts, self.test.reference)
+        moved = np.empty(weights.shape)
+        for reference, rows in self.test.reference.by_set(self.weighted):
+            moved[rows] = discounted(self.z, self.discounts[rows], reference)
         self.statistics = solve_rows(moved, self.corr)[0]
 
     def _bound(self) -> None:
-        reference, sizes = self.test.reference, np.bitwise_count(self.weighted)
-        self.alone = np.where(self.statistics > 0, reference.tail(np.sqrt(self.statistics)), 1.0)
-        most = reference.mixture_bounds(self.statistics, kodde_palm(self.size), sizes, 0.0)
+        sizes = np.bitwise_count(self.weighted)
+        self.alone, most = np.empty((2, len(sizes)))
+        for reference, rows in self.test.reference.by_set(self.weighted):
+            values = self.statistics[rows]
+            self.alone[rows] = np.where(values > 0, reference.tail(np.sqrt(values)), 1.0)
+            most[rows] = reference.mixture_bounds(values, kodde_palm(self.size), sizes[rows], 0.0)
         self.lower = self._adjusted(self.alone, slice(None))
         self.ceiling = self._adjusted(np.where(sizes > 1, most, self.alone), slice(None))
         self.upper, self.estimate = self.ceiling.copy(), self.ceiling.copy()
@@ -168,20 +178,32 @@ class Sieve:
         work = np.cumsum(np.bitwise_count(self.weighted[rows]), dtype=float) * self.counts[stage]
         rows = rows[: np.searchsorted(work, most_work) + 1]
         self.work += work[len(rows) - 1]
-        parts = np.array_split(rows, min(math.ceil(work[len(rows) - 1] / _CHUNK), len(rows)))
-        self._narrow(rows, parts, self.counts[stage])
+        for reference, group in self.test.reference.by_set(self.weighted[rows]):
+            self._narrow(rows[group], reference, self.counts[stage])
         self.stage[rows] += 1
 
-    def _narrow(self, rows: Masks, parts: list[Masks], count: int) -> None:
-        reference, stream, table = self.test.reference, self.test.draws, tables(self.test.reference)
-        normals = remembered(lambda: stream.first(count, self.size + 1), stream, count, self.size)
-        draws = np.ascontiguousarray(correlated(normals, square_root(self.corr)[0]))
+    def _narrow(self, rows: Masks, reference: Common, count: int) -> None:
+        stream, table = replace(self.test.draws, count=count), tables(reference)
+        root, basis = square_root(self.corr)
+        draws = np.concatenate([sample(stream, b, root, basis, reference) for b in stream.blocks])
+        work = np.bitwise_count(self.weighted[rows]).sum(dtype=float) * count
+        parts = np.array_split(rows, min(math.ceil(work / _CHUNK), len(rows)))
 
         def estimate(part: Masks) -> Floats:
             discounts, statistics = np.array(self.discounts[part]), self.statistics[part]
             tails = tails_by_dimension(statistics, self.size, reference)
             masks = self.weighted[part]
-            return _estimate(draws, masks, self.corr, discounts, statistics, tails, table)
+            return _estimate(
+                draws,
+                masks,
+                self.corr,
+                discounts,
+                statistics,
+                tails,
+                table,
+                reference.df,
+                reference.pooled,
+            )
 
         middle, error, k = converged(np.concatenate(thread_map(estimate, parts), axis=1))
         # A larger k may have been missed, and far in the tail it is the one that counts.

@@ -40,7 +40,7 @@ class Problem(NamedTuple):
     def within(self, kept: Flags) -> Problem:
         """The closed test of the intersections of these claims alone."""
         part = self.z[kept], self.corr[kept][:, kept], self.weighting.within(kept)
-        return Problem(self.test, *part, self.alpha, False)
+        return Problem(self.test.within(kept), *part, self.alpha, False)
 
 
 def membership(masks: Masks, size: int) -> Flags:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -16,7 +16,10 @@ from ..reference.base import Reference
 from .rounding import Rounding
 
 MOST_ENUMERATED = 12
-Rule = Callable[[Floats], Flags]
+# With fewer degrees of freedom for each claim, it tells that the correlation is estimated.
+DF_PER_CLAIM = 3
+# Takes rows of z and, if it was estimated, the correlation of each row.
+Rule = Callable[[Floats, Floats | None], Flags]
 
 
 class Outcome(NamedTuple):
@@ -68,8 +71,16 @@ class LocalTest:
     def has_thresholds(self) -> bool:
         return type(self).thresholds is not LocalTest.thresholds
 
+    def within(self, members: np.ndarray) -> Self:
+        """The test of some of the claims, which may have other degrees of freedom than all."""
+        reference = self.reference.within(members)
+        return self if reference is self.reference else replace(self, reference=reference)
+
     def check(self, size: int) -> None:
         """Refuse an intersection of this many claims, or an option, that the test cannot take."""
+
+    def check_freedom(self, corr: Floats) -> None:
+        """Refuse a family whose degrees of freedom are too few for the test."""
 
     def route(self, corr: Floats, equal: bool) -> Route:
         """The cheapest way through the closure of a family, with ``equal`` weights or not."""
@@ -78,6 +89,10 @@ class LocalTest:
     def cautions(self, corr: Floats) -> list[str]:
         """What a reader must know about the test's validity for this family."""
         return []
+
+    def with_df(self) -> str:
+        """How it joins claims that have degrees of freedom, if it uses more than their p-values."""
+        return ""
 
     def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> Outcome:
         """Test the observed z."""
@@ -102,7 +117,7 @@ class Thresholds(NamedTuple):
     z: Floats
     level_se: float = 0.0
 
-    def reached(self, rows: Floats) -> Flags:
+    def reached(self, rows: Floats, corrs: Floats | None = None) -> Flags:
         return np.asarray((rows >= self.z).any(axis=1))
 
 
@@ -139,7 +154,7 @@ def evaluate_set(
     members, relative, share = weighted_part(members, weights)
     if share == 0:
         return Outcome(0.0, 1.0)
-    part = z[members], corr[members][:, members], relative
+    test, part = test.within(members), (z[members], corr[members][:, members], relative)
     evaluate = partial(test.evaluate, *part)
     found = remembered(evaluate, test, *part) if test.pure else evaluate()
     return Outcome(found.statistic, min(found.pvalue / share, 1.0), found.se / share, found.null)

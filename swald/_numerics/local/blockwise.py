@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -58,6 +59,16 @@ class Blockwise(LocalTest):
     def check(self, size: int) -> None:
         self.inner.check(self.largest)
 
+    def within(self, members: np.ndarray) -> Self:
+        inner = self.inner.within(members)
+        return (
+            self if inner is self.inner else replace(self, reference=inner.reference, inner=inner)
+        )
+
+    def check_freedom(self, corr: Floats) -> None:
+        for block in blocks_of(corr):
+            self.inner.within(block).check_freedom(corr[block][:, block])
+
     def route(self, corr: Floats, equal: bool) -> Route:
         if self.largest > 1 and len(corr) > MOST_ENUMERATED:
             raise InputError(
@@ -77,8 +88,16 @@ class Blockwise(LocalTest):
         )
         return [
             f"The correlation is known only within blocks ({blocks}). The {self.inner.title} test "
-            "is used within each and Bonferroni's between them, whatever the rest may be."
+            "is used within each and Bonferroni's between them, whatever the rest may be.",
+            *(
+                caution
+                for block in blocks_of(corr)
+                for caution in self.inner.within(block).cautions(corr[block][:, block])
+            ),
         ]
+
+    def with_df(self) -> str:
+        return self.inner.with_df() if self.largest > 1 else ""
 
     def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> Outcome:
         if self.largest == 1:
@@ -94,13 +113,18 @@ class Blockwise(LocalTest):
     def thresholds(self, corr: Floats, weights: Floats | None, level: float) -> Thresholds:
         limits, se = np.empty(len(corr)), 0.0
         for block, part in _parts(corr, weights, level):
-            limits[block], error = self.inner.thresholds(*part)
+            limits[block], error = self.inner.within(block).thresholds(*part)
             se += error
         return Thresholds(limits, se)
 
     def rule(self, corr: Floats, weights: Floats | None, level: float) -> Rule:
-        rules = [(block, self.inner.rule(*part)) for block, part in _parts(corr, weights, level)]
-        return lambda rows: np.any([rule(rows[:, block]) for block, rule in rules], axis=0)
+        parts = _parts(corr, weights, level)
+        rules = [(block, self.inner.within(block).rule(*part)) for block, part in parts]
+
+        def rejects(rows: Floats, corrs: Floats | None = None) -> Flags:
+            return np.any([rule(rows[:, block], None) for block, rule in rules], axis=0)
+
+        return rejects
 
 
 def _parts(

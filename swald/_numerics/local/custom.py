@@ -7,12 +7,15 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from ..._base.checks import Floats
+from ..._base.checks import Flags, Floats
 from ..._base.errors import InputError
+from ..reference.base import converted
+from ..reference.normal import NORMAL
 from .base import LocalTest, Outcome, Rule, or_equal
 
 
@@ -42,7 +45,15 @@ class Custom(LocalTest):
     def title(self) -> str:  # type: ignore[override]
         return f"user-supplied ({self.name})"
 
+    def cautions(self, corr: Floats) -> list[str]:
+        caution = (
+            f"{self.name} was given each t as the z with the same p-value. That is exact for a "
+            "test of the p-values, but can be liberal for one that uses the correlation."
+        )
+        return [] if self.reference == NORMAL else [caution]
+
     def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> Outcome:
+        z = converted(z, self.reference, NORMAL)  # the function knows of no degrees of freedom
         if self.takes_weights:
             found = self.function(z, corr, weights=or_equal(weights, len(z)))
         elif weights is None:
@@ -57,6 +68,8 @@ class Custom(LocalTest):
         return Outcome(math.nan, float(found), 0.0, "user")
 
     def rule(self, corr: Floats, weights: Floats | None, level: float) -> Rule:
-        return lambda rows: np.array(
-            [self.evaluate(z, corr, weights).pvalue <= level for z in rows], dtype=bool
-        )
+        def rejects(rows: Floats, corrs: Floats | None) -> Flags:
+            pairs = zip(rows, repeat(corr) if corrs is None else corrs, strict=False)
+            return np.array([self.evaluate(*pair, weights).pvalue for pair in pairs]) <= level
+
+        return rejects

@@ -1,4 +1,8 @@
-"""The Dunnett-type test: the chance that any z reaches its weighted threshold."""
+"""The Dunnett-type test: the chance that any z reaches its weighted threshold.
+
+Each claim keeps its own t. They are joined by the multivariate t with the most degrees of freedom
+among them, since one with fewer would tie their denominators together more than they are.
+"""
 
 from __future__ import annotations
 
@@ -7,8 +11,9 @@ import numpy as np
 from ..._base.checks import Floats
 from ..._base.errors import InputError
 from ..null.distributions import invert_tail
-from ..reference.normal_maximum import MOST_DIMENSIONS
-from .base import LocalTest, Outcome, Route, Thresholds, canonical, or_equal
+from ..reference.base import converted
+from ..reference.maximum import MOST_DIMENSIONS
+from .base import DF_PER_CLAIM, LocalTest, Outcome, Route, Thresholds, canonical, or_equal
 
 
 class MaxZ(LocalTest):
@@ -28,21 +33,35 @@ class MaxZ(LocalTest):
     def route(self, corr: Floats, equal: bool) -> Route:
         return Route("step-down" if equal else "enumeration")
 
+    def cautions(self, corr: Floats) -> list[str]:
+        reference = self.reference.most
+        if reference.pooled or len(corr) == 1 or reference.df >= DF_PER_CLAIM * len(corr):
+            return []
+        return [
+            "The multivariate t takes the claims to share one variance. These have their own, with "
+            "few degrees of freedom, so the test can be liberal. test='holm' is not."
+        ]
+
+    def with_df(self) -> str:
+        return "Intersections have the multivariate t."
+
     def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> Outcome:
-        z, corr, weights = canonical(z, corr, weights)
+        statistic, reference = float(z.max()), self.reference.most
+        z, corr, weights = canonical(converted(z, self.reference, reference), corr, weights)
         limits = np.full(len(z), z.max())
         if weights is not None:
-            least = (self.reference.tail(z) / weights).min()
-            limits = self.reference.quantile(np.minimum(least * weights, 1.0))
-        found = self.reference.any_exceeds(limits, corr, self.draws)
-        return Outcome(float(z.max()), *found, "simulate" if len(z) > 1 else "exact")
+            least = (reference.tail(z) / weights).min()
+            limits = reference.quantile(np.minimum(least * weights, 1.0))
+        found = reference.any_exceeds(limits, corr, self.draws)
+        return Outcome(statistic, *found, "simulate" if len(z) > 1 else "exact")
 
     def thresholds(self, corr: Floats, weights: Floats | None, level: float) -> Thresholds:
-        shares, reference = or_equal(weights, len(corr)), self.reference
+        shares, reference = or_equal(weights, len(corr)), self.reference.most
 
         def limits(x: float) -> Floats:
             """Thresholds at which the heaviest claim needs z = x."""
             return reference.quantile(reference.tail(x) * shares / shares.max())
 
         x = invert_tail(lambda x: reference.any_exceeds(limits(x), corr, self.draws)[0], level)
-        return Thresholds(limits(x), reference.any_exceeds(limits(x), corr, self.draws)[1])
+        se = reference.any_exceeds(limits(x), corr, self.draws)[1]
+        return Thresholds(converted(limits(x), reference, self.reference), se)

@@ -46,17 +46,17 @@ class Scaled:
                 "give those claims equal weights, or use weighting='shares'.",
                 ClaimWarning,
             )
-        found, se = pvalue(distribution, statistic, test.reference)
+        found, se = pvalue(distribution, statistic, test.reference.least)
         if se > _ROUGH * found and statistic < math.inf:
             from ..null.far_tail import aimed_directions
 
             scale = self.moved(np.ones(len(corr)))
-            aimed = aimed_directions(corr, scale, statistic, test.draws, test.reference)
-            found, se = aimed.tail(statistic, test.reference)
+            aimed = aimed_directions(corr, scale, statistic, test.draws, test.reference.least)
+            found, se = aimed.tail(statistic, test.reference.least)
         return Outcome(statistic, found, se, "simulate" if distribution.simulated else "exact")
 
     def critical(self, level: float) -> tuple[float, float]:
         """The critical statistic, and the simulation error in its level."""
         distribution = null_distribution(self.corr, self._scale, self.test.null, self.test.draws)
-        value = critical(distribution, level, self.test.reference)
-        return value, distribution.tail(value, self.test.reference)[1]
+        value = critical(distribution, level, self.test.reference.least)
+        return value, distribution.tail(value, self.test.reference.least)[1]

@@ -10,10 +10,20 @@ import numpy as np
 from ..._base.checks import Flags, Floats
 from ..._base.errors import InputError
 from ..._base.reuse import remembered
+from ..draws import square_root
 from ..null.choice import LEAST_EIGENVALUE, check_size, refuse_exact, why_not_exact
 from ..null.distributions import tails_by_dimension
 from ..projection.solvers import project
-from .base import MOST_ENUMERATED, LocalTest, Outcome, Route, Rule, Thresholds, canonical
+from .base import (
+    DF_PER_CLAIM,
+    MOST_ENUMERATED,
+    LocalTest,
+    Outcome,
+    Route,
+    Rule,
+    Thresholds,
+    canonical,
+)
 from .discounted import Discounted
 from .rounding import JUMP, ROUNDED_Z, rests_on_rounding
 from .scaled import Scaled
@@ -22,6 +32,10 @@ _MOST_EXACT_CLOSURE = 14  # the shared recursion holds 3^L paths: 650 MB here
 MOST_PRUNED, MOST_SIFTED = 20, 16
 # Up to these sizes it takes well under a second to give every intersection all its draws.
 _FEW_WEIGHTED, _FEW_SINGULAR = 4, 6
+
+
+def _rank(corr: Floats) -> int:
+    return int(square_root(corr)[1].shape[1])
 
 
 def _least_eigenvalues(corr: Floats, members: Flags, enough: float) -> Floats:
@@ -39,6 +53,31 @@ class SignedWald(LocalTest):
 
     def check(self, size: int) -> None:
         check_size(size)
+
+    def check_freedom(self, corr: Floats) -> None:
+        reference = self.reference.least
+        if not reference.pooled and reference.df <= (rank := _rank(corr)) - 1:
+            raise InputError(
+                f"With an estimated covariance, the signed Wald test of {rank} claims needs more "
+                f"than {rank - 1} degrees of freedom, and a claim has {reference.df:.3g}. Use "
+                "test='holm'. If all claims share one variance, say so with pooled=True "
+                "(errors='model' for a fitted model)."
+            )
+
+    def cautions(self, corr: Floats) -> list[str]:
+        reference = self.reference.least
+        if reference.pooled or len(corr) == 1 or reference.df >= DF_PER_CLAIM * _rank(corr):
+            return []
+        return [
+            f"An intersection has the fewest degrees of freedom of its claims, down to "
+            f"{reference.df:.3g}, and loses one for each further claim. That leaves the signed "
+            "Wald test much less power than test='holm'."
+        ]
+
+    def with_df(self) -> str:
+        if self.reference.least.pooled:
+            return "Intersections have a mixture of F."
+        return "Intersections have a mixture of Hotelling's T², with the least df of their claims."
 
     @property
     def scales(self) -> bool:
@@ -82,7 +121,9 @@ class SignedWald(LocalTest):
             values = subset_statistics(z, corr)[masks[regular]]
         else:
             values = np.array([project(z[s], corr[s][:, s], self.solver) for s in members[regular]])
-        tails = tails_by_dimension(values, len(z), self.reference)
+        tails = np.empty(weights.shape)
+        for reference, rows in self.reference.by_set(masks[regular]):
+            tails[rows] = tails_by_dimension(values[rows], len(z), reference)
         pvalues = np.where(values > 0, (weights * tails).sum(axis=1), 1.0)
         outcomes = map(Outcome, values.tolist(), pvalues.tolist())
         return dict(zip(masks[regular].tolist(), outcomes, strict=True))
@@ -127,9 +168,10 @@ class SignedWald(LocalTest):
         value, _ = form.critical(level)
         may_be_empty = weights is not None and np.linalg.eigvalsh(corr)[0] < LEAST_EIGENVALUE
 
-        def rejects(rows: Floats) -> Flags:
-            decided = (solve_rows(form.moved(rows), corr)[0] >= value) & (value < math.inf)
-            return decided | np.isinf(solve_rows(rows, corr)[0]) if may_be_empty else decided
+        def rejects(rows: Floats, corrs: Floats | None) -> Flags:
+            seen = corr if corrs is None else corrs
+            decided = (solve_rows(form.moved(rows), seen)[0] >= value) & (value < math.inf)
+            return decided | np.isinf(solve_rows(rows, seen)[0]) if may_be_empty else decided
 
         return rejects
 

@@ -30,7 +30,7 @@ class Simes(LocalTest):
         return Outcome(math.nan, float(self._pvalues(z, weights)))
 
     def rule(self, corr: Floats, weights: Floats | None, level: float) -> Rule:
-        return lambda rows: self._pvalues(rows, weights) <= level
+        return lambda rows, _: self._pvalues(rows, weights) <= level
 
     def _levels(self, weights: Floats) -> Floats:
         """The share of α for each p-value, given the weights in the order of the p-values."""
@@ -39,6 +39,7 @@ class Simes(LocalTest):
     def _pvalues(self, rows: Floats, weights: Floats | None) -> Floats:
         weights = or_equal(weights, rows.shape[-1])
         # Ties go by weight, so that the order of the claims cannot matter.
-        order = np.lexsort((np.broadcast_to(weights, rows.shape), -rows))
+        pvalues = self.reference.tail(rows)
+        order = np.lexsort((np.broadcast_to(weights, rows.shape), pvalues))
         spent = self._levels(weights[order])
-        return (self.reference.tail(np.take_along_axis(rows, order, axis=-1)) / spent).min(axis=-1)
+        return (np.take_along_axis(pvalues, order, axis=-1) / spent).min(axis=-1)

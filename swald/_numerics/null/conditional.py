@@ -1,4 +1,4 @@
-"""Simulate the null of discounted normal z, given that the plain statistic is large.
+"""Simulate the null of discounted z, given that the plain statistic is large.
 
 Discounting lowers every z, so SW(z′) ≥ c needs SW(z) ≥ c. A draw z splits into its projection Rλ
 and a rest. With k positive multipliers, SW(z) is χ²_k and independent of both the direction of Rλ
@@ -7,13 +7,16 @@ of that. The relative error then hardly depends on how far out c lies.
 
 That the heaviest claim rejects alone has a known chance. Only the remainder is simulated, so a
 p-value is never 0, and a weight next to 0 costs no precision.
+
+With a pooled variance t = z/s, and F takes the place of χ². With an estimated covariance, the
+correlations r = t/√(df + t²) are those of a uniform direction in df + 1 dimensions. Each t is then
+Student's, and every set has Hotelling's mixture, so both ends of the range of weights are right.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -21,76 +24,72 @@ from ..._base.checks import Floats
 from ..._base.compile import compiled, thread_map
 from ..draws import Draws, square_root
 from ..projection.active_set import Integers, converged, solve, workspace
-from ..reference.base import Reference
+from ..reference.base import Common
+from .discount_tables import as_exponential, discounted_one, tables
 from .simulate import times
 
-# Millions of z are discounted through three tables, to 1e-4: −log p at z from LOW to HIGH; z at the
-# square root of that from 0 to ROOT; and, where that is steep, z at its logarithm from LEAST on.
-_LOW, _HIGH, _ROOT, _LEAST, _STEEP, _CELLS = -8.0, 40.0, 28.5, -40.0, 0.05, 8192
 # The row of ``solve``'s vectors that ends as z − Rλ.
 _REST = 0
 # A discount costs the statistic up to twice its size, so draws must reach further. A claim with
 # more discount than this hardly ever counts.
 MOST_COST = 3.0
-
-
-@cache
-def tables(reference: Reference) -> Floats:
-    surprise = -reference.log_tail(np.linspace(_LOW, _HIGH, _CELLS + 1))
-    z = reference.log_quantile(-(np.linspace(0, _ROOT, _CELLS + 1) ** 2))
-    near_one = reference.log_quantile(-np.exp(np.linspace(_LEAST, 0, _CELLS + 1)))
-    return np.array([surprise, np.maximum(z, _LOW), near_one])
+# A statistic is drawn up to e to this power times its df. Beyond, a correlation loses its digits.
+_FURTHEST = 20.0
 
 
 @compiled
-def _between(table: Floats, row: int, share: float) -> float:
-    position = min(max(share, 0.0), 1.0) * _CELLS
-    cell = min(int(position), _CELLS - 1)
-    return table[row, cell] + (position - cell) * (table[row, cell + 1] - table[row, cell])
-
-
-@compiled
-def _surprise(z: float, table: Floats) -> float:
-    return _between(table, 0, (z - _LOW) * (1 / (_HIGH - _LOW)))
-
-
-@compiled
-def _discounted(z: float, discount: float, table: Floats) -> float:
-    if discount == 0:
-        return z
-    left = _surprise(z, table) - discount
-    if left > _STEEP:
-        return _between(table, 1, math.sqrt(left) * (1 / _ROOT))
-    return _between(table, 2, 1 - math.log(left) / _LEAST) if left > 0 else -np.inf
-
-
-@compiled
-def discounted_rows(rows: Floats, discounts: Floats, table: Floats) -> Floats:
-    found = np.empty(rows.shape)
-    for row in range(len(rows)):
-        for i in range(len(discounts)):
-            found[row, i] = _discounted(rows[row, i], discounts[i], table)
-    return found
+def _mean_excess(floor: float, dimension: int, cost: float) -> float:
+    """The mean that makes the largest weight least, plus the discounts' ``cost``."""
+    shape, start = dimension / 2, floor / 2
+    return cost + max(2.0, math.sqrt((start - shape) ** 2 + 4 * start) - start + shape)
 
 
 @compiled
 def beyond(floor: float, dimension: int, cost: float, exponential: float) -> tuple[float, float]:
-    """Turn an exponential draw into a χ² above ``floor``; return that and its weight.
-
-    Its mean excess is the one that makes the largest weight least, plus the discounts' ``cost``.
-    """
-    shape, start = dimension / 2, floor / 2
-    mean = cost + max(2.0, math.sqrt((start - shape) ** 2 + 4 * start) - start + shape)
+    """Turn an exponential draw into a χ² above ``floor``; return that and its weight."""
+    shape, mean = dimension / 2, _mean_excess(floor, dimension, cost)
     value = floor + mean * exponential
     log_density = (shape - 1) * math.log(value / 2) - value / 2 - math.lgamma(shape)
     return value, mean / 2 * math.exp(log_density + exponential)
 
 
 @compiled
+def _beyond_f(
+    floor: float, dimension: int, cost: float, exponential: float, df: float, left: float
+) -> tuple[float, float]:
+    """The same for df·χ²/χ²_left, of which left·log(1 + x/df) has a tail like χ²'s."""
+    a, b, start = left / 2, dimension / 2, left * math.log1p(floor / df)
+    mean = _mean_excess(start, dimension, cost)
+    v = (start + mean * exponential) / left
+    log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+    log_density = (b - 1) * math.log(-math.expm1(-v)) - a * v - log_beta
+    return df * math.expm1(min(v, _FURTHEST)), mean / left * math.exp(log_density + exponential)
+
+
+@compiled
+def _studentize(z: Floats, corr: Floats, df: float, estimated: Floats) -> None:
+    """Turn the correlations ``z`` into t, and fill in the correlation that goes with them."""
+    for a in range(len(z)):
+        z[a] /= math.sqrt(max(1 - z[a] * z[a], 1e-15))
+    for a in range(len(z)):
+        for b in range(a):
+            found = corr[a, b] * math.sqrt((1 + z[a] ** 2) * (1 + z[b] ** 2)) - z[a] * z[b]
+            estimated[a, b] = estimated[b, a] = min(max(found, -1.0), 1.0)
+    z *= math.sqrt(df)
+
+
+@compiled
 def stretch(
-    draws: Floats, members: Integers, whole: Floats, discounts: Floats, floor: float, table: Floats
+    draws: Floats,
+    members: Integers,
+    whole: Floats,
+    discounts: Floats,
+    floor: float,
+    table: Floats,
+    df: float,
+    pooled: bool,
 ) -> Floats:
-    """Stretch the ``members`` of each draw; a last, independent coordinate says how far.
+    """Stretch the ``members`` of each of the draws that :func:`sample` makes.
 
     Return rows of: the discounted statistic, the heaviest claim's z, the weight, and k.
     """
@@ -99,7 +98,7 @@ def stretch(
     for a in range(size):
         for b in range(size):
             corr[a, b] = whole[members[a], members[b]]
-    factor, vectors, active = workspace(size)
+    estimated, (factor, vectors, active) = corr.copy(), workspace(size)
     found, equal = np.zeros((4, len(draws))), discounts.max() == 0
     for row in range(len(draws)):
         for a in range(size):
@@ -108,22 +107,41 @@ def stretch(
         if not 0 < plain < np.inf:
             found[0, row] = plain if k < 0 else 0.0
             continue
-        cost = 0.0
+        cost, exponential, squares = 0.0, as_exponential(draws[row, -2], table), draws[row, -1]
         for a in range(k):
             cost += min(discounts[active[a]], MOST_COST)
-        value, weight = beyond(floor, k, cost, _surprise(draws[row, -1], table))
-        longer = math.sqrt(value / plain)
+        if df == np.inf:
+            value, weight = beyond(floor, k, cost, exponential)
+            longer, wider = math.sqrt(value / plain), 1.0
+        elif pooled:
+            value, weight = _beyond_f(floor, k, cost, exponential, df, df)
+            longer, wider = math.sqrt(value / plain), math.sqrt((df + value) / (plain + squares))
+        else:
+            value, weight = _beyond_f(floor, k, cost, exponential, df, df + 1 - k)
+            longer = math.sqrt(value / (df + value) / plain)
+            wider = math.sqrt(df / (df + value) / max(squares - plain, 1e-12 * squares))
         for a in range(size):
-            rest = vectors[_REST, a]
-            z[a] = _discounted(rest + (z[a] - rest) * longer, discounts[a], table)
+            z[a] = vectors[_REST, a] * wider + (z[a] - vectors[_REST, a]) * longer
+        if not pooled:
+            _studentize(z, corr, df, estimated)
+        for a in range(size):
+            z[a] = discounted_one(z[a], discounts[a], table, df)
         found[1, row], found[2, row], found[3, row] = z[heaviest], weight, k
-        found[0, row] = value if equal else solve(z, corr, size, factor, vectors, active)[0]
+        found[0, row] = value if equal else solve(z, estimated, size, factor, vectors, active)[0]
     return found
 
 
-def correlated(normals: Floats, root: Floats) -> Floats:
-    """Give all but the last coordinate the correlation whose square root is ``root``."""
-    return np.column_stack([times(normals[:, :-1], root), normals[:, -1]])
+def sample(draws: Draws, block: int, root: Floats, basis: Floats, reference: Common) -> Floats:
+    """Correlated z; a normal that says how far to stretch; and a sum of squares, for t."""
+    normals, df = draws.block(block, len(root) + 1), reference.df
+    z = times(normals[:, :-1], root)
+    squares: Floats = np.zeros(len(normals))
+    if not reference.pooled:
+        own = (times(normals[:, :-1], basis) ** 2).sum(axis=1)
+        squares = own + draws.squares(block, max(df + 1 - basis.shape[1], 1e-3))
+    elif df < math.inf:
+        squares = draws.squares(block, df)
+    return np.ascontiguousarray(np.column_stack([z, normals[:, -1], squares]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +157,7 @@ class Conditional:
     unseen: float
     simulated = True
 
-    def tail(self, statistic: float, reference: Reference) -> tuple[float, float]:
+    def tail(self, statistic: float, reference: Common) -> tuple[float, float]:
         root = math.sqrt(statistic)
         alone = float(reference.tail(root))
         hits = self.weights * ((self.values >= statistic) & (self.heaviest < root))
@@ -149,14 +167,14 @@ class Conditional:
 
 
 def conditional(
-    corr: Floats, discounts: Floats, floor: float, draws: Draws, reference: Reference
+    corr: Floats, discounts: Floats, floor: float, draws: Draws, reference: Common
 ) -> Conditional:
     (root, basis), members, table = square_root(corr), np.arange(len(corr)), tables(reference)
     corr = np.ascontiguousarray(corr)
 
     def block(number: int) -> Floats:
-        normal = correlated(draws.block(number, len(corr) + 1), root)
-        return stretch(np.ascontiguousarray(normal), members, corr, discounts, floor, table)
+        z = sample(draws, number, root, basis, reference)
+        return stretch(z, members, corr, discounts, floor, table, reference.df, reference.pooled)
 
     values, heaviest, weights, k = np.concatenate(thread_map(block, draws.blocks), axis=1)
     rarest = min(k[converged(values) >= floor].max(initial=0) + 1, basis.shape[1])

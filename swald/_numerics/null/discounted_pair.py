@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from scipy import special
 
 from ..projection.tolerances import SINGULAR
-from ..reference.base import Reference
+from ..reference.base import Common
 
 _PRECISION = 1e-9
 # Beyond √c the density falls by e^−36 within this over √c, or within its root.
@@ -33,7 +33,7 @@ class DiscountedPair:
     discount: float
     simulated = False
 
-    def tail(self, statistic: float, reference: Reference) -> tuple[float, float]:
+    def tail(self, statistic: float, reference: Common) -> tuple[float, float]:
         from scipy.integrate import quad
 
         rho, root, ratio = self.rho, math.sqrt(statistic), math.exp(-self.discount)

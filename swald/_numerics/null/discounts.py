@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._base.checks import Floats
-from ..reference.base import Reference
+from ..reference.base import Common
 
 
 def discounts_of(weights: Floats) -> Floats:
@@ -17,13 +17,13 @@ def discounts_of(weights: Floats) -> Floats:
         return np.log(np.maximum(weights.max(axis=-1, keepdims=True), 1e-300)) - np.log(weights)
 
 
-def discounted(z: Floats, discounts: Floats, reference: Reference) -> Floats:
+def discounted(z: Floats, discounts: Floats, reference: Common) -> Floats:
     """The z of the discounted p-values; −∞ where one reaches 1, and the claim drops out."""
     with np.errstate(invalid="ignore"):  # a p-value of 0 with a weight of 0
         log_p = np.fmin(reference.log_tail(z) + discounts, 0.0)
     return np.where(discounts > 0, reference.log_quantile(log_p), z)
 
 
-def undiscounted(z: float, discounts: Floats, reference: Reference) -> Floats:
+def undiscounted(z: float | Floats, discounts: float | Floats, reference: Common) -> Floats:
     """What each claim needs for a discounted ``z``."""
     return reference.log_quantile(reference.log_tail(np.array(z)) - discounts)

@@ -11,18 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._base.checks import Floats
-from ..reference.base import Reference
+from ..reference.base import Common
 
 
 class Distribution(Protocol):
     @property
     def simulated(self) -> bool: ...
 
-    def tail(self, statistic: float, reference: Reference) -> tuple[float, float]:
+    def tail(self, statistic: float, reference: Common) -> tuple[float, float]:
         """Return P(SW ≥ statistic) for a positive statistic, and its standard error."""
 
 
-def tails_by_dimension(statistic: ArrayLike, most: int, reference: Reference) -> Floats:
+def tails_by_dimension(statistic: ArrayLike, most: int, reference: Common) -> Floats:
     """P(χ²_k ≥ statistic) or its like, for k = 0 … most along a new last axis; statistic > 0."""
     tails = reference.square_tail(
         np.maximum(np.arange(most + 1), 1), np.asarray(statistic)[..., None]
@@ -42,7 +42,7 @@ class Mixture:
     def simulated(self) -> bool:
         return self.counts is not None
 
-    def tail(self, statistic: float, reference: Reference) -> tuple[float, float]:
+    def tail(self, statistic: float, reference: Common) -> tuple[float, float]:
         tails = tails_by_dimension(statistic, len(self.weights) - 1, reference)
         return float(self.weights @ tails), self.standard_error(tails)
 
@@ -70,22 +70,26 @@ class Directions:
     """A weighted null: SW = χ²_rank · SW(u) for a uniform direction u, with ``values`` = SW(u).
 
     ``masses`` are quadrature weights; without them the directions are a random sample, uniform
-    once weighted by ``importance``.
+    once weighted by ``importance``. ``plain`` says that there are no weights after all. With
+    weights and an estimated correlation, Hotelling's T² stands in for χ², which is conservative.
     """
 
     values: Floats
     rank: int
     masses: Floats | None = None
     importance: Floats | float = 1.0
+    plain: bool = False
 
     @property
     def simulated(self) -> bool:
         return self.masses is None
 
-    def tail(self, statistic: float, reference: Reference) -> tuple[float, float]:
+    def tail(self, statistic: float, reference: Common) -> tuple[float, float]:
         tails = np.isinf(self.values).astype(float)
         finite = (self.values > 0) & np.isfinite(self.values)
-        tails[finite] = reference.square_tail(self.rank, statistic / self.values[finite])
+        slopes = self.values[finite]
+        radius = reference.radius(statistic, slopes) if self.plain else statistic / slopes
+        tails[finite] = reference.square_tail(self.rank, radius)
         if self.masses is not None:
             return float(self.masses @ tails), 0.0
         tails *= self.importance
@@ -93,9 +97,7 @@ class Directions:
         return float(tails.mean()), float(scale * (tails / scale).std(ddof=1) / len(tails) ** 0.5)
 
 
-def pvalue(
-    distribution: Distribution, statistic: float, reference: Reference
-) -> tuple[float, float]:
+def pvalue(distribution: Distribution, statistic: float, reference: Common) -> tuple[float, float]:
     return distribution.tail(statistic, reference) if statistic > 0 else (1.0, 0.0)
 
 
@@ -113,7 +115,7 @@ def invert_tail(tail: Callable[[float], float], level: float) -> float:
     return float(brentq(lambda x: tail(x) / level - 1, low, high, xtol=1e-13, rtol=1e-13))
 
 
-def critical(distribution: Distribution, level: float, reference: Reference) -> float:
+def critical(distribution: Distribution, level: float, reference: Common) -> float:
     return invert_tail(lambda statistic: distribution.tail(statistic, reference)[0], level)
 
 

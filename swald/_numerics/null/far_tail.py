@@ -15,8 +15,9 @@ from ..._base.checks import Floats
 from ..._base.compile import compiled, thread_map
 from ..draws import Draws, square_root
 from ..projection.active_set import solve_rows
-from ..reference.base import Reference
-from .conditional import MOST_COST, Conditional, beyond, discounted_rows, tables
+from ..reference.base import Common
+from .conditional import MOST_COST, Conditional, beyond
+from .discount_tables import discounted_rows, tables
 from .discounts import undiscounted
 from .distributions import Directions
 from .simulate import times
@@ -66,7 +67,7 @@ def _denoised(moments: Floats, size: float) -> Floats:
 
 
 def _shape(
-    corr: Floats, loadings: Floats, statistic: float, draws: Draws, reference: Reference
+    corr: Floats, loadings: Floats, statistic: float, draws: Draws, reference: Common
 ) -> Floats:
     rank = len(loadings)
     shape: Floats = np.eye(rank)
@@ -91,19 +92,19 @@ def _shape(
 
 
 def aimed_directions(
-    corr: Floats, scale: Floats, statistic: float, draws: Draws, reference: Reference
+    corr: Floats, scale: Floats, statistic: float, draws: Draws, reference: Common
 ) -> Directions:
     root, basis = square_root(corr)
     loadings = basis.T @ root * scale
     shape = _shape(corr, loadings, statistic, draws, reference)
     _, values, importance = _sample(corr, loadings, shape, draws)
-    return Directions(values, len(shape), importance=importance)
+    return Directions(values, len(shape), importance=importance, plain=bool((scale == 1).all()))
 
 
 def aimed_conditional(
-    corr: Floats, discounts: Floats, statistic: float, draws: Draws, reference: Reference
+    corr: Floats, discounts: Floats, statistic: float, draws: Draws, reference: Common
 ) -> Conditional:
-    """Stretch each aimed direction until its plain statistic passes ``statistic``, and discount."""
+    """Stretch each aimed direction until its plain statistic passes ``statistic``; for normal z."""
     (root, basis), least = square_root(corr), math.sqrt(statistic)
     loadings, rank = basis.T @ root, basis.shape[1]
     like_discounts = least / undiscounted(least, discounts, reference)
@@ -115,7 +116,7 @@ def aimed_conditional(
     exponential = -reference.log_tail(draws.first(draws.count, rank + 1)[:, rank])
     squares, weights = _beyond(floors, rank, costs, exponential)
     z = units * np.sqrt(squares)[:, None]
-    z = discounted_rows(z, discounts, tables(reference))
+    z = discounted_rows(z, discounts, tables(reference), reference.df)
     return Conditional(solve_rows(z, corr)[0], z[:, discounts.argmin()], weights * importance, 0.0)
 
 

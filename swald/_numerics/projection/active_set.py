@@ -114,11 +114,13 @@ def solve(
 
 
 @compiled
-def _solve_rows(rows: Floats, corr: Floats) -> tuple[Floats, Integers]:
-    size = len(corr)
+def _solve_rows(rows: Floats, corrs: Floats) -> tuple[Floats, Integers]:
+    size, corr = corrs.shape[1], corrs[0]
     factor, vectors, active = workspace(size)
     values, counts, z = np.empty(len(rows)), np.empty(len(rows), np.int64), np.empty(size)
     for row in range(len(rows)):
+        if len(corrs) > 1:
+            corr = corrs[row]
         for i in range(size):
             z[i] = rows[row, i]
         values[row], counts[row] = solve(z, corr, size, factor, vectors, active)
@@ -151,8 +153,14 @@ def converged(values: Floats) -> Floats:
 
 
 def solve_rows(rows: Floats, corr: Floats) -> tuple[Floats, Integers]:
-    """Return the statistic and the number of positive multipliers for each row of z."""
-    values, counts = _solve_rows(np.ascontiguousarray(rows), np.ascontiguousarray(corr))
+    """Return the statistic and the number of positive multipliers for each row of z.
+
+    There is one ``corr``, or one for each row.
+    """
+    corrs = corr[None] if corr.ndim == 2 else corr
+    if not len(rows):
+        return np.empty(0), np.empty(0, np.int64)
+    values, counts = _solve_rows(np.ascontiguousarray(rows), np.ascontiguousarray(corrs))
     return converged(values), counts
 
 

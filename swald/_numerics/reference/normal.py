@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,15 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._base.checks import Floats
-from .normal_maximum import any_exceeds
+from ..draws import Draws
+from .base import Common
+from .maximum import any_exceeds
 
 
-class Normal:
-    any_exceeds = staticmethod(any_exceeds)
+@dataclass(frozen=True)
+class Normal(Common):
+    df = math.inf
+    pooled = True
 
     def tail(self, z: ArrayLike) -> Any:
         return special.ndtr(np.negative(z))
@@ -36,6 +42,9 @@ class Normal:
         from .normal_mixtures import mixture_bounds  # numba is slow to import
 
         return mixture_bounds(statistics, weights, rows, errors)
+
+    def any_exceeds(self, limits: Floats, corr: Floats, draws: Draws) -> tuple[float, float]:
+        return any_exceeds(limits, corr, draws, self)
 
 
 NORMAL = Normal()

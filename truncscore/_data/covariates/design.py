@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -82,6 +82,14 @@ class Covariates:
             self.check(formula)
             self._built[formula] = self._build(formula)
         return self._built[formula]
+
+    def matrices(self) -> list[Floats]:
+        return [design.matrix for design in self._built.values()]
+
+    def resampled(self, rows: Rows) -> Covariates:
+        """The designs built so far, without the data."""
+        built = {key: Design(one.take(rows), one.names) for key, one in self._built.items()}
+        return replace(self, data=pd.DataFrame(), _built=built)
 
     def _build(self, formula: Formula) -> Design:
         raw = {name: self.data[name] for name in formula.columns}

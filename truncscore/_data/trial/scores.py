@@ -38,6 +38,10 @@ class Score:
     used: Flags
     recorded: Flags
 
+    @property
+    def is_binary(self) -> bool:
+        return bool(((self.values == 0) | (self.values == 1)).all())
+
 
 def pair_with_landmarks(score: Any, landmark: Any) -> tuple[dict[str, float], tuple[float, ...]]:
     """Return each score's landmark, and the distinct landmarks."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from swald import InputError
 
 from ..._base.arguments import as_list, landmark_suffix
-from ..._base.notes import DataWarning, Notes
+from ..._base.notes import DataWarning, Notes, score_topic
 from ..._base.types import Flags, Floats, Rows
 from ..._options.declared import Options
 from ..columns import complete, label_text
@@ -49,6 +49,19 @@ class Trial:
 
     def suffix(self, landmark: float) -> str:
         return landmark_suffix(landmark) if len(self.landmarks) > 1 else ""
+
+    def resampled(self, rows: Rows) -> Trial:
+        """Refuses a resample that could not be analysed."""
+        scores = tuple(
+            replace(one, values=one.values[rows], used=one.used[rows], recorded=one.recorded[rows])
+            for one in self.scores
+        )
+        arrays = {name: getattr(self, name)[rows] for name in ("arm", "time", "cause")}
+        stratum = None if self.stratum is None else self.stratum[rows]
+        trial = replace(self, scores=scores, stratum=stratum, **arrays)
+        _check_follow_up(trial.time, trial.arm, trial.arms, max(trial.landmarks), "time")
+        _check_scores(trial)
+        return trial
 
 
 def read_trial(
@@ -89,7 +102,9 @@ def read_trial(
             f"Column {repeated[0]!r} is given two roles. Each role needs its own column."
         )
     scores = tuple(
-        read_score(data, name, at, marks[name], times, cause != CENSORED, notes)
+        read_score(
+            data, name, at, marks[name], times, cause != CENSORED, notes.about(score_topic(name))
+        )
         for name, at in when.items()
     )
     stratum = None
@@ -101,8 +116,7 @@ def read_trial(
     if not (trial.event & (times < min(landmarks))).any():
         notes.add(
             f"No one has a terminal event before time {min(landmarks):g}, so event_free has no "
-            f"standard error and cannot be tested. Check that the landmark is in the units of "
-            f"{time!r}.",
+            f"standard error. Check that the landmark is in the units of {time!r}.",
             DataWarning,
         )
     return trial, data, {*roles, *marks.values()}

@@ -1,4 +1,4 @@
-"""The chance that any of several correlated normals exceeds its limit.
+"""The chance that any of several correlated z, or t with one denominator, exceeds its limit.
 
 It is a sum of disjoint pieces, P(Z_i > c_i and Z_j ≤ c_j for all j < i), each found
 by Genz's separation of variables on seeded Sobol points. SciPy's normal cdf does not serve:
@@ -15,6 +15,7 @@ from scipy import special
 
 from ..._base.checks import Floats
 from ..draws import Draws
+from .base import Common
 
 MOST_DIMENSIONS = 50
 _SCRAMBLES = 16
@@ -34,11 +35,30 @@ def _quantile(probability: Floats) -> Floats:
     return special.ndtri(np.clip(probability, 1e-320, 1 - 1e-16))
 
 
-def any_exceeds(limits: Floats, corr: Floats, draws: Draws) -> tuple[float, float]:
-    size, tails = len(limits), special.ndtr(-limits)
+@lru_cache(maxsize=16)
+def _squares(df: float, count: int, seed: int) -> Floats:
+    return 2 * special.gammaincinv(df / 2, _points(count, seed)[1].clip(1e-16, 1 - 1e-16))
+
+
+def _beyond(tail: float, draws: Draws, reference: Common) -> tuple[Floats, Floats | float]:
+    """Draw from a claim's upper ``tail``: its numerator, and the denominator of all claims."""
+    levels, df = _points(draws.count, draws.seed)[0] * tail, reference.df
+    if df == math.inf:
+        return -_quantile(levels), 1.0
+    t = reference.quantile(levels.clip(1e-320, 1 - 1e-16))
+    scale = np.sqrt(_squares(df + 1, draws.count, draws.seed) / (df + t * t))
+    return t * scale, scale
+
+
+def any_exceeds(
+    limits: Floats, corr: Floats, draws: Draws, reference: Common
+) -> tuple[float, float]:
+    size, tails = len(limits), reference.tail(limits)
     if size == 1 or not tails.any():
         return float(tails[0]), 0.0
-    points = _points(draws.count, draws.seed)
+    # A denominator takes up the second coordinate.
+    points = _points(draws.count, draws.seed)[int(reference.df < math.inf) :]
+    beyond = {tail: _beyond(tail, draws, reference) for tail in set(tails[1:].tolist())}
     # A ridge turns an exact dependence into a steep step, which needs no special case.
     corr = corr + max(0.0, 1e-13 - np.linalg.eigvalsh(corr)[0]) * 2 * np.eye(size)
     total, latent = (
@@ -48,10 +68,10 @@ def any_exceeds(limits: Floats, corr: Floats, draws: Draws) -> tuple[float, floa
     for i in range(1, size):
         order = [i, *range(i)]
         factor = np.linalg.cholesky(corr[np.ix_(order, order)])
-        latent[0], mass = -_quantile(points[0] * tails[i]), tails[i] / tails.max()
+        (latent[0], scale), mass = beyond[tails[i]], tails[i] / tails.max()
         for j in range(1, i + 1):
             mean = np.einsum("k,kn->n", factor[j, :j], latent[:j])
-            below = special.ndtr((limits[j - 1] - mean) / factor[j, j])
+            below = special.ndtr((limits[j - 1] * scale - mean) / factor[j, j])
             mass = mass * below
             if j < i:
                 latent[j] = _quantile(points[j] * below)

@@ -1,0 +1,171 @@
+"""Test estimates that rest on proportions with their variance at the margin.
+
+A proportion's Wald variance vanishes as it nears 0 or 1, just when a claim looks best. So it is
+taken instead at the likeliest proportions that put the estimate on the margin (Farrington and
+Manning). With a multiplier λ, a proportion p of n with the slope a moves to the root q of
+n(p − q) = λ·a·q(1 − q), and the rest of the estimate, being normal, by λ times its variance. If
+that moves the estimate by D, its variance there is D/λ, and z² = λD.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.checks import Floats, as_floats
+from .._base.errors import InputError
+
+# A margin that takes a multiplier so many times its first guess lies out of reach.
+_OUT_OF_REACH = 1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Proportions:
+    """The binomial proportions that estimates depend on, for ``Estimates(proportions=)``.
+
+    Claims and intervals then use the variance at the margin, as Farrington and Manning's test and
+    Wilson's interval do.
+
+    Parameters
+    ----------
+    values : array_like
+        The proportions, each from its own subjects.
+    sizes : array_like
+        Their effective numbers of subjects.
+    slopes : array_like
+        Estimates × proportions: the derivative of each estimate in each proportion.
+
+    References
+    ----------
+    Farrington and Manning (1990). Statistics in Medicine 9, 1447–1454.
+
+    Examples
+    --------
+    >>> import swald
+    >>> from swald.plugin import Proportions
+    >>> none_of_ten = Proportions([0.0], [10], [[1.0]])
+    >>> risk = swald.Estimates([0.0], cov=[[0.0]], proportions=none_of_ten)
+    >>> risk.to_frame()[["lower", "upper"]].round(3).to_numpy().tolist()
+    [[0.0, 0.278]]
+    """
+
+    values: Floats
+    sizes: Floats
+    slopes: Floats
+
+    def __post_init__(self) -> None:
+        for name in ("values", "sizes", "slopes"):
+            object.__setattr__(self, name, as_floats(getattr(self, name), name))
+        values, sizes, slopes = self.values, self.sizes, self.slopes
+        if not (
+            values.shape == sizes.shape == slopes.shape[1:] == (values.size,)
+            and ((values >= 0) & (values <= 1) & (sizes > 0)).all()
+            and np.isfinite(slopes * sizes).all()
+        ):
+            raise InputError(
+                "Proportions need values from 0 to 1, a positive size for each, and finite slopes "
+                "with a row per estimate and a column per proportion."
+            )
+
+
+def checked_proportions(proportions: object, size: int) -> Proportions | None:
+    if proportions is None:
+        return None
+    if not isinstance(proportions, Proportions) or len(proportions.slopes) != size:
+        raise InputError(
+            f"proportions must be swald.plugin.Proportions with {size} row(s) of slopes."
+        )
+    return proportions
+
+
+def mapped(proportions: Proportions | None, rows: Floats) -> Proportions | None:
+    if proportions is None:
+        return None
+    slopes = rows @ proportions.slopes
+    slopes[np.abs(slopes) < 1e-14 * (np.abs(rows) @ np.abs(proportions.slopes))] = 0.0
+    return Proportions(proportions.values, proportions.sizes, slopes) if slopes.any() else None
+
+
+@dataclass(frozen=True, eq=False)
+class Restricted:
+    """One estimate, signed so that its margin lies below it. ``rest`` is its other variance."""
+
+    values: Floats
+    sizes: Floats
+    slopes: Floats
+    rest: float
+
+    @classmethod
+    def of(cls, proportions: Proportions, row: int, variance: float) -> Restricted:
+        values, sizes, slopes = proportions.values, proportions.sizes, proportions.slopes[row]
+        parts = slopes**2 * values * (1 - values) / sizes
+        if (rest := variance - parts.sum()) < 1e-12 * variance:
+            # The proportions are correlated, as adjustment for the same covariates makes them.
+            gain = parts.sum() / max(variance, 1e-100 * parts.sum(), 1e-300)
+            sizes, rest = np.where(parts > 0, sizes * gain, sizes), 0.0
+        return cls(values, sizes, slopes, float(rest))
+
+    def turned(self) -> Restricted:
+        return Restricted(self.values, self.sizes, -self.slopes, self.rest)
+
+    def _falls(self, multiplier: float) -> Floats:
+        """p − q, from the side on which the root keeps its digits."""
+        pull = multiplier * self.slopes / self.sizes
+        k, p = np.abs(pull), np.where(pull > 0, self.values, 1 - self.values)
+        q = 2 * p / (1 + k + np.sqrt((1 - k) ** 2 + 4 * k * (1 - p)))
+        return np.sign(pull) * np.where(k < 1, k * q * (1 - q), p - q)
+
+    def _distance(self, multiplier: float) -> float:
+        return float(self.slopes @ self._falls(multiplier)) + multiplier * self.rest
+
+    def _solve(self, rising: Callable[[float], float], target: float) -> float:
+        from scipy.optimize import brentq
+
+        low, high = 0.0, 1 / math.sqrt(self.rest + ((self.slopes / self.sizes) ** 2).sum())
+        last = high * _OUT_OF_REACH
+        while rising(high) < target:
+            low, high = high, 8 * high
+            if high > last:
+                return math.inf
+        return float(brentq(lambda x: rising(x) - target, low, high, xtol=1e-30 * high, rtol=1e-14))
+
+    def at(self, gap: float) -> Floats | None:
+        """The proportions at a margin ``gap`` below the estimate; ``None`` if none reach it."""
+        side = self if gap >= 0 else self.turned()
+        multiplier = side._solve(side._distance, abs(gap))
+        if multiplier == math.inf or (not self.rest and gap and abs(gap) >= side.room):
+            return None
+        return (self.values - side._falls(multiplier)).clip(0, 1)
+
+    @property
+    def room(self) -> float:
+        """How far the proportions alone can lower the estimate."""
+        return float(self.slopes @ (self.values - (self.slopes < 0)))
+
+    def variances(self, proportions: Floats) -> Floats:
+        return self.slopes**2 * proportions * (1 - proportions) / self.sizes
+
+    def skewness(self, proportions: Floats) -> float:
+        parts = self.variances(proportions)
+        third = parts @ (self.slopes * (1 - 2 * proportions) / self.sizes)
+        return float(third / (parts.sum() + self.rest) ** 1.5) if third else 0.0
+
+    def gap(self, z: float) -> float:
+        """How far below the estimate the margin lies at which its statistic is ``z``."""
+        if z < 0:
+            return -self.turned().gap(-z)
+        if math.isinf(z) or not (self.rest or self.room):
+            return math.inf if math.isinf(z) else 0.0
+        multiplier = self._solve(lambda x: x * self._distance(x), z * z)
+        return self._distance(multiplier) if multiplier < math.inf else self.room
+
+
+def restricted(proportions: Proportions | None, variances: Floats) -> dict[int, Restricted]:
+    """For those of the estimates that rest on a proportion, by position."""
+    if proportions is None:
+        return {}
+    rows = np.flatnonzero(proportions.slopes.any(axis=1)).tolist()
+    return {row: Restricted.of(proportions, row, float(variances[row])) for row in rows}

@@ -1,0 +1,50 @@
+"""Give influence functions a covariance that was found in another way."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base.checks import Floats
+
+# On the correlation scale, a smaller eigenvalue is an exact dependence.
+_DEPENDENT = 1e-11
+
+
+def _powers(matrix: Floats, *exponents: float) -> list[Floats]:
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > _DEPENDENT * values.max(initial=0.0)
+    values, vectors = values[kept], vectors[:, kept]
+    return [(vectors * values**exponent) @ vectors.T for exponent in exponents]
+
+
+def rescaled_influence(influence: Floats, cov: Floats) -> Floats:
+    """Move influence functions as little as will give them the covariance ``cov``.
+
+    They then still serve to stack estimates, such as those with a bootstrap covariance. A
+    combination without any influence stays so.
+
+    Parameters
+    ----------
+    influence : ndarray
+        Subjects × estimates, scaled as for :class:`~swald.Estimates`.
+    cov : ndarray
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from swald.plugin import rescaled_influence
+    >>> rescaled_influence(np.array([[1.0], [-1.0]]), np.array([[2.0]])).round(6).tolist()
+    [[2.0], [-2.0]]
+    """
+    size = np.linalg.norm(influence, axis=0)
+    unit = influence / np.where(size > 0, size, np.inf)
+    scale = np.where(size > 0, size / len(influence), np.inf)
+    # Orthonormal columns times the root of the target, turned to lie closest to the originals.
+    root, inverse_root = _powers(unit.T @ unit, 0.5, -0.5)
+    (target,) = _powers(cov / np.outer(scale, scale), 0.5)
+    left, _, right = np.linalg.svd(root @ target)
+    return unit @ inverse_root @ left @ right @ target * size

@@ -1,0 +1,76 @@
+"""The small-sample correction: residuals at their full size, and what swald needs to test."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.types import Flags, Floats
+from .._data.trial.scores import Score
+from .._data.trial.trial import Trial
+from .._models.arm import ArmModels
+from .corrections import Corrections
+from .quantity import ArmQuantities, Augmented, Quantity, Source
+
+# A subject with a higher leverage is fitted exactly, and has no residual to restore.
+_EXACT_FIT = 1 - 1e-8
+
+
+def _stretch(leverage: Floats) -> Floats:
+    return 1 / np.sqrt(1 - np.where(leverage < _EXACT_FIT, leverage, 0.0))
+
+
+def score_stretch(models: ArmModels, score: Score) -> Floats:
+    """1/√(1 − h) in the score model. Those without a score have their leverage in the arm."""
+    choice, inside, used = (
+        models.choices.score[score.name],
+        models.inside,
+        score.used & models.inside,
+    )
+    leverage, outcomes = np.zeros(len(inside)), int(used.sum()) - 1
+    leverage[inside] = models.leverage(choice, inside, outcomes)
+    leverage[used] = models.leverage(choice, used, outcomes)
+    return _stretch(leverage)
+
+
+def state_stretch(models: ArmModels, event_free: Augmented) -> Floats:
+    """The same for the event model, beyond the 1/n that a binomial variance leaves out too."""
+    inside, chance = models.inside, event_free.prediction.clip(1e-9, 1 - 1e-9)
+    events, weights = int(models.trial.event[inside].sum()), chance * (1 - chance)
+    leverage = np.zeros(len(inside))
+    leverage[inside] = models.leverage(models.choices.event, inside, events, weights)
+    return _stretch(leverage) * np.sqrt(1 - 1 / inside.sum())
+
+
+def _sourced(quantity: Quantity, inside: Flags, df: float, followed: float | None) -> Quantity:
+    """A proportion of 0 or 1 has no variance to give its size, which is then ``followed``."""
+    squares, size = (quantity.influence / len(inside)) ** 2, None
+    if followed is not None:
+        quantity = replace(quantity, value=min(max(quantity.value, 0.0), 1.0))  # by round-off
+        binomial = quantity.value * (1 - quantity.value)
+        size = binomial / squares.sum() if binomial > 1e-12 and squares.any() else followed
+    source = Source(quantity.value, float(squares[inside].sum()), df, size)
+    return replace(quantity, sources={source: 1.0})
+
+
+def with_sources(
+    models: ArmModels, found: ArmQuantities, corrections: Corrections
+) -> ArmQuantities:
+    trial, inside = models.trial, models.inside
+    scores, states = dict(found.scores), {at: list(each) for at, each in found.states.items()}
+    for score in trial.scores:
+        if score.name in corrections.scores:
+            used, choice = score.used & inside, models.choices.score[score.name]
+            count = int(used.sum())
+            df = max(count - round(models.leverage(choice, used, count - 1).sum()), 1)
+            followed = count - 1 if score.is_binary else None
+            scores[score.name] = _sourced(scores[score.name], inside, df, followed)
+    for at, state in corrections.states:
+        states[at][state] = _sourced(states[at][state], inside, np.inf, _known(trial, inside, at))
+    return replace(found, states=states, scores=scores)
+
+
+def _known(trial: Trial, inside: Flags, landmark: float) -> int:
+    """The arm's subjects who were followed to the landmark, or to an event before it."""
+    return int((inside & (trial.event | (trial.time >= landmark))).sum())
