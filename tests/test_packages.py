@@ -18,13 +18,13 @@ from tests.shared import ROOT
 PUBLIC = {
     swald: """ClosedTest Comparison Estimates Graph InputError IntersectionTest Power SampleSize
         SwaldWarning chibar_weights closed_test compare_tests confidence_bounds critical_value
-        intersection_test plot power read_result read_table sample_size stack""",
+        intersection_test plot pool power read_result read_table sample_size stack""",
     swald.plugin: """NULLS PALETTE SOLVERS TESTS WEIGHTINGS Block Bullets CommandGroup Displayable
-        Exportable Heading Table as_seed check_count check_output compiled csv_text emit
+        Exportable Heading Proportions Table as_seed check_count check_output compiled csv_text emit
         format_number format_pvalue json_options lazy_exports listing
         option_bundle option_files plot_axes plot_label printable progress_bar
-        read_toml reading_options record render_html reusing testing_options unknown
-        warn write_atomic""",
+        read_toml reading_options record render_html rescaled_influence reusing testing_options
+        unknown warn write_atomic""",
     truncscore: """Analysis Fit HazardModel MeanModel Study Sweep appendix_trial draft_plan estimate
         from_adam from_visits run_plan scenarios simulate""",
 }

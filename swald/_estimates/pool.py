@@ -40,7 +40,7 @@ def pool(estimates: Iterable[Estimates]) -> Estimates:
     >>> import swald
     >>> fits = [swald.Estimates({"gain": x}, se=[0.5], df=40) for x in (1.0, 1.3, 1.1, 1.4)]
     >>> swald.pool(fits).to_frame().round(2).loc["gain", ["estimate", "se", "df"]].tolist()
-    [1.2, 0.54, 26.73]
+    [1.2, 0.54, 26.74]
     """
     parts = _aligned(estimates)
     names, values = parts[0].names, np.array([part._values for part in parts])

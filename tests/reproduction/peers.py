@@ -39,7 +39,7 @@ def write_table():
                 warnings.simplefilter("ignore", swald.SwaldWarning)
                 options = {key: case[key] for key in ARGUMENTS if key in case}
                 fit = truncscore.estimate(
-                    pd.read_csv(path), method=method, causes=causes, **options
+                    pd.read_csv(path), method=method, causes=causes, small_sample=False, **options
                 )
             add(case["name"], method, fit, case["score"], case[method], 2)
             add(case["name"], method, fit, "event_free", case[method], 5)

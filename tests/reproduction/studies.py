@@ -26,6 +26,7 @@ def run_all():
             n,
             REPLICATES,
             rng=seed,
+            small_sample=False,
             checkpoint=ROOT / "build" / "reproduce" / f"{name}-{rule}-{n}",
         )
     return studies

@@ -84,7 +84,7 @@ def decisions(contrasts, margins):
     return [*(decisions(contrasts, {name: margins[name]})[0] for name in margins), False]
 
 
-def rejections(cell, seeds, small_sample="auto", shifts=(0.0,)):
+def rejections(cell, seeds, small_sample="auto", shifts=(0.0, 2.8), first=0):
     """Trials × shifts × claims, with each margin so many typical SEs below the true value."""
     rates = [cell.rate(arm) for arm in (0, 1)]
     truth, found = cell.truth(rates), []
@@ -92,7 +92,7 @@ def rejections(cell, seeds, small_sample="auto", shifts=(0.0,)):
         big = Cell(**vars(cell) | {"active": 100 * cell.active, "control": 100 * cell.control})
         se = 10 * big.contrasts(big.trial(rates, np.random.default_rng(0)), False).se
         for seed in seeds:
-            data = cell.trial(rates, np.random.default_rng(seed))
+            data = cell.trial(rates, np.random.default_rng(first + seed))
             try:
                 contrasts = cell.contrasts(data, small_sample)
             except swald.InputError:  # such as an arm with one score left

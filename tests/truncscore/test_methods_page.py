@@ -188,7 +188,8 @@ def by_the_page(arm, method, shift):
 @pytest.mark.parametrize("shift", [False, True])
 @pytest.mark.parametrize("method", ["naive", "adjusted", "doubly-robust"])
 def test_the_library_computes_what_the_page_says(method, shift, strata):
-    result = fit(DATA, method=method, causes=[1, 2], utility={"y": GAMMA}, strata=strata)
+    extras = {"causes": [1, 2], "utility": {"y": GAMMA}, "small_sample": False}
+    result = fit(DATA, method=method, strata=strata, **extras)
     result = result.shift_missing(DELTA, score="y") if shift else result
     control, active = (by_the_page(arm, method, shift) for arm in (0, 1))
     for name in result.contrasts.names:

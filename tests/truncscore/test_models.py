@@ -128,7 +128,7 @@ def test_lifelines_strata_are_the_users_columns():
 def test_no_events_no_censoring_and_no_missing_scores_give_ancova():
     data = DATA.dropna(subset="y")
     with pytest.warns(swald.SwaldWarning, match="No one has a terminal event"):
-        found = fit(data)
+        found = fit(data, small_sample=False)
     assert all(says(found, text) for text in ("no events", "no censoring", "no missing scores"))
     assert (found.contrasts.values["event_free"], found.contrasts.se["event_free"]) == (0, 0)
     lines = [np.polyfit(part["x"], part["y"], 1) for _, part in data.groupby("a")]

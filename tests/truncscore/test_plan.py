@@ -16,7 +16,7 @@ from .trials import fit, make_trial
 
 DATA = make_trial()
 PLAN = """\
-format_version = 1
+format_version = 3
 [data]
 file = "trial.csv"
 [columns]
@@ -101,8 +101,8 @@ def test_a_plan_saved_on_windows(plan, encoding):
         ('time = "time"', "", "column for 'time'"),
         ("parallel_gatekeeping", "paralel_gatekeeping", "Did you mean 'parallel_gatekeeping'"),
         ("[[tipping_points]]", "[tipping_points]", "double brackets"),
-        ("format_version = 1", "", "format_version = 2"),
-        ("format_version = 1", "format_version = 99", "Upgrade"),
+        ("format_version = 3", "", "format_version = 3"),
+        ("format_version = 3", "format_version = 99", "Upgrade"),
         ("seed = 5", "seed =", "not valid TOML"),
         ("trial.csv", "gone.csv", "gone.csv"),
         ('covariates = "x"', 'covariates = "I(exec(x))"', "not a listed transform"),

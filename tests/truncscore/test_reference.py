@@ -42,7 +42,7 @@ def test_trials(case, method):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* were set aside", swald.SwaldWarning)
         fit = truncscore.estimate(
-            data, method=method, **{k: case[k] for k in ARGUMENTS if k in case}
+            data, method=method, small_sample=False, **{k: case[k] for k in ARGUMENTS if k in case}
         )
     table, expected = fit.to_frame(), case[method]
     assert fit.counts["randomised"].sum() == case["n"]

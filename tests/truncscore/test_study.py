@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import swald
@@ -62,11 +63,9 @@ def test_monte_carlo_errors_are_the_spread_over_studies():
     rng, figures = np.random.default_rng(0), []
     for _ in range(400):
         estimate = rng.standard_t(12, 500)
-        figures.append(
-            summaries._performance(
-                estimate, rng.uniform(1, 1.2, 500), estimate + rng.normal(size=500), 0.0
-            )
-        )
+        found = pd.DataFrame({"estimate": estimate, "se": rng.uniform(1, 1.2, 500)})
+        found = found.eval("lower = estimate - 1.96 * se").eval("upper = estimate + 1.96 * se")
+        figures.append(summaries._performance(found, estimate + rng.normal(size=500), 0.0))
     for measure in summaries.MEASURES:
         values, errors = np.array([one[measure] for one in figures]).T
         assert errors.mean() / values.std() == pytest.approx(1, abs=4 / np.sqrt(800))

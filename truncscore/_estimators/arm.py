@@ -98,22 +98,27 @@ def _note_if_few(
 def _state_means(
     models: ArmModels, at: float, states: list[Augmented], corrected: list[bool]
 ) -> list[Quantity]:
-    """A probability needs to be possible before its variance can be taken at a margin."""
+    """A probability needs to be possible before its variance can be taken at a margin.
+
+    All states are stretched alike or not at all, so that they still sum to 1.
+    """
     outside = [not -1e-12 <= state.estimate.value <= 1 for state in states]
     problem = (
         f"Arm {models.name!r} gets a probability outside [0, 1] at time {at:g}, as a one-step "
         "estimator can with few events."
     )
-    if any(compress(outside, corrected)):
-        instead = "The estimates without covariates are used for that arm and time."
-        models.notes.add(f"{problem} {instead} Use fewer covariates.", ModelWarning)
-        states, models = product_limit(models.trial, models.inside, at), replace(models, used=False)
-    elif any(outside):
-        models.notes.add(f"{problem} Use fewer covariates, or method='naive'.", ModelWarning)
-    stretch = state_stretch(models, states[0]) if any(corrected) else None
+    stretch = state_stretch(models, states[0]) if corrected[0] else None
+    found = [state.estimate if stretch is None else state.stretched(stretch) for state in states]
+    if not any(compress(outside, corrected)):
+        if any(outside):
+            models.notes.add(f"{problem} Use fewer covariates, or method='naive'.", ModelWarning)
+        return found
+    instead = "Its estimate without covariates is used instead."
+    models.notes.add(f"{problem} {instead} Use fewer covariates.", ModelWarning)
+    plain = product_limit(models.trial, models.inside, at)
     return [
-        state.stretched(stretch) if is_corrected else state.estimate
-        for state, is_corrected in zip(states, corrected, strict=True)
+        naive.estimate if outside[0] or is_outside else ours
+        for ours, naive, is_outside in zip(found, plain, outside, strict=True)
     ]
 
 

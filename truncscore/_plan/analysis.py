@@ -25,6 +25,7 @@ from swald.plugin import (
 
 from .._results.fit import Fit
 from .._results.sweep import Sweep
+from .._results.tables import by_name
 
 PathLike = str | os.PathLike[str]
 
@@ -62,7 +63,7 @@ class Analysis(Displayable, Exportable):
             **self.fit.to_dict(),
             "kind": "analysis",
             "test": self.test.to_dict(),
-            "naive_contrasts": self.naive.contrasts.to_frame().to_dict("index"),
+            "naive_contrasts": by_name(self.naive.contrasts),
             "sweeps": [sweep.to_dict() for sweep in self.sweeps],
             "warnings": self.warnings,
             "provenance": self.provenance,

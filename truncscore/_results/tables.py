@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from swald import Estimates
+
 from .._data.trial.trial import Trial
 from .._endpoints.base import Endpoint
 from .._estimators.quantity import ArmQuantities
@@ -37,6 +39,14 @@ def positivity_table(trial: Trial, arms: Sequence[ArmQuantities]) -> pd.DataFram
     ]
     columns = ["quantity", "arm", "min_uncensored", "min_observed", "max_weight"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def by_name(estimates: Estimates) -> dict[str, dict[str, float]]:
+    """For a stored result, in which only an estimate that has degrees of freedom shows them."""
+    return {
+        name: {key: value for key, value in row.items() if key != "df" or value < np.inf}
+        for name, row in estimates.to_frame().to_dict("index").items()
+    }
 
 
 def estimate_table(

@@ -101,11 +101,11 @@ def positivity_blocks(table: pd.DataFrame) -> list[Block]:
 def _variance_lines(settings: Settings, corrected: Sequence[str]) -> list[str]:
     lines = []
     if corrected:
-        why = ", because of their counts," if settings.small_sample == "auto" else ""
+        why = " for their small counts" if settings.small_sample == "auto" else ""
         lines.append(
-            f"Small-sample correction: {listing(corrected, 30)}{why} allow for leverage, with t "
-            "for scores and the variance at the margin for probabilities. Their intervals agree "
-            "with their tests, and need not be symmetric."
+            f"Small-sample correction of {listing(corrected, 30)}{why}: standard errors allow for "
+            "leverage, scores have t, and probabilities have their variance at the margin. "
+            "Intervals agree with the tests, and need not be symmetric."
         )
     elif settings.small_sample == "auto":
         lines.append("The counts are large enough to need no small-sample correction.")

@@ -110,4 +110,4 @@ def event_counts(model: Any) -> list[np.ndarray]:
         trials = repeats * getattr(model, "n_trials", 1.0)
         trials = trials * (_weights(model) if _may_count(_weights(model)) else 1.0)
         return [outcome * trials, (1 - outcome) * trials]
-    return [outcome * repeats] if family in _FIXED_SCALE else []
+    return [outcome * repeats * _weights(model)] if family in _FIXED_SCALE else []

@@ -195,7 +195,7 @@ def test_a_refitted_lasso_has_the_errors_of_the_model_that_was_refitted(model):
     )
     with pytest.warns(SwaldWarning, match="do not allow for that selection"):
         found = Estimates.from_statsmodels(fit, "a")
-    assert found.se["a"] == pytest.approx(model("y ~ a + x", D).fit(cov_type="HC0").bse["a"])
+    assert found.se["a"] == pytest.approx(smf.ols("y ~ a + x", D).fit(cov_type="HC2").bse["a"])
 
 
 SURVIVAL = D[["a", "x", "t", "e"]]

@@ -55,7 +55,9 @@ def fitted(name, **options):
     ],
 )
 def test_statsmodels_robust_errors(name, options):
-    found = Estimates.from_statsmodels(fitted(name, **options))
+    found = Estimates.from_statsmodels(
+        fitted(name, **options), errors="robust" if options else "HC0"
+    )
     assert_allclose(
         found.cov, fitted(name, **options or {"cov_type": "HC0"}).cov_params(), rtol=1e-7
     )
@@ -67,7 +69,7 @@ def test_gee_by_cluster(structure):
     fit = smf.gee(
         "cured ~ arm + x", "site", TRIAL, family=sm.families.Binomial(), cov_struct=structure()
     ).fit()
-    found = Estimates.from_statsmodels(fit)
+    found = Estimates.from_statsmodels(fit, errors="HC0")
     assert_allclose(found.cov, fit.cov_robust, rtol=1e-7)
     assert sorted(found.influence.index) == list(range(30))
 
@@ -91,6 +93,7 @@ def test_lifelines_robust_errors(options, digits):
     assert_allclose(found.se, robust.standard_errors_, rtol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:The test of .* cannot be trusted:swald.SwaldWarning")
 def test_heavy_ties_warn_and_efron_equals_r():
     data = pd.DataFrame(
         {

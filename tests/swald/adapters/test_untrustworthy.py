@@ -75,7 +75,7 @@ def test_a_site_without_events_spoils_only_its_own_terms():
     )
     assert fitted(fit, "a").se["a"] == pytest.approx(fitted(rest, "a").se["a"])
     robust = fit.model.fit(cov_type="HC0")
-    assert fitted(robust, "a").se["a"] == pytest.approx(fitted(rest, "a").se["a"])
+    assert fitted(robust, "a").se["a"] == pytest.approx(fitted(rest, "a", errors="HC0").se["a"])
     between = {"2 vs 1": "`C(site)[T.2]` - `C(site)[T.1]`"}
     assert fitted(fit, between).se.item() == pytest.approx(fitted(rest).se.iloc[1], rel=1e-4)
     with pytest.raises(InputError, match=r"'Intercept', 'C\(site\)\[T.1\]', '[^']*' is infinite"):
@@ -182,16 +182,19 @@ def test_subjects_with_counts_trials_or_weights_keep_their_sandwich(n):
         smf.glm("k ~ a", data, family=Poisson(), exposure=data.w),
         smf.glm("b ~ a", data, family=Binomial(), var_weights=data.w),
     ):
-        found = fitted(model.fit())
+        found = fitted(model.fit(), errors="HC0")
         assert len(found.influence) == n
         assert_allclose(found.cov, quietly(lambda m=model: m.fit(cov_type="HC0")).cov_params())
 
 
 def test_the_net_catches_what_was_called_a_subject_and_is_not():
     with pytest.warns(SwaldWarning, match=r"far from the fit's own \(0.00424 against 0.237\)"):
-        fitted(GROUPED["two columns"]().fit(), "a", id=["p", "q", "r", "s"])
+        fitted(GROUPED["two columns"]().fit(), "a", id=["p", "q", "r", "s"], errors="HC0")
     with pytest.warns(SwaldWarning, match="the 2 rows or clusters"):
+        fitted(smf.ols("x ~ a", RARE).fit(), "a", id="a", errors="HC0")
+    with pytest.warns(SwaldWarning) as caught:
         fitted(smf.ols("x ~ a", RARE).fit(), "a", id="a")
+    assert "that the model fits exactly" in str(caught[0].message)
 
 
 def test_many_subjects_with_several_rows_need_no_warning():
@@ -217,7 +220,7 @@ def test_a_weighted_exchangeable_gee_matches_the_jackknife():
         )
 
     steps = np.array([(solve(1 + 1e-6 * one) - solve(1 - 1e-6 * one)) / 2e-6 for one in np.eye(n)])
-    assert_allclose(fitted(fit).influence, steps * n, rtol=1e-4, atol=1e-5)
+    assert_allclose(fitted(fit, errors="HC0").influence, steps * n, rtol=1e-4, atol=1e-5)
 
 
 def test_ids_follow_a_dropped_row_under_a_repeated_index():
