@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import Flags, Floats, as_floats, to_correlation
 from .._base.errors import InputError, listing, unknown, warn
-from .._base.kinds import ClaimWarning, SampleWarning
+from .._base.kinds import ClaimWarning
 from .._estimates.estimates import Estimates, without_cancellation
 from .._estimates.notes import carried
 from .._estimates.proportions import Restricted, mapped, restricted
@@ -26,7 +26,7 @@ from .._numerics.reference.base import Reference
 from .._numerics.reference.mixed import reference_of
 from .._numerics.reference.normal import NORMAL
 from .claims import Claim, parse_claim, positive_claims
-from .margins import at_margins, skewness_cautions
+from .margins import at_margins
 
 Claims = str | Iterable[str] | None
 Weights = ArrayLike | Mapping[str, float] | None
@@ -37,7 +37,7 @@ class Family:
     """Claims with their estimates; ``z`` is signed so that large values favour the claim.
 
     ``restricted`` holds, by position, the claims whose ``se`` is taken at the margin. ``notes``
-    are the estimates' cautions, and ``doubts`` those that only the claims give rise to.
+    are the estimates' cautions.
     """
 
     names: tuple[str, ...]
@@ -52,7 +52,6 @@ class Family:
     pools: np.ndarray
     restricted: Mapping[int, Restricted]
     notes: tuple[str, ...]
-    doubts: tuple[str, ...]
 
     def __len__(self) -> int:
         return len(self.claims)
@@ -77,12 +76,6 @@ class Family:
             local = allowing_for_unknown(local, self.corr, self.labels)
         local.check_freedom(self.corr)
         return local
-
-    def cautions(self) -> list[str]:
-        """Warn of the doubts, and return them with the notes."""
-        for doubt in self.doubts:
-            warn(doubt, SampleWarning)
-        return [*self.doubts, *self.notes]
 
     def pooling(self) -> dict[str, bool]:
         """What a stored result says of the variance, if it has degrees of freedom."""
@@ -177,20 +170,16 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
         _check_ratio_margins(parsed, estimates)
     df, pools = estimates._df(rows), estimates._pools(rows)
     reference = NORMAL if estimates._freedom is None else reference_of(df, pools)
-    gaps, doubts = sign * (estimate - margin), []
+    gaps = sign * (estimate - margin)
     if parts:
-        moved = at_margins(parsed, gaps, cov, parts)
-        se, cov = moved.se, moved.cov
-        z = gaps / np.where(se > 0, se, np.inf)  # no events at all, and a margin of 0
-        doubts = skewness_cautions(parsed, z, moved.skewness, reference)
-    else:
-        z = gaps / se
+        se, cov = at_margins(parsed, gaps, cov, parts)
+    z = gaps / np.where(se > 0, se, np.inf)  # which is 0 without any event, at a margin of 0
     # What is singular within a block is so with zeros between the blocks too, and nothing else is.
     corr = to_correlation(np.where(open_pairs := np.isnan(cov), 0.0, cov))
     rounding = Rounding.of(precision, np.sqrt(cov.diagonal()), corr)
     corr[open_pairs] = estimate[bare] = se[bare] = np.nan
     numbers = estimate, se, z, corr, reference, rounding, df, pools, parts
-    return Family(estimates._names, tuple(parsed), *numbers, _notes(estimates, rows), tuple(doubts))
+    return Family(estimates._names, tuple(parsed), *numbers, _notes(estimates, rows))
 
 
 def _notes(estimates: Estimates, rows: Floats) -> tuple[str, ...]:

@@ -5,6 +5,9 @@ taken instead at the likeliest proportions that put the estimate on the margin (
 Manning). With a multiplier λ, a proportion p of n with the slope a moves to the root q of
 n(p − q) = λ·a·q(1 − q), and the rest of the estimate, being normal, by λ times its variance. If
 that moves the estimate by D, its variance there is D/λ, and z² = λD.
+
+That test is liberal where the estimate is skewed towards the claim, as when the smaller arm has
+the few events. So skewness beyond a harmless amount is corrected for, as by Gart and Nam.
 """
 
 from __future__ import annotations
@@ -20,6 +23,8 @@ from .._base.errors import InputError
 
 # A margin that takes a multiplier so many times its first guess lies out of reach.
 _OUT_OF_REACH = 1e30
+# So much skewness raises a level of 0.025 by about a tenth. Up to it the test is the familiar one.
+_HARMLESS_SKEW = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,8 @@ class Proportions:
     References
     ----------
     Farrington and Manning (1990). Statistics in Medicine 9, 1447–1454.
+
+    Gart and Nam (1990). Biometrics 46, 637–643.
 
     Examples
     --------
@@ -132,13 +139,22 @@ class Restricted:
                 return math.inf
         return float(brentq(lambda x: rising(x) - target, low, high, xtol=1e-30 * high, rtol=1e-14))
 
-    def at(self, gap: float) -> Floats | None:
-        """The proportions at a margin ``gap`` below the estimate; ``None`` if none reach it."""
+    def _statistic(self, multiplier: float) -> float:
+        falls = self._falls(multiplier)
+        z = math.sqrt(multiplier * (float(self.slopes @ falls) + multiplier * self.rest))
+        if z <= 1:
+            return z
+        sixth = max(self._skewness((self.values - falls).clip(1e-100, 1)) - _HARMLESS_SKEW, 0.0) / 6
+        return 2 * (z + sixth) / (1 + math.sqrt(1 + 4 * sixth * (z + sixth)))
+
+    def at(self, gap: float) -> tuple[float, Floats] | None:
+        """The z, and the proportions, at a margin ``gap`` below the estimate; if any reach it."""
         side = self if gap >= 0 else self.turned()
         multiplier = side._solve(side._distance, abs(gap))
         if multiplier == math.inf or (not self.rest and gap and abs(gap) >= side.room):
             return None
-        return (self.values - side._falls(multiplier)).clip(0, 1)
+        z = self._statistic(multiplier) if gap >= 0 else -math.sqrt(-gap * multiplier)
+        return z, (self.values - side._falls(multiplier)).clip(0, 1)
 
     @property
     def room(self) -> float:
@@ -148,10 +164,10 @@ class Restricted:
     def variances(self, proportions: Floats) -> Floats:
         return self.slopes**2 * proportions * (1 - proportions) / self.sizes
 
-    def skewness(self, proportions: Floats) -> float:
+    def _skewness(self, proportions: Floats) -> float:
         parts = self.variances(proportions)
         third = parts @ (self.slopes * (1 - 2 * proportions) / self.sizes)
-        return float(third / (parts.sum() + self.rest) ** 1.5) if third else 0.0
+        return float(third / max(parts.sum() + self.rest, 1e-150) ** 1.5)
 
     def gap(self, z: float) -> float:
         """How far below the estimate the margin lies at which its statistic is ``z``."""
@@ -159,7 +175,7 @@ class Restricted:
             return -self.turned().gap(-z)
         if math.isinf(z) or not (self.rest or self.room):
             return math.inf if math.isinf(z) else 0.0
-        multiplier = self._solve(lambda x: x * self._distance(x), z * z)
+        multiplier = self._solve(self._statistic, z)
         return self._distance(multiplier) if multiplier < math.inf else self.room
 
 

@@ -66,7 +66,7 @@ def confidence_bounds(
     multiple, se = single_step(local, family.corr, everyone, weighted.of(everyone), alpha)
     weighted.cautions(family, local, alpha)
     table = family.to_frame()[["estimate", "margin"]]
-    if notes := [*local.cautions(family.corr), *family.cautions()]:
+    if notes := [*local.cautions(family.corr), *family.notes]:
         table.attrs["notes"] = notes
     return table.assign(
         bound=family.limit(multiple),

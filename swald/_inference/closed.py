@@ -97,8 +97,7 @@ def closed_test(
         notes.append("An adjusted p-value marked <= is an upper bound: the search stopped there.")
     if closure.tested.se.any():
         notes += far_tail_lines(closure.adjusted, closure.tested.largest_se())
-    notes += [*weighted.cautions(family, local, alpha), *local.cautions(family.corr)]
-    notes += family.cautions()
+    notes += [*weighted.cautions(family, local, alpha), *local.cautions(family.corr), *family.notes]
     return ClosedTest(alpha, tuple(notes), family, local, weighted, closure)
 
 

@@ -157,6 +157,6 @@ def intersection_test(
         *weighted.cautions(family, test, _USUAL_ALPHA),
         *test.cautions(family.corr),
         *far_tail_lines(outcome.pvalue, outcome.se),
-        *family.cautions(),
+        *family.notes,
     )
     return IntersectionTest(*outcome, family, weighted, test, notes)

@@ -67,7 +67,8 @@ def reference_lines(family: Family, test: LocalTest) -> list[str]:
     if family.restricted:
         which = ", ".join(f"H{row + 1}" for row in family.restricted)
         lines.append(
-            f"For {which}, the SE of a probability is taken at the margin (Farrington-Manning)."
+            f"For {which}, the SE of a probability is taken at the margin (Farrington-Manning), "
+            "and widened if the estimate is much skewed towards the claim (Gart-Nam)."
         )
     if np.isfinite(family.df).any():
         alone = "Each claim alone has Student's t."

@@ -100,6 +100,7 @@ def global_rejections(family, seeds):
         ]
         largest = 1.0
         if tests[0]._family.z.max() > 1.9:  # short of that, no single t is significant
-            largest = swald.closed_test(est, test="max-z", draws=1000).adjusted_pvalues.min()
+            with warnings.catch_warnings(action="ignore"):  # of borderline decisions
+                largest = swald.closed_test(est, test="max-z", draws=1000).adjusted_pvalues.min()
         found.append([*(test.pvalue <= 0.025 for test in tests), largest <= 0.025])
     return np.array(found)

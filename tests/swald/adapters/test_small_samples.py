@@ -1,0 +1,149 @@
+"""Corrected sandwiches, a fit's own errors, and fits that are too small for either."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from lifelines import CoxPHFitter
+from numpy.testing import assert_allclose
+from scipy import linalg, stats
+
+import swald
+from swald import Estimates, InputError, SwaldWarning
+from tests.swald import small_fits
+
+fitted = Estimates.from_statsmodels
+RNG = np.random.default_rng(0)
+D = pd.DataFrame({"site": np.repeat(range(14), range(3, 17))}).sample(frac=1, random_state=0)
+D = D.assign(a=D.site % 2, x=RNG.normal(size=len(D)), w=RNG.uniform(0.5, 2, len(D)))
+D = D.assign(y=D.x + RNG.normal(size=len(D)) * D.w, b=RNG.integers(0, 2, len(D)))
+D = D.assign(k=RNG.poisson(RNG.gamma(2, 1, len(D))))
+
+
+def by_the_book(design, residuals, clusters):
+    """CR2 and its df for each coefficient, with dense matrices, from a whitened fit."""
+    bread = np.linalg.inv(design.T @ design)
+    maker, columns = np.eye(len(design)) - design @ bread @ design.T, []
+    for rows in (clusters == one for one in np.unique(clusters)):
+        values, vectors = np.linalg.eigh(maker[rows][:, rows])
+        root = (vectors * np.where(values > 1e-8, np.abs(values) ** -0.5, 0)) @ vectors.T
+        columns.append((rows, root @ design[rows] @ bread))
+    shifts = np.array([residuals[rows] @ part for rows, part in columns])
+    forms = np.array([maker[:, rows] @ part for rows, part in columns])
+    values = [np.linalg.eigvalsh(one @ one.T) for one in forms.transpose(2, 0, 1)]
+    return shifts.T @ shifts, [one.sum() ** 2 / (one**2).sum() for one in values]
+
+
+@pytest.mark.parametrize("ids", [None, "site"])
+@pytest.mark.parametrize("kind", ["ols", "wls", "logit", "poisson", "glm"])
+def test_the_default_is_bell_and_mccaffreys(kind, ids):
+    if kind in ("ols", "wls"):
+        fit = smf.wls("y ~ a + x", D, weights=D.w if kind == "wls" else 1).fit()
+        design, residuals = fit.model.wexog, np.asarray(fit.wresid)
+    else:
+        family = {"family": sm.families.Poisson()} if kind == "glm" else {}
+        outcome = "b" if kind == "logit" else "k"
+        fit = getattr(smf, kind)(f"{outcome} ~ a + x", D, **family).fit(disp=False)
+        mean = fit.predict()
+        root = np.sqrt(mean * (1 - mean * (kind == "logit")))
+        design, residuals = fit.model.exog * root[:, None], (fit.model.endog - mean) / root
+    cov, df = by_the_book(design, residuals, (D[ids] if ids else D.index).to_numpy())
+    found = fitted(fit, id=ids)
+    assert_allclose(found.cov, cov, rtol=1e-6)
+    assert_allclose(found.df, df, rtol=1e-6)
+
+
+def test_a_gee_is_corrected_in_its_working_covariance():
+    fit = smf.gee("y ~ a + x", "site", D, cov_struct=sm.cov_struct.Exchangeable()).fit(ctol=1e-12)
+    same = np.equal.outer(D.site.values, D.site.values)
+    rho = fit.cov_struct.dep_params
+    white = linalg.inv(linalg.sqrtm(rho * same + (1 - rho) * np.eye(len(D))))
+    cov, df = by_the_book(white @ fit.model.exog, white @ fit.resid, D.site.values)
+    assert_allclose(fitted(fit).cov, cov, rtol=1e-6)
+    assert_allclose(fitted(fit).df, df, rtol=1e-6)
+    naive = fit.model.fit(cov_type="naive")
+    assert_allclose(fitted(naive).se, naive.bse)
+
+
+def test_a_claim_has_the_df_of_its_own_contrast():
+    one, other = (smf.ols(f"y ~ C(site % 3, Treatment({k}))", D).fit() for k in (0, 1))
+    first = fitted(one).rename(dict(zip(one.params.index, "mbc", strict=True)))
+    assert swald.closed_test(first, "c > b").to_frame()["df"].item() == pytest.approx(
+        fitted(other).df.iloc[2]
+    )
+
+
+def test_two_groups_give_welchs_error_or_the_textbook_test():
+    fit, groups = smf.ols("y ~ a", D).fit(), (D.y[D.a == 1], D.y[D.a == 0])
+    welch, student = (stats.ttest_ind(*groups, equal_var=v, alternative="greater") for v in (0, 1))
+    assert swald.closed_test(fitted(fit, "a")).to_frame()["z"].item() == pytest.approx(welch[0])
+    own = fitted(fit, "a", errors="model")
+    assert (own.pooled, swald.closed_test(own).pvalues.item()) == (True, pytest.approx(student[1]))
+    assert np.isinf(fitted(fit, errors="HC0").df).all()
+    with pytest.raises(InputError, match="Unknown errors"):
+        fitted(fit, errors="HC2")
+
+
+def test_the_fits_own_errors_give_dunnetts_test():
+    fit, terms, *_ = small_fits.dunnett(np.random.default_rng(3))
+    control, *arms = np.split(fit.model.endog, [20, 23, 26])
+    expected = stats.dunnett(*arms, control=control, alternative="greater", rng=0)
+    found = swald.confidence_bounds(fitted(fit, terms, errors="model"), alpha=0.05)
+    assert_allclose(found["bound"], expected.confidence_interval().low, atol=2e-3)
+    with pytest.warns(SwaldWarning, match="'x1', 'x2' cannot be trusted.*under 4 degrees"):
+        robust = fitted(fit, terms)
+    assert swald.closed_test(robust, test="holm").notes[0].startswith("Caution for H1, H2:")
+
+
+@pytest.mark.parametrize("ids", [None, np.repeat(range(24), 2)])
+def test_a_balanced_crossover_gets_its_exact_error(ids):
+    fit, *_ = small_fits.crossover(np.random.default_rng(1))
+    found = fitted(fit, "x1", id=ids)
+    assert (found.se.item(), found.df.item()) == pytest.approx((fit.bse[0], 22))
+
+
+def test_own_errors_can_be_stacked():
+    fits = [smf.ols("y ~ a + x", D).fit(), smf.logit("b ~ a", D).fit(disp=False)]
+    own, plain = (
+        swald.stack(*(fitted(fit, {f"e{i}": "a"}, errors=errors) for i, fit in enumerate(fits)))
+        for errors in ("model", "HC0")
+    )
+    assert_allclose(own.se, [fit.bse["a"] for fit in fits])
+    assert_allclose(own.corr, plain.corr)
+    assert own.df.tolist() == [len(D) - 3, np.inf]
+
+
+def test_a_chosen_sandwich_is_kept_and_doubted():
+    few = D[D.site < 8]
+    fit = smf.ols("y ~ a + x", few).fit(cov_type="cluster", cov_kwds={"groups": few.site})
+    with pytest.warns(SwaldWarning, match="cov_type='cluster', which is too small"):
+        found = fitted(fit, "a")
+    assert (found.se.item(), found.df.item() < 7) == (pytest.approx(fit.bse["a"]), True)
+
+
+def test_few_events_draw_a_warning():
+    data = pd.DataFrame({"a": np.arange(400) % 2, "t": np.random.default_rng(0).random(400)})
+    rare, common = (data.assign(y=1 * (data.index < count)) for count in (12, 24))
+    for analyse in (
+        lambda d: fitted(smf.ols("y ~ a", d).fit(), "a"),
+        lambda d: fitted(smf.logit("I(1 - y) ~ a", d).fit(disp=False), "a"),
+        lambda d: Estimates.from_lifelines(CoxPHFitter().fit(d, "t", "y"), d),
+    ):
+        assert not swald.closed_test(analyse(common)).notes
+        with pytest.warns(SwaldWarning, match="a group has under 10 events"):
+            analyse(rare)
+    common = common.assign(site=common.index % 7)
+    with pytest.warns(SwaldWarning) as caught:
+        Estimates.from_lifelines(
+            CoxPHFitter().fit(common, "t", "y", formula="a"), common, id="site"
+        )
+    assert "from 7 subjects or clusters" in str(caught[-1].message)
+
+
+def test_an_arm_of_one_has_no_robust_variance():
+    fit = smf.ols("y ~ alone", D.assign(alone=1 * (D.index == 0))).fit()
+    with pytest.warns(SwaldWarning) as caught:
+        fitted(fit, "alone")
+    assert "fits exactly" in str(caught[0].message)
+    assert fitted(fit, "alone", errors="model").se.item() == pytest.approx(fit.bse["alone"])

@@ -1,0 +1,84 @@
+"""Standard errors from resampled trials."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.neighbors import KNeighborsRegressor
+
+import swald
+import truncscore
+from truncscore._estimators import bootstrap
+
+from .trials import assert_same, fit, make_trial, says
+
+DATA = make_trial(600)
+ROBUST = {"method": "doubly-robust", "causes": [1, 2], "utility": {"y": 0}, "small_sample": False}
+
+
+@pytest.mark.filterwarnings("ignore:Positivity is nearly violated:swald.SwaldWarning")
+def test_it_is_the_covariance_of_analyses_of_resampled_data():
+    rng, options = np.random.default_rng(1), {**ROBUST, "causes": None, "censoring_model": "group"}
+    resamples = (
+        DATA.groupby("a").sample(frac=1, replace=True, random_state=rng) for _ in range(200)
+    )
+    fits = (fit(one.reset_index(drop=True), **options) for one in resamples)
+    expected = pd.DataFrame([one.shift_missing({1: -2}).contrasts.values for one in fits])
+    found, plain = fit(DATA, bootstrap=200, **options), fit(DATA, **options)
+    shifted = found.shift_missing({1: -2}).contrasts
+    assert_allclose(shifted.se, expected.std(), rtol=3 / np.sqrt(200))
+    assert_allclose(shifted.corr, expected.corr(), atol=3 * np.sqrt(2 / 200))
+    assert found.contrasts.values.equals(plain.contrasts.values)
+    assert found.contrasts.df.tolist() == pytest.approx([199] * 3)
+    assert says(plain.test("y > 0"), "Set bootstrap")
+    assert not says(found, "Set bootstrap")
+
+
+def test_it_is_seeded_blind_to_row_order_and_the_same_in_processes(monkeypatch):
+    found = fit(DATA, bootstrap=30, **ROBUST).contrasts
+    shuffled = fit(DATA.sample(frac=1, random_state=0), bootstrap=30, **ROBUST).contrasts
+    assert_same(found, shuffled, 1e-6)
+    assert not found.se.equals(fit(DATA, bootstrap=30, rng=1, **ROBUST).contrasts.se)
+    assert found.contrast({"sum": "event_free + risk_1 + risk_2"}).se.item() == 0
+    monkeypatch.setattr(bootstrap, "_WORTH_PROCESSES", 0.0)
+    assert found.cov.equals(fit(DATA, bootstrap=30, **ROBUST).contrasts.cov)
+
+
+def test_strata_keep_the_variance_between_them():
+    data = DATA.assign(y=DATA.y + 8 * (DATA.group == "p") * (1 + DATA.a))
+    options = {"strata": "group", "method": "naive", "covariates": None}
+    found, plain = fit(data, bootstrap=600, **options), fit(data, **options)
+    for name in ("arms", "contrasts"):
+        assert_allclose(getattr(found, name).se, getattr(plain, name).se, rtol=3 / np.sqrt(1200))
+
+
+def test_copies_of_a_subject_share_a_fold():
+    seen = []
+
+    class Spy(KNeighborsRegressor):
+        def predict(self, X):
+            seen.append(self.kneighbors(X)[0].min())
+            return super().predict(X)
+
+    fit(DATA, score_model=Spy(), folds=2, bootstrap=20)
+    assert (len(seen), min(seen) > 0) == (84, True)
+
+
+def test_failed_resamples_are_counted():
+    def with_scores(count):
+        extra = DATA.index.isin(DATA[DATA.a == 1].y.dropna().index[count:])
+        return fit(DATA.assign(y=DATA.y.mask(extra)), bootstrap=50, method="naive")
+
+    with pytest.warns(swald.SwaldWarning, match="of the 50 resamples failed, most often so: Arm"):
+        found = with_scores(3)
+    failed = found.to_dict()["failed_resamples"]
+    assert (0 < failed < 25, f"{failed} failed" in str(found)) == (True, True)
+
+
+@pytest.mark.parametrize("count", [True, 5, 100.5, "many"])
+def test_a_bad_number_of_resamples(count):
+    for call in (lambda: fit(DATA, bootstrap=count), lambda: truncscore.simulate(bootstrap=count)):
+        with pytest.raises(
+            swald.InputError, match="bootstrap must be a whole number of at least 20"
+        ):
+            call()
