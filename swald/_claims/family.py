@@ -15,7 +15,7 @@ from .._base.errors import InputError, listing, unknown, warn
 from .._base.kinds import ClaimWarning
 from .._estimates.estimates import Estimates, without_cancellation
 from .._estimates.notes import carried
-from .._estimates.proportions import Restricted, mapped, restricted
+from .._estimates.proportions import Restricted, cancelling, mapped, restricted
 from .._estimates.unknown import propagated
 from .._numerics.draws import Draws
 from .._numerics.local.base import LocalTest
@@ -30,6 +30,10 @@ from .margins import at_margins
 
 Claims = str | Iterable[str] | None
 Weights = ArrayLike | Mapping[str, float] | None
+_PAIRED = (
+    "It is a difference of probabilities in the same subjects, and has the Wald variance. That is "
+    "too small if few subjects differ between them."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +162,8 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
     cov = propagated(rows, estimates._cov, estimates._names, [claim.text for claim in parsed])
     cov = without_cancellation(cov, rows, estimates._cov, precision)
     se = np.sqrt(cov.diagonal())
-    parts = restricted(mapped(estimates._proportions, rows), cov.diagonal())
+    proportions = mapped(estimates._proportions, rows)
+    parts = restricted(proportions, cov.diagonal())
     if bad := [claim.text for i, claim in enumerate(parsed) if not se[i] and i not in parts]:
         raise InputError(
             f"The standard error is zero for {listing(bad)}, so there is no Wald test. "
@@ -171,15 +176,19 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
     df, pools = estimates._df(rows), estimates._pools(rows)
     reference = NORMAL if estimates._freedom is None else reference_of(df, pools)
     gaps = sign * (estimate - margin)
-    if parts:
-        se, cov = at_margins(parsed, gaps, cov, parts)
+    if proportions and parts:
+        se, cov = at_margins(parsed, gaps, cov, parts, proportions.corr)
     z = gaps / np.where(se > 0, se, np.inf)  # which is 0 without any event, at a margin of 0
     # What is singular within a block is so with zeros between the blocks too, and nothing else is.
     corr = to_correlation(np.where(open_pairs := np.isnan(cov), 0.0, cov))
     rounding = Rounding.of(precision, np.sqrt(cov.diagonal()), corr)
     corr[open_pairs] = estimate[bare] = se[bare] = np.nan
+    notes = (
+        *_notes(estimates, rows),
+        *(f"Caution for H{i + 1}: {_PAIRED}" for i in cancelling(proportions)),
+    )
     numbers = estimate, se, z, corr, reference, rounding, df, pools, parts
-    return Family(estimates._names, tuple(parsed), *numbers, _notes(estimates, rows))
+    return Family(estimates._names, tuple(parsed), *numbers, notes)
 
 
 def _notes(estimates: Estimates, rows: Floats) -> tuple[str, ...]:

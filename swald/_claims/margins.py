@@ -13,20 +13,27 @@ from .claims import Claim
 
 # A claim without any variance at its margin still needs a correlation.
 _LEAST_SHARE = 1e-12
+# So much of each proportion's noise is its own, however it is tied to the others.
+_OWN = 0.02
 
 
 def at_margins(
-    claims: Sequence[Claim], gaps: Floats, cov: Floats, parts: Mapping[int, Restricted]
+    claims: Sequence[Claim],
+    gaps: Floats,
+    cov: Floats,
+    parts: Mapping[int, Restricted],
+    corr: Floats,
 ) -> tuple[Floats, Floats]:
     """Return the standard errors, and a covariance that gives the correlation.
 
-    ``gaps`` are the distances of the estimates beyond their margins. A change in a proportion's
+    ``gaps`` are the distances of the estimates beyond their margins, and ``corr`` is that of the
+    proportions. A change in a proportion's
     variance, either way, enters the correlation as noise of its own. Claims that are linearly
     dependent at the estimates are not quite so at different margins, and without that noise the
     difference would read as proof that their nulls cannot all hold.
     """
     se = np.sqrt(cov.diagonal())
-    noise = np.zeros((len(claims), len(next(iter(parts.values())).values)))
+    noise = np.zeros((len(claims), len(corr)))
     for row, part in parts.items():
         if (found := part.at(gap := float(gaps[row]))) is None:
             raise _out_of_reach(claims[row], part, gap)
@@ -36,7 +43,7 @@ def at_margins(
         noise[row] = np.sign(part.slopes) * np.sqrt(change) + _LEAST_SHARE * part.slopes * (
             not se[row]
         )
-    return se, cov + noise @ noise.T
+    return se, cov + noise @ ((1 - _OWN) * corr + _OWN * np.eye(len(corr))) @ noise.T
 
 
 def _out_of_reach(claim: Claim, part: Restricted, gap: float) -> InputError:

@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,8 @@ from .._base.errors import InputError
 _OUT_OF_REACH = 1e30
 # So much skewness raises a level of 0.025 by about a tenth. Up to it the test is the familiar one.
 _HARMLESS_SKEW = 0.1
+# Proportions that leave less than this share of their variance cancel each other.
+_CANCELLING = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +39,14 @@ class Proportions:
     Parameters
     ----------
     values : array_like
-        The proportions, each from its own subjects.
+        The proportions.
     sizes : array_like
         Their effective numbers of subjects.
     slopes : array_like
         Estimates × proportions: the derivative of each estimate in each proportion.
+    corr : array_like, optional
+        Their correlation, as it would be if no outcome had a count of 0. By default they come from
+        different subjects.
 
     References
     ----------
@@ -62,19 +67,24 @@ class Proportions:
     values: Floats
     sizes: Floats
     slopes: Floats
+    corr: Floats = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        for name in ("values", "sizes", "slopes"):
+        if self.corr is None:
+            object.__setattr__(self, "corr", np.eye(np.size(self.values)))
+        for name in ("values", "sizes", "slopes", "corr"):
             object.__setattr__(self, name, as_floats(getattr(self, name), name))
         values, sizes, slopes = self.values, self.sizes, self.slopes
         if not (
             values.shape == sizes.shape == slopes.shape[1:] == (values.size,)
+            and self.corr.shape == (values.size,) * 2
+            and (np.abs(self.corr) < 1 + 1e-9).all()
             and ((values >= 0) & (values <= 1) & (sizes > 0)).all()
             and np.isfinite(slopes * sizes).all()
         ):
             raise InputError(
-                "Proportions need values from 0 to 1, a positive size for each, and finite slopes "
-                "with a row per estimate and a column per proportion."
+                "Proportions need values from 0 to 1, a positive size for each, finite slopes "
+                "with a row per estimate and a column per proportion, and a square corr."
             )
 
 
@@ -93,7 +103,7 @@ def mapped(proportions: Proportions | None, rows: Floats) -> Proportions | None:
         return None
     slopes = rows @ proportions.slopes
     slopes[np.abs(slopes) < 1e-14 * (np.abs(rows) @ np.abs(proportions.slopes))] = 0.0
-    return Proportions(proportions.values, proportions.sizes, slopes) if slopes.any() else None
+    return replace(proportions, slopes=slopes) if slopes.any() else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +118,11 @@ class Restricted:
     @classmethod
     def of(cls, proportions: Proportions, row: int, variance: float) -> Restricted:
         values, sizes, slopes = proportions.values, proportions.sizes, proportions.slopes[row]
+        sizes = sizes / max(overlap(proportions, row), 1.0)  # subjects who count twice are fewer
         parts = slopes**2 * values * (1 - values) / sizes
         if (rest := variance - parts.sum()) < 1e-12 * variance:
-            # The proportions are correlated, as adjustment for the same covariates makes them.
-            gain = parts.sum() / max(variance, 1e-100 * parts.sum(), 1e-300)
-            sizes, rest = np.where(parts > 0, sizes * gain, sizes), 0.0
+            # The arms are correlated, as adjustment for the same covariates makes them.
+            sizes, rest = np.where(parts > 0, sizes * parts.sum() / variance, sizes), 0.0
         return cls(values, sizes, slopes, float(rest))
 
     def turned(self) -> Restricted:
@@ -179,9 +189,26 @@ class Restricted:
         return self._distance(multiplier) if multiplier < math.inf else self.room
 
 
+def overlap(proportions: Proportions, row: int) -> float:
+    """About how many times as large an estimate's variance is for its proportions' correlation."""
+    values = proportions.values
+    smoothed = values * (1 - values) + 0.5 / proportions.sizes
+    spreads = proportions.slopes[row] * np.sqrt(smoothed / proportions.sizes)
+    return float(spreads @ proportions.corr @ spreads / (spreads @ spreads))
+
+
+def cancelling(proportions: Proportions | None) -> list[int]:
+    """The estimates that are differences within subjects, and rest on other counts than these."""
+    rows = [] if proportions is None else np.flatnonzero(proportions.slopes.any(axis=1)).tolist()
+    return [row for row in rows if proportions and overlap(proportions, row) < _CANCELLING]
+
+
 def restricted(proportions: Proportions | None, variances: Floats) -> dict[int, Restricted]:
-    """For those of the estimates that rest on a proportion, by position."""
+    """For those of the estimates whose variance can be taken at a margin, by position."""
     if proportions is None:
         return {}
-    rows = np.flatnonzero(proportions.slopes.any(axis=1)).tolist()
+    binomial = proportions.slopes**2 @ (proportions.values * (1 - proportions.values))
+    usable = proportions.slopes.any(axis=1) & ((variances > 0) | (binomial == 0))
+    usable[cancelling(proportions)] = False
+    rows = np.flatnonzero(usable).tolist()
     return {row: Restricted.of(proportions, row, float(variances[row])) for row in rows}

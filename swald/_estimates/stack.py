@@ -63,6 +63,7 @@ def stack(*estimates: Estimates, independent: bool = False) -> Estimates:
             np.concatenate([one.values for one in each]),
             np.concatenate([one.sizes for one in each]),
             block_diag(*(one.slopes for one in each)),
+            block_diag(*(one.corr for one in each)),
         )
     return joined
 

@@ -138,6 +138,30 @@ def test_dependent_claims_do_not_prove_each_other_at_their_margins(seed):
         assert swald.intersection_test(found.contrasts, claims, draws=2000).pvalue > 0.01
 
 
+@pytest.mark.parametrize("events", [(0, 0), (2, 1)])
+def test_one_claim_in_several_forms_has_one_pvalue(events):
+    status = np.concatenate([np.arange(60) < k for k in events]) * 1
+    data = pd.DataFrame({"a": np.repeat([0, 1], 60), "time": 3 - 2.5 * status, "status": status})
+    data.loc[59, "status"] = 1
+    found = fit(data, score=None, covariates=None, landmark=[1, 2], causes=[1]).contrasts
+
+    def pvalue(*claims):
+        return swald.intersection_test(found, claims).pvalue
+
+    expected = pvalue("event_free@1 > -0.05")
+    assert pvalue("event_free@1 - risk_1@1 > -0.1") == pytest.approx(expected)
+    assert expected < pvalue("event_free@1 > -0.05", "risk_1@1 < 0.05") < 1.25 * expected
+    with pytest.raises(swald.InputError, match="standard error is zero"):
+        pvalue("event_free@2 - event_free@1 > -0.001")
+
+
+def test_a_difference_within_subjects_says_that_it_is_not_corrected():
+    found = fit(make_trial(100), score=None, landmark=[1.8, 2]).test(
+        "event_free@2 > event_free@1.8"
+    )
+    assert says(found, "in the same subjects, and has the Wald variance")
+
+
 def test_auto_leaves_the_appendix_trial_alone_and_says_what_it_did():
     options = {"covariates": "x1 + x2", "observed": "r", **EXTRAS}
     auto, paper = (

@@ -13,7 +13,7 @@ from swald import Estimates
 from swald.plugin import Proportions
 
 from .._base.notes import Note
-from .._estimators.quantity import Quantity
+from .._estimators.quantity import Quantity, Source
 from .base import Endpoint
 
 
@@ -75,7 +75,14 @@ def _proportions(quantities: Sequence[Quantity]) -> Proportions | None:
         np.array([one.value for one in sources]),
         np.array([one.size for one in sources]),
         np.array([[quantity.sources.get(one, 0.0) for one in sources] for quantity in quantities]),
+        np.array([[_correlation(one, other) for one in sources] for other in sources]),
     )
+
+
+def _correlation(one: Source, other: Source) -> float:
+    if one is other or one.space != other.space or one.pattern is None or other.pattern is None:
+        return float(one is other)
+    return float(one.pattern @ other.pattern)
 
 
 def _cautions(entry: _Entry, notes: Sequence[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -15,12 +15,18 @@ Positivity = tuple[float, float, float]
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """One arm's estimate under the small-sample correction; a proportion has an effective size."""
+    """One arm's estimate under the small-sample correction.
+
+    A proportion has an effective ``size``, and a ``pattern`` of unit length. The product of two
+    patterns in the same ``space`` is their correlation.
+    """
 
     value: float
     variance: float
     df: float
-    size: float | None
+    size: float | None = None
+    space: Hashable = None
+    pattern: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -43,15 +45,34 @@ def state_stretch(models: ArmModels, event_free: Augmented) -> Floats:
     return _stretch(leverage) * np.sqrt(1 - 1 / inside.sum())
 
 
-def _sourced(quantity: Quantity, inside: Flags, df: float, followed: float | None) -> Quantity:
+def _sourced(
+    quantity: Quantity, inside: Flags, df: float, followed: int | None = None, **outcomes: Any
+) -> Quantity:
     """A proportion of 0 or 1 has no variance to give its size, which is then ``followed``."""
     squares, size = (quantity.influence / len(inside)) ** 2, None
     if followed is not None:
         quantity = replace(quantity, value=min(max(quantity.value, 0.0), 1.0))  # by round-off
         binomial = quantity.value * (1 - quantity.value)
         size = binomial / squares.sum() if binomial > 1e-12 and squares.any() else followed
-    source = Source(quantity.value, float(squares[inside].sum()), df, size)
+    source = Source(quantity.value, float(squares[inside].sum()), df, size, **outcomes)
     return replace(quantity, sources={source: 1.0})
+
+
+def _pattern(outcome: Floats, weights: Floats) -> Floats:
+    centred = np.sqrt(weights) * (outcome - np.average(outcome, weights=weights))
+    return centred / (np.linalg.norm(centred) or 1.0)
+
+
+def _state_pattern(trial: Trial, inside: Flags, landmark: float, state: int) -> Floats:
+    """Over each cause between landmarks, and then no event; each with half a subject more."""
+    causes, ends = np.unique(trial.cause[trial.event]), np.sort(trial.landmarks)
+    causes = causes if len(causes) else np.zeros(1, dtype=int)
+    period = np.searchsorted(ends, trial.time, "right")
+    cells = list(itertools.product(causes, range(len(ends))))
+    counts = [(inside & (trial.cause == cause) & (period == p)).sum() for cause, p in cells]
+    had = [ends[p] <= landmark and state in (0, cause + 1) for cause, p in cells]
+    found = _pattern(np.array([*had, 0.0]), np.array([*counts, inside.sum() - sum(counts)]) + 0.5)
+    return found if state else -found
 
 
 def with_sources(
@@ -63,14 +84,14 @@ def with_sources(
         if score.name in corrections.scores:
             used, choice = score.used & inside, models.choices.score[score.name]
             count = int(used.sum())
+            rate: dict[str, Any] = {}
             df = max(count - round(models.leverage(choice, used, count - 1).sum()), 1)
-            followed = count - 1 if score.is_binary else None
-            scores[score.name] = _sourced(scores[score.name], inside, df, followed)
+            if score.is_binary:  # with half a subject who responds in every score, and in none
+                pattern = _pattern(np.append(score.values, [0, 1]), np.append(used, [0.5, 0.5]))
+                rate = {"followed": count - 1, "space": ("scores", models.arm), "pattern": pattern}
+            scores[score.name] = _sourced(scores[score.name], inside, df, **rate)
     for at, state in corrections.states:
-        states[at][state] = _sourced(states[at][state], inside, np.inf, _known(trial, inside, at))
+        followed = int((inside & (trial.event | (trial.time >= at))).sum())
+        outcomes = {"space": models.arm, "pattern": _state_pattern(trial, inside, at, state)}
+        states[at][state] = _sourced(states[at][state], inside, np.inf, followed, **outcomes)
     return replace(found, states=states, scores=scores)
-
-
-def _known(trial: Trial, inside: Flags, landmark: float) -> int:
-    """The arm's subjects who were followed to the landmark, or to an event before it."""
-    return int((inside & (trial.event | (trial.time >= landmark))).sum())

@@ -130,7 +130,8 @@ def _with_leverage(
     # A GEE's "robust" is its default, and so no choice.
     if (cov_type := str(getattr(result, "cov_type", "nonrobust"))) not in ("nonrobust", "robust"):
         corrected, found = found, with_influence(fit, summed, subjects, leverage)
-        if cov_type.upper() not in ("HC2", "HC3"):
+        by_row = kind_of(result) in ("OLS", "WLS") and len(summed) == len(shifts)
+        if cov_type != "bias_reduced" and not (by_row and cov_type.upper() in ("HC2", "HC3")):
             check_chosen(found, corrected, cov_type)
     check_leverage(found, fit.weights(), leverage)
     return found
@@ -138,6 +139,10 @@ def _with_leverage(
 
 def _check_amount(result: Any, fit: Coefficients, found: Estimates) -> None:
     model, kind = result.model, kind_of(result)
+    clusters = _groups(result)
+    if clusters is not None and np.isinf(found.df).any():
+        remedy = "Leave cov_type and errors at their defaults, and give any clusters as id=."
+        check_units(found, len(pd.unique(np.asarray(clusters))), remedy)
     if kind == "MixedLM":
         remedy = "Give swald.Estimates its Kenward-Roger or Satterthwaite df from other software."
         check_units(found, model.n_groups, remedy)
@@ -187,11 +192,15 @@ def _used_rows(model: Any) -> Used:
     return located(labels, frame)  # a GEE forgets which rows it dropped
 
 
-def _clusters(result: Any, used: Used) -> pd.Index | None:
+def _groups(result: Any) -> Any:
     groups = (getattr(result, "cov_kwds", None) or {}).get("groups")
     if kind_of(result) == "GEE":
         groups = result.model.groups
-    if groups is None or np.ndim(groups) != 1:
+    return groups if groups is not None and np.ndim(groups) == 1 else None
+
+
+def _clusters(result: Any, used: Used) -> pd.Index | None:
+    if (groups := _groups(result)) is None:
         return None
     name, groups = getattr(groups, "name", None), np.asarray(groups)
     if name is None and used.frame is not None:

@@ -63,7 +63,8 @@ def test_a_gee_is_corrected_in_its_working_covariance():
     assert_allclose(fitted(fit).cov, cov, rtol=1e-6)
     assert_allclose(fitted(fit).df, df, rtol=1e-6)
     naive = fit.model.fit(cov_type="naive")
-    assert_allclose(fitted(naive).se, naive.bse)
+    with pytest.warns(SwaldWarning, match="from 14 subjects or clusters"):
+        assert_allclose(fitted(naive).se, naive.bse)
 
 
 def test_a_claim_has_the_df_of_its_own_contrast():
@@ -147,3 +148,17 @@ def test_an_arm_of_one_has_no_robust_variance():
         fitted(fit, "alone")
     assert "fits exactly" in str(caught[0].message)
     assert fitted(fit, "alone", errors="model").se.item() == pytest.approx(fit.bse["alone"])
+
+
+def test_few_clusters_are_doubted_whatever_the_errors():
+    gee = smf.gee("y ~ a + x", "site", D)
+    clustered = smf.ols("y ~ a + x", D).fit(cov_type="cluster", cov_kwds={"groups": D.site})
+    for fit, errors in ((gee.fit(cov_type="naive"), "robust"), (clustered, "model")):
+        with pytest.warns(SwaldWarning, match="from 14 subjects or clusters as known"):
+            fitted(fit, "a", errors=errors)
+
+
+def test_a_glm_that_ignores_hc3_is_doubted():
+    fit = smf.glm("y ~ x + w + k + b", D.head(16)).fit(cov_type="HC3")
+    with pytest.warns(SwaldWarning, match="cov_type='HC3', which is too small"):
+        fitted(fit, "b")
