@@ -11,7 +11,8 @@ import truncscore
 from tests.commands import run_json
 
 V1 = Path(__file__).parent / "stored" / "v1"
-V2 = V1.with_name("v2")
+V2, V3 = V1.with_name("v2"), V1.with_name("v3")
+UNCORRECTED = "which has no small-sample correction"
 GRAPH = swald.Graph([0.8, 0.2], [[0, 1], [1, 0]])
 
 
@@ -28,7 +29,10 @@ def test_a_plan_gives_the_result_that_was_stored():
 def test_a_scenario_and_its_checkpoint_resume_without_running_again(tmp_path, monkeypatch):
     shutil.copytree(V1 / "checkpoint", tmp_path / "checkpoint")
     monkeypatch.delattr("truncscore._simulation.study.run_locally")
-    found = truncscore.simulate(V1 / "scenario.toml", 300, 3, checkpoint=tmp_path / "checkpoint")
+    with pytest.warns(swald.SwaldWarning, match=f"version 1, {UNCORRECTED}"):
+        found = truncscore.simulate(
+            V1 / "scenario.toml", 300, 3, checkpoint=tmp_path / "checkpoint"
+        )
     stored = swald.read_result(V1 / "study.json")["estimators"]
     assert found.estimators["mean"].tolist() == pytest.approx([row["mean"] for row in stored])
 
@@ -46,6 +50,7 @@ def test_a_result_from_a_later_release_is_refused(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:The checkpoint was begun:swald.SwaldWarning")
+@pytest.mark.filterwarnings(f"ignore:.*{UNCORRECTED}:swald.SwaldWarning")
 def test_a_checkpoint_that_knew_a_function_only_by_name(tmp_path, monkeypatch):
     from sklearn import linear_model, pipeline, preprocessing
 
@@ -126,3 +131,46 @@ def test_a_version_2_checkpoint(tmp_path, monkeypatch):
     assert study(kept).rejections.equals(fresh.rejections)
     with pytest.raises(swald.InputError, match="differs in 'weighting'"):
         study(kept, weighting="scale")
+
+
+@pytest.mark.filterwarnings("ignore:The test of .* unreliable:swald.SwaldWarning")
+def test_a_version_2_plan_of_a_small_trial_keeps_its_numbers_and_warns(tmp_path):
+    data, text = truncscore.appendix_trial().head(150), (V2 / "plan.toml").read_text()
+    stored = adjusted(swald.read_result(V2 / "test-of-a-small-trial.json"))
+    with pytest.warns(swald.SwaldWarning, match=f"= 2, {UNCORRECTED}.*'y', 'event_free', 'risk_1'"):
+        found = truncscore.run_plan(V2 / "plan.toml", data)
+    assert adjusted(found.test.to_dict()) == pytest.approx(stored, rel=1e-9)
+    assert UNCORRECTED in found.to_html()
+    (tmp_path / "plan.toml").write_text(
+        text.replace("[analysis]", "[analysis]\nsmall_sample = false")
+    )
+    confirmed = truncscore.run_plan(tmp_path / "plan.toml", data).test
+    assert adjusted(confirmed.to_dict()) == pytest.approx(stored, rel=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:The test of .* unreliable:swald.SwaldWarning")
+def test_a_version_3_plan():
+    stored = swald.read_result(V3 / "test.json")
+    found = truncscore.run_plan(V3 / "plan.toml", truncscore.appendix_trial().head(150)).test
+    for key in ("claims", "bounds"):
+        for ours, theirs in zip(found.to_dict()[key], stored[key], strict=True):
+            assert ours == pytest.approx(theirs)
+
+
+@pytest.mark.filterwarnings("ignore:The checkpoint was begun:swald.SwaldWarning")
+def test_checkpoints_keep_their_correction(tmp_path, monkeypatch):
+    def small(checkpoint, **options):
+        return truncscore.simulate(
+            "base", 150, 3, method="adjusted", checkpoint=checkpoint, **options
+        )
+
+    old, new = (shutil.copytree(one / "checkpoint", tmp_path / one.name) for one in (V2, V3))
+    fresh = small(None, workers=1)
+    monkeypatch.delattr("truncscore._simulation.study.run_locally")
+    assert small(new).to_frame()["lower"].tolist() == pytest.approx(
+        fresh.to_frame()["lower"].tolist()
+    )
+    assert study(old, small_sample=False).settings["small_sample"] is False
+    for resume in (lambda: small(new, small_sample=False), lambda: study(old, small_sample="auto")):
+        with pytest.raises(swald.InputError, match="differs in 'small_sample'"):
+            resume()
