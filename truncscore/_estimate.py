@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from swald import InputError
 from swald.plugin import as_seed, check_count, unknown
 
 from ._base.arguments import as_list
@@ -61,6 +62,7 @@ def estimate(
     start_date: str | None = None,
     small_sample: bool | str = "auto",
     bootstrap: int | None = None,
+    history: Mapping[str, float] | None = None,
 ) -> Fit:
     """Estimate the chance of being event-free at a landmark, and mean scores among the event-free.
 
@@ -85,8 +87,9 @@ def estimate(
     observed : str, list or mapping by score, optional
         A 0/1 column that says outright which scores to use. By default a score is used if it is
         present and follow-up reached the landmark.
-    method : {"adjusted", "naive", "doubly-robust"}
-        ``"doubly-robust"`` allows censoring and missingness to depend on the covariates.
+    method : {"adjusted", "naive", "doubly-robust", "longitudinal"}
+        ``"doubly-robust"`` allows censoring and missingness to depend on the covariates, and
+        ``"longitudinal"`` also on the ``history``.
     causes : list or mapping, optional
         Status values whose risks to add, as ``risk_1``; ``{1: "kidney"}`` gives ``risk_kidney``.
     utility : mapping, optional
@@ -104,7 +107,7 @@ def estimate(
     event_model, censoring_model : optional
         A formula or list of columns, a lifelines regression fitter or :class:`HazardModel`, a
         pair ``(model, covariates)``, or a named learner such as ``"weibull-aft"``. A censoring
-        model needs ``"doubly-robust"``.
+        model needs ``"doubly-robust"`` or ``"longitudinal"``.
     folds : int, optional
         Folds for cross-fitting: by default 5 if any model is the user's own, else 1 (none).
     rng : int or numpy.random.Generator
@@ -119,6 +122,9 @@ def estimate(
     bootstrap : int, optional
         Take the covariance from this many resamples, such as 1000, drawn within arms and strata.
         It does not need every working model to be right, and so is advised for ``"doubly-robust"``.
+    history : mapping, optional
+        For ``"longitudinal"``: from each column measured between baseline and the landmark to its
+        time, such as ``{"y@0.5": 0.5, "y@1": 1}``. A missed visit is an empty cell.
 
     Returns
     -------
@@ -146,6 +152,12 @@ def estimate(
     if missing_covariates not in MISSING_COVARIATES:
         raise unknown("missing_covariates", missing_covariates, MISSING_COVARIATES)
     folds = None if folds is None else check_count("folds", folds, 1)
+    if history is not None and not estimator.uses_history:
+        raise InputError(
+            f"method={method!r} cannot use earlier visits. Set <method> to 'longitudinal', or "
+            "leave <history> out.",
+            options=["method", "history"],
+        )
     small_sample = check_small_sample(small_sample)
     bootstrap = None if bootstrap is None else check_count("bootstrap", bootstrap, LEAST_RESAMPLES)
     data, notes, seed = plain_frame(data), Notes(), as_seed(rng)
@@ -154,25 +166,16 @@ def estimate(
     trial, rows, outcomes = read_trial(data, options, notes)
     names = [one.name for one in trial.scores]
     choices = read_choices(options, estimator.roles, names, rows.columns)
-    designs = Covariates(rows, outcomes, missing_covariates == "impute", notes)
+    dated = {one.column for one in trial.history if one.time}
+    designs = Covariates(rows, outcomes, missing_covariates == "impute", notes, dated)
     designs.check(choices.event.formula)
     trial = estimator.prepare(trial, choices, notes)
     models = choices.by_title() if estimator.roles else {}
     split = make_folds(trial, list(models.values()), designs, folds, seed)
     described = {title: choice.description for title, choice in models.items()}
     gammas, blocks = read_utility(utility, names), tuple(as_list(strata))
-    settings = Settings(
-        str(treatment),
-        method,
-        described,
-        split.count,
-        seed,
-        blocks,
-        gammas,
-        {},
-        small_sample,
-        bootstrap,
-    )
+    settings = Settings(str(treatment), method, described, split.count, seed, blocks, gammas)
+    settings = replace(settings, small_sample=small_sample, bootstrap=bootstrap)
     check_names(trial, settings)
     small = by_counts(trial, choices, designs if estimator.roles else None)
     corrections = {"auto": small, True: everything(trial), False: Corrections()}[small_sample]
@@ -183,15 +186,17 @@ def estimate(
     ]
     finish = stratified(trial, notes)
     arms = [estimate_arm(one, estimator, finish, corrections) for one in each]
+    has_covariates = trial.history or any(choice.formula.columns for choice in models.values())
     if bootstrap:
         arms, failed = bootstrapped(each[0], estimator, arms, bootstrap)
         settings = replace(settings, failed_resamples=failed)
-    elif relied_on and any(choice.formula.columns for choice in models.values()):
+    elif relied_on and has_covariates:
         notes.caution(
-            "The doubly robust standard errors assume that every working model is right, and can "
-            "be too small if one is not. Set bootstrap, to 1000 say, for errors that do not."
+            "These standard errors assume that every working model is right, and can be too "
+            "small if one is not. Set bootstrap, to 1000 say, for errors that do not."
         )
     arms = [with_sources(*pair, corrections) for pair in zip(each, arms, strict=True)]
-    if not any(choice.formula.columns for choice in models.values()):
+    if not has_covariates:
         estimator = replace(estimator, title=NAIVE.title)  # which every estimator then equals
-    return Fit(tuple(notes.items), trial, tuple(arms), settings, estimator, small)
+    baseline = designs.pooled() if trial.history else None
+    return Fit(tuple(notes.items), trial, tuple(arms), settings, estimator, small, baseline)

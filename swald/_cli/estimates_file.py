@@ -86,7 +86,8 @@ def read_estimates(path: Path, reading: Mapping[str, Any], pooled: bool) -> Esti
         ones *= not found._pvalues and bool((found.se == 1).all())
         warn(
             f"The numbers in {listing(unused)} are not used.{ones} "
-            "A column of correlations is named after its row, and one of standard errors se.",
+            "A column of correlations is named after its row, one of standard errors se, and one "
+            "of their degrees of freedom df.",
             ReadingWarning,
         )
     return found

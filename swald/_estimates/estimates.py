@@ -13,7 +13,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._base.checks import Floats, as_floats, check_covariance
-from .._base.errors import InputError, listing, unknown
+from .._base.errors import InputError, listing, unknown, warn
+from .._base.kinds import SampleWarning
 from .._base.precision import Precision, half_units, rounding_errors
 from .._base.text import format_df, format_number
 from .._io.display import Block, Bullets, Displayable, Table
@@ -450,7 +451,10 @@ class Estimates(Displayable, Exportable):
                 "Transform on another scale."
             ) from error
         self._refuse_pvalues(rows, "A transformation")
-        return self._mapped(values, rows, new_names, linear=False)
+        found = self._mapped(values, rows, new_names, linear=False)
+        if _WALD in found._notes:
+            warn(_WALD, SampleWarning)
+        return found
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate estimates, standard errors and unadjusted two-sided confidence limits.

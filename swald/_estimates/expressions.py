@@ -97,7 +97,8 @@ def linear_form(tokens: Sequence[Token], size: int, text: str) -> tuple[Floats, 
 
     problem = InputError(
         f"Cannot read {text!r} as a linear expression. Use names, numbers, parentheses and "
-        "+ - * /, such as '(high + low) / 2 - placebo'; quote a name in `backticks` if needed."
+        "+ - * /, such as '(high + low) / 2 - placebo'; quote a name in `backticks` if needed. "
+        "Multiply out a ratio of two estimates: 'a / b < 3' is 'a - 3 * b < 0' if b is positive."
     )
     if not kinds or {"exp", "log", "<", ">"} & set(kinds):
         raise problem

@@ -46,16 +46,19 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     bare = np.isnan(family.se)  # a p-value has no interval, and one of 0 or 1 no finite z
     rows, z = np.arange(len(family)), np.where(bare, family.z.clip(-_WIDEST, _WIDEST), family.z)
     ends = np.sort([family.limit(multiple), family.limit(-multiple)], axis=0)
-    left, right = min((z - multiple).min(), 0) - 1, max((z + multiple).max(), 0) + 1
+    bars = np.column_stack([z - multiple, z + multiple])
+    for row, part in family.restricted.items():  # whose intervals are not symmetric
+        if family.se[row]:
+            gaps = -part.gap(multiple[row]), part.turned().gap(multiple[row])
+            bars[row] = z[row] + np.divide(gaps, family.se[row])
+    left, right = min(bars.min(), 0) - 1, max(bars.max(), 0) + 1
     ax.axvspan(left, 0, color=PALE_GREY, linewidth=0)
     ax.axvline(0, color=GREY, linewidth=1)
     details = zip(family.claims, result.rejected, result._adjusted_text("= "), strict=True)
     for row, (claim, shown, pvalue) in enumerate(details):
         colour = BLUE if shown else ORANGE
         if not bare[row]:
-            ax.plot(
-                z[row] + multiple[row] * np.array([-1, 1]), [row, row], color=colour, linewidth=2
-            )
+            ax.plot(bars[row], [row, row], color=colour, linewidth=2)
         ax.plot(z[row], row, "o", color=colour, markerfacecolor=colour if shown else "white", ms=8)
         estimate = claim.shown(family.estimate[row])
         spread = family.se[row] * (estimate if claim.ratio else 1)

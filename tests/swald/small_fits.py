@@ -59,17 +59,22 @@ def counts(rng):
 
 
 def fitted_rejections(experiment, test, kinds, seeds):
-    """Trials × kinds of error: whether any claim is shown."""
+    """Trials × kinds of error × whether any claim is shown: as it is, and 2.8 SDs further on."""
     found = []
     with warnings.catch_warnings(action="ignore"):
+        pilots = (experiment(np.random.default_rng([1, seed]))[0] for seed in range(200))
+        spread = np.std([fit.params[fit.model.exog_names.index("x1")] for fit in pilots])
         for seed in seeds:
             fit, terms, options, claims, alpha = experiment(np.random.default_rng(seed))
-            each = [
-                swald.Estimates.from_statsmodels(fit, terms, errors=errors, **options)
-                for errors in kinds
-            ]
-            tests = (swald.closed_test(one, claims, alpha, test=test, draws=1000) for one in each)
-            found.append([result.rejected.any() for result in tests])
+            shift = 2.8 * spread * (-1 if claims else 1)
+            found.append([])
+            for errors in kinds:
+                est = swald.Estimates.from_statsmodels(fit, terms, errors=errors, **options)
+                both = est, est.contrast({name: f"{name} + {shift}" for name in terms})
+                tests = (
+                    swald.closed_test(one, claims, alpha, test=test, draws=1000) for one in both
+                )
+                found[-1].append([(result._adjusted <= alpha).any() for result in tests])
     return np.array(found)
 
 

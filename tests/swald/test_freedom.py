@@ -162,7 +162,7 @@ def test_a_bound_is_the_margin_at_which_the_claim_would_be_shown(test):
 
 def test_too_few_df_for_the_covariance_are_refused_with_an_alternative():
     est = Estimates([3, 3, 3, 3], np.eye(4), df=3)
-    with pytest.raises(InputError, match=r"more than 3 degrees of freedom.*test='holm'"):
+    with pytest.raises(InputError, match=r"needs df above 3.*test='holm'"):
         swald.closed_test(est)
     assert "liberal" in swald.closed_test(est, test="max-z", draws=1000).notes[0]
     assert not swald.closed_test(Estimates([3] * 4, np.eye(4), df=3, pooled=True)).notes

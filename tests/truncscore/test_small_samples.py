@@ -85,7 +85,7 @@ def test_one_event_against_none():
 def test_everyone_responds():
     data = pd.DataFrame({"a": np.repeat([0, 1], 32), "y": 1 * (np.arange(64) > 3)})
     found = fit(data.assign(time=3, status=0), covariates=None)
-    with pytest.warns(swald.SwaldWarning, match="only 0 such event"):
+    with pytest.warns(swald.SwaldWarning, match="no such events"):
         assert not found.test("y > 0").rejected.item()
     assert found.arms.to_frame().loc["y[1]", "lower"] < 0.9
 
@@ -253,5 +253,5 @@ def test_the_option_on_the_command_line(tmp_path):
     assert (found["corrected"], found["bootstrap"]) == ([], 20)
     assert "small_sample = false" in found["provenance"]["plan"]
     assert "auto, true or false" in refusal(*command, "--small-sample", "maybe")
-    with pytest.raises(swald.InputError, match="small_sample must be 'auto', true or false"):
+    with pytest.raises(swald.InputError, match="small_sample must be 'auto', or true or false"):
         fit(SMALL, small_sample=1)

@@ -150,11 +150,8 @@ def test_level_of_fitted_models():
     rows, kinds = [], ("HC0", "robust", "model")
     for title, experiment, test, alpha, model_holds in experiments:
         found = rates(partial(small_fits.fitted_rejections, experiment, test, kinds))
-        errors = np.sqrt(found * (1 - found) / TRIALS)
-        rows.append(
-            [title, alpha, *(with_error(*one, 3) for one in zip(found, errors, strict=True))]
-        )
-        assert holds(found[1 : 2 + model_holds], alpha), rows[-1]
+        rows.append([title, alpha, *(f"{level:.3f} / {power:.2f}" for level, power in found)])
+        assert holds(found[1 : 2 + model_holds, 0], alpha), rows[-1]
     publish("small-fits", markdown(["Experiment", "α", *(f"`{kind}`" for kind in kinds)], rows))
 
 

@@ -37,7 +37,27 @@ def _scores(texts: Sequence[str], option: str, given: Given) -> Any:
     if len(given["analysis"]["landmark"]) == 1 or not any("=" in text for text in texts):
         return texts
     pairs = named(texts, option, "COLUMN=LANDMARK for every score")
-    return {name: number(at, option) for name, at in pairs.items()}
+    return {name: _one_or_more(at, option) for name, at in pairs.items()}
+
+
+def _one_or_more(text: str, option: str) -> float | list[float]:
+    found = [number(part, option) for part in text.split(",")]
+    return found if len(found) > 1 else found[0]
+
+
+def _history(texts: Sequence[str], option: str, given: Given) -> Any:
+    if given["data.adam"]:
+        visits = named(texts, option, "TIME=VISIT or PARAMCD@TIME=VISIT, such as '168=Week 24'")
+        found: dict[str, dict[str, str]] = {}
+        for text, visit in visits.items():
+            name, _, time = text.rpartition("@")
+            for one in [name] if name else given["columns"].get("score", ()):
+                found.setdefault(one, {})[time] = visit
+        return found
+    if given["data.visits"] and not any("=" in text for text in texts):
+        return [number(part, option) for text in texts for part in text.split(",")]
+    pairs = named(texts, option, "COLUMN=TIME for every column")
+    return {name: _one_or_more(at, option) for name, at in pairs.items()}
 
 
 def _causes(texts: Sequence[str], option: str, given: Given) -> Any:
@@ -76,6 +96,10 @@ SYNTAXES: dict[str, tuple[str, Callable[[Sequence[str], str, Given], Any]]] = {
     "numbers": ("Write SCORE=VALUE.", _numbers),
     "scores": ("Write COLUMN or COLUMN=LANDMARK.", _scores),
     "causes": ("Write STATUS or STATUS=NAME.", _causes),
+    "history": (
+        "Write COLUMN=TIME; for visits, TIME or COLUMN=T1,T2; for ADaM, [PARAMCD@]TIME=VISIT.",
+        _history,
+    ),
     "switch": ("By default auto.", _switch),
     "by score": ("Write SCORE=... for one score.", _by_score),
 }

@@ -67,7 +67,7 @@ def simulate(
     """Run a simulation study: bias, coverage, power and type I error.
 
     SCENARIO is base, null, strong-covariate, heavy-censoring, two-markers, covariate-dependent,
-    or a file made from one of them with `truncscore scenario`.
+    dropout, or a file made from one of them with `truncscore scenario`.
     """
     if "draws" in testing:
         raise swald.InputError("A study uses the default number of draws. Leave --draws out.")

@@ -17,7 +17,7 @@ from .._models.arm import ArmModels
 from .base import Estimator, States
 from .corrections import Corrections, state_counts, state_events
 from .naive import mean_score, product_limit
-from .positivity import check_positivity
+from .positivity import Step, check_positivity
 from .quantity import ArmQuantities, Augmented, Positivity, Quantity, constant
 from .small_samples import score_stretch, state_stretch
 
@@ -45,9 +45,11 @@ def estimate_arm(
         means[at] = _state_means(of_states, at, states[at].estimates, corrected)
         if estimator.relies_on_models:
             name, certain = f"event_free{trial.suffix(at)}", np.ones(len(trial))
-            positivity[name] = check_positivity(
-                of_states, name, found.weights, certain, trial.time >= at
-            )
+            steps = found.steps() or {at: (found.weights, trial.time >= at)}
+            chances = {
+                time: Step(weights, certain, seen) for time, (weights, seen) in steps.items()
+            }
+            positivity[name] = check_positivity(of_states, name, chances)
     scores, unobserved = {}, {}
     for score in trial.scores:
         own = models.about(score_topic(score.name), score.name in corrections.scores)
@@ -88,7 +90,7 @@ def _note_if_few(
             continue
         outcome = "the standard error of that probability is unreliable"
         if corrected:
-            outcome += ". Tests and intervals take it at the margin instead"
+            outcome += ", and the small-sample correction takes it at the margin"
         elif not count:
             outcome = "that probability has standard error 0, which understates the uncertainty"
         amount = f"few {what}{when} ({count})" if count else f"no {what}{when}"

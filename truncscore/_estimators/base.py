@@ -9,7 +9,7 @@ from importlib import import_module
 from swald.plugin import unknown
 
 from .._base.notes import Notes
-from .._base.types import Floats
+from .._base.types import Flags, Floats
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
@@ -24,6 +24,10 @@ class States:
 
     estimates: list[Augmented]
     weights: Floats
+
+    def steps(self) -> dict[float, tuple[Floats, Flags]]:
+        """With visits: for each and the landmark, the weights so far, and who got that far."""
+        return {}
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class Estimator:
     prepare: Callable[[Trial, Choices, Notes], Trial]
     description: str = ""
     relies_on_models: bool = False
+    uses_history: bool = False
 
 
 def estimator_named(method: object) -> Estimator:

@@ -20,7 +20,7 @@ from .._base.notes import ModelWarning, Notes
 from .._base.parallel import in_processes, one_thread
 from .._base.types import Floats, Rows
 from .._models.arm import ArmModels
-from .._models.folds import Folds, content_order
+from .._models.folds import content_order
 from .arm import estimate_arm
 from .base import Estimator
 from .corrections import Corrections
@@ -45,17 +45,12 @@ class _Resampler:
     cells: Sequence[Rows]
 
     def _refit(self, number: int) -> Floats:
-        models, folds = self.models, self.models.folds
+        models = self.models
         rng = np.random.default_rng(np.random.SeedSequence(models.seed, spawn_key=(3, number)))
         rows = np.concatenate([rng.choice(cell, len(cell)) for cell in self.cells])
         # The copies of a subject share a fold, or a learner would be judged on what it had seen.
-        drawn = replace(
-            models,
-            trial=models.trial.resampled(rows),
-            covariates=models.covariates.resampled(rows),
-            folds=Folds(folds.count, np.arange(len(rows)), folds.fold[rows]),
-            notes=Notes(quiet=True),
-        )
+        drawn = replace(models.among(rows), notes=Notes(quiet=True))
+        drawn.trial.check_amount()
         arms = (
             estimate_arm(replace(drawn, arm=arm), self.estimator, lambda one: one, Corrections())
             for arm in range(len(drawn.trial.arms))
@@ -92,7 +87,7 @@ def _batches(resampler: _Resampler, count: int) -> Iterator[tuple[range, list[Ou
 
 def _cells(models: ArmModels) -> list[Rows]:
     trial = models.trial
-    order = content_order(trial, models.covariates.matrices())
+    order = content_order(trial, [one.matrix for one in models.covariates.built.values()])
     cell = (trial.arm if trial.stratum is None else trial.stratum * len(trial.arms) + trial.arm)[
         order
     ]
@@ -122,7 +117,7 @@ def bootstrapped(
     """Give the influence functions the resamples' covariance; and count those that failed."""
     trial, cells = models.trial, _cells(models)
     done: dict[int, Outcome] = {}
-    light = replace(models, covariates=models.covariates.resampled(np.arange(len(trial))))
+    light = replace(models, covariates=models.covariates.of(models.covariates.built))
     with progress_bar("Resampling", count) as report:
         for numbers, found in _batches(_Resampler(light, estimator, cells), count):
             done.update(zip(numbers, found, strict=True))

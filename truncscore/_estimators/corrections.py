@@ -40,7 +40,8 @@ def check_small_sample(value: object) -> str | bool:
         return bool(value)
     if not (isinstance(value, str) and value == "auto"):
         raise InputError(
-            f"<small_sample> must be 'auto', true or false, not {value!r}.", options="small_sample"
+            f"<small_sample> must be 'auto', or true or false without quotes, not {value!r}.",
+            options="small_sample",
         )
     return value
 

@@ -13,7 +13,7 @@ from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
 from .._models.choice import Choices
 from .base import Estimator, States
-from .positivity import check_positivity
+from .positivity import Step, check_positivity
 from .quantity import Augmented, Positivity, Quantity
 from .states import one_step_states
 
@@ -26,7 +26,9 @@ def doubly_robust_score(
     inside, followed = models.inside, models.trial.time >= score.landmark
     means = models.score_means(score, score.used)
     chance = models.observation_probabilities(score, followed)
-    positivity = check_positivity(models, score.name, weights, chance, score.used)
+    positivity = check_positivity(
+        models, score.name, {score.landmark: Step(weights, chance, score.used)}
+    )
     seen, correction = score.used & inside, np.zeros(len(inside))
     correction[seen] = weights[seen] / chance[seen] * (score.values - means)[seen]
     total = Augmented(

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from swald import InputError
 
 from .._base.notes import ModelWarning
-from .._base.types import Floats
+from .._base.types import Flags, Floats
 from .._models.arm import ArmModels
 from .quantity import Positivity
 
@@ -15,19 +16,28 @@ from .quantity import Positivity
 _THIN = 0.05
 
 
-def check_positivity(
-    models: ArmModels, name: str, weights: Floats, chance: Floats, seen: np.ndarray
-) -> Positivity:
-    """Return the least chances of being uncensored and observed, and the largest weight used."""
-    inside = models.inside
-    both = chance / weights
-    if (least_used := both[seen & inside].min()) < 1e-6:
+class Step(NamedTuple):
+    """Up to a visit or the landmark: 1/P(uncensored), P(observed), and who was ``seen``."""
+
+    weights: Floats
+    chance: Floats
+    seen: Flags
+
+
+def check_positivity(models: ArmModels, name: str, steps: Mapping[float, Step]) -> Positivity:
+    """By time: the least chances of being uncensored and observed, and the largest weight."""
+    inside, found = models.inside, {}
+    for time, (weights, chance, seen) in steps.items():
+        used = (chance / weights)[seen & inside].min()
+        found[time] = 1 / weights[inside].max(), chance[inside].min(), 1 / max(used, 1e-300)
+    least_used = 1 / max(largest for *_, largest in found.values())
+    if least_used < 1e-6:
         raise InputError(
             f"The working models give a subject in arm {models.name!r} no chance of being observed "
             f"for {name!r}, although they were. A learner has probably overfitted: regularise it "
             "and cross-fit it, but keep the covariates that predict censoring and missingness."
         )
-    if (least := both[inside].min()) < _THIN:
+    if (least := (chance / weights)[inside].min()) < _THIN:
         models.notes.add(
             f"Positivity is nearly violated for {name!r} in arm {models.name!r}: the chance of "
             f"being followed and observed is as low as {least:.2g}, and the largest weight is "
@@ -37,4 +47,4 @@ def check_positivity(
             "weights, and makes the standard errors wrong.",
             ModelWarning,
         )
-    return float(1 / weights[inside].max()), float(chance[inside].min()), float(1 / least_used)
+    return {time: tuple(map(float, figures)) for time, figures in found.items()}

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.types import Flags, Floats
 
-Positivity = tuple[float, float, float]
+Positivity = Mapping[float, tuple[float, ...]]
 
 
 @dataclass(frozen=True, eq=False)

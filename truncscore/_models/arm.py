@@ -11,7 +11,7 @@ from swald import InputError
 
 from .._base.notes import ModelWarning, Notes
 from .._base.types import Flags, Floats, Rows
-from .._data.covariates.design import Covariates
+from .._data.covariates.design import Covariates, Design
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .choice import Choice, Choices
@@ -66,7 +66,7 @@ class ArmModels:
         """E[score | X], fitted on the subjects ``among``."""
         choice = self.choices.score[score.name]
         self._note_if_thin(choice, f"scores in {score.name!r}", among)
-        return self._means(choice, f"model of {score.name!r}", score.values, among)
+        return self.means(choice, f"model of {score.name!r}", score.values, among)
 
     def observation_probabilities(self, score: Score, among: Flags) -> Floats:
         """P(the score is used | X), fitted on the subjects ``among``."""
@@ -77,7 +77,7 @@ class ArmModels:
             )
             return np.ones(len(self.trial))
         choice = self.choices.missingness[score.name]
-        return self._means(choice, f"missingness model of {score.name!r}", 1.0 * score.used, among)
+        return self.means(choice, f"missingness model of {score.name!r}", 1.0 * score.used, among)
 
     def event_hazard(self, rows: Rows, event: Flags, title: str) -> Hazard:
         self._note_if_thin(self.choices.event, "events", self.trial.event)
@@ -93,6 +93,14 @@ class ArmModels:
     def about(self, topic: Hashable, corrected: bool) -> ArmModels:
         """The same models, while they serve one topic."""
         return replace(self, notes=self.notes.about(topic, self.arm), corrected=corrected)
+
+    def among(self, rows: Rows) -> ArmModels:
+        """The models of some subjects, who keep their folds. A subject may come several times."""
+        order = np.argsort(np.argsort(self.folds.order)[rows], kind="stable")
+        folds = Folds(self.folds.count, order, self.folds.fold[rows])
+        return replace(
+            self, trial=self.trial.take(rows), covariates=self.covariates.take(rows), folds=folds
+        )
 
     def leverage(
         self, choice: Choice, rows: Flags, outcomes: int, weights: Floats | None = None
@@ -119,8 +127,20 @@ class ArmModels:
         where = " (in one or more folds)" if self.folds.count > 1 else ""
         return Report(self._title(model), where, self.relied_on, self.notes)
 
-    def _means(self, choice: Choice, model: str, y: Floats, among: Flags) -> Floats:
-        design, binary = self.covariates.design(choice.formula), choice.role == "missingness"
+    def means(
+        self,
+        choice: Choice,
+        model: str,
+        y: Floats,
+        among: Flags,
+        design: Design | None = None,
+        weights: Floats | None = None,
+    ) -> Floats:
+        """E[y | X], fitted on the subjects ``among``. A learner takes no ``weights``."""
+        design, binary = (
+            design or self.covariates.design(choice.formula),
+            choice.role == "missingness",
+        )
         means = np.empty(len(self.trial))
         for rows, new in self.splits():
             rows = rows[among[rows]]
@@ -129,8 +149,9 @@ class ArmModels:
             if np.ptp(y[rows]) == 0:
                 means[new] = y[rows[0]]
             elif choice.learner is None or not design.names:
+                own = np.ones(len(rows)) if weights is None else weights[rows]
                 fit = fit_logistic if binary else fit_linear
-                means[new] = fit(design, rows, y[rows], self._reporter(model))[new]
+                means[new] = fit(design, rows, y[rows], own, self._reporter(model))[new]
             else:
                 means[new] = predict_means(
                     choice.learner,

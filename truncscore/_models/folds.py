@@ -29,6 +29,7 @@ def content_order(trial: Trial, designs: list[Floats]) -> Rows:
     """Sorting by content before drawing means that shuffling the data changes nothing."""
     keys = [column for matrix in designs for column in matrix.T]
     keys += [array for score in trial.scores for array in (score.values, score.used)]
+    keys = [np.nan_to_num(one.values, nan=np.inf) for one in trial.history] + keys
     return np.lexsort([*keys, trial.event, trial.time])
 
 

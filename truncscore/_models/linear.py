@@ -9,14 +9,13 @@ from .._data.covariates.design import Design
 from .fallback import Report, Solution, linear_predictor
 
 
-def fit_linear(design: Design, rows: Rows, y: Floats, report: Report) -> Floats:
+def fit_linear(design: Design, rows: Rows, y: Floats, weights: Floats, report: Report) -> Floats:
     """Fit ``y`` on ``rows``, and return the mean of every subject."""
 
     def solve(x: Floats) -> Solution:
-        from statsmodels.regression.linear_model import OLS
-
-        params = OLS(y, np.column_stack([np.ones(len(x)), x]), hasconst=True).fit().params
+        root = np.sqrt(weights)
+        params = np.linalg.lstsq(np.column_stack([root, x * root[:, None]]), y * root)[0]
         return Solution(params[0], params[1:])
 
     means = linear_predictor(design, rows, len(rows) - 1, solve, report)
-    return np.full(len(design.matrix), y.mean()) if means is None else means
+    return np.full(len(design.matrix), np.average(y, weights=weights)) if means is None else means

@@ -12,7 +12,7 @@ from swald.plugin import NULLS, SOLVERS, TESTS, WEIGHTINGS
 from .option import FLAG, LABEL, NUMBER, SWITCH, TABLE, TEXT, WHOLE, Option, one_of, option
 
 # Each is the ESTIMATOR of the module of that name in _estimators.
-METHODS = ("naive", "adjusted", "doubly-robust")
+METHODS = ("naive", "adjusted", "doubly-robust", "longitudinal")
 MISSING_COVARIATES = ("refuse", "impute")
 
 Names = str | Sequence[str] | None
@@ -32,7 +32,7 @@ class Options:
     start_date: str | None = _column(TEXT, "if times are dates, the column with day 0", '#"..."')
     status: str = _column(TEXT, "the column that says what ended follow-up", '?"..."')
     score: Names | Mapping[str, float] = _column(
-        TEXT.several | NUMBER.table, "a score at the landmark", '?["..."]', "scores"
+        TEXT.several | NUMBER.several.table, "a score at the landmark", '?["..."]', "scores"
     )
     observed: Names | Mapping[str, str] = _column(
         TEXT.several | TEXT.table, "a 0/1 column of the scores to use", syntax="by score"
@@ -46,6 +46,12 @@ class Options:
     active: Any = _analysis(LABEL.several, "an active arm; by default all others")
     censored: Any = _analysis(LABEL.several, "a status that means no event; by default 0", "0")
     method: str = _analysis(one_of(*METHODS), "the estimator; by default adjusted", '"adjusted"')
+    history: Any = _analysis(
+        NUMBER.several | TABLE,
+        "the visits before the landmark, for longitudinal",
+        "#[...]",
+        "history",
+    )
     covariates: Names = _analysis(
         TEXT.several.once, 'baseline covariates, as in "age + log(bili)"', '#"..."', in_study=True
     )
@@ -77,7 +83,7 @@ class Options:
     )
     bootstrap: int | None = _analysis(
         WHOLE,
-        "resamples for the standard errors; advised for doubly-robust",
+        "resamples for the standard errors; advised if models are relied on",
         "#1000",
         in_study=True,
     )
@@ -85,7 +91,9 @@ class Options:
     score_model: Any = _model(_MEANS, _MODEL.format("random-forest"), '#"..."', "by score")
     missingness_model: Any = _model(_MEANS, "as the score model", syntax="by score")
     event_model: Any = _model(TEXT.several.once, _MODEL.format("weibull-aft"), '#"..."')
-    censoring_model: Any = _model(TEXT.several.once, "as the event model; needs doubly-robust")
+    censoring_model: Any = _model(
+        TEXT.several.once, "as the event model; for doubly-robust or longitudinal"
+    )
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Options:

@@ -114,6 +114,9 @@ class Analysis(Displayable, Exportable):
             "intersections": self.test.intersections.drop(columns="claims").reset_index(),
             "positivity": self.fit.positivity,
         }
+        if self.fit._trial.history:
+            tables["attendance"] = self.fit.attendance.reset_index()
+            tables["visit_means"] = self.fit.visit_means.reset_index()
         if self._with_bounds:
             tables["bounds"] = self.test.bounds().reset_index()
         for number, sweep in enumerate(self.sweeps, 1):

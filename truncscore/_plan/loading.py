@@ -19,6 +19,7 @@ from .._data.covariates.design import as_formula
 from .._data.sources.adam import from_adam
 from .._data.sources.adam_files import split_sheet
 from .._data.sources.frames import read_file
+from .._data.sources.schedules import score_landmarks
 from .._data.sources.visits import from_visits
 from .._data.trial.arms import ID_NAMES
 from .._models.named import split_named
@@ -73,11 +74,12 @@ def load(
     others = [*_covariate_columns(plan), *_values(columns.get("observed"))]
 
     if "adam" in data or "visits" in data:
-        if isinstance(score, Mapping):
-            raise InputError(
-                "With visits or ADaM, list the scores: each is taken at every landmark."
-            )
-        picking = {"score": scores, "read_options": reading, **kinds}
+        picking = {
+            "score": score or [],
+            "history": arguments.get("history"),
+            "read_options": reading,
+            **kinds,
+        }
         others = [name for name in others if name.removesuffix("_base") not in scores]
         if "adam" in data:
             subjects = _adam(source, data["adam"], folder, landmarks, labels + others, picking)
@@ -85,13 +87,23 @@ def load(
         else:
             subjects = _visits(source, plan, labels, others, picking)
             arguments["start_date"] = None  # the times are days by now
+        wanted, arguments["history"] = (
+            score_landmarks(score, landmarks),
+            subjects.attrs.get("history"),
+        )
+        arguments["score"] = scores
         if len(landmarks) > 1:
             arguments["score"] = {
-                name + landmark_suffix(at): at for at in landmarks for name in scores
+                name + landmark_suffix(at): at
+                for at in landmarks
+                for name in scores
+                if at in wanted[name]
             }
         return _with_categories(subjects, plan), arguments
 
     if isinstance(source, Path):
+        history = arguments.get("history")
+        others += list(history) if isinstance(history, Mapping) else []
         numeric = as_names([columns["time"], *scores, *kinds["numeric"]])
         text = as_names(
             [*as_list(arguments["id"]), *as_list(columns.get("start_date")), *kinds["text"]]

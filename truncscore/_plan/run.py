@@ -107,7 +107,7 @@ def run_plan(
             *(fit.utility_sweep(**testing, **one) for one in plan.get("utility_sweep", ())),
         )
         if fit._estimator.roles:
-            arguments |= {"method": "naive", "covariates": None, "bootstrap": None}
+            arguments |= {"method": "naive", "covariates": None, "bootstrap": None, "history": None}
             naive = estimate(subjects, **arguments)
     sections = {key: value for key, value in plan.items() if value}
     provenance = {

@@ -14,12 +14,16 @@ from matplotlib.figure import Figure
 
 
 def embedded(draw: Callable[[Axes], object], height: float) -> str:
+    return embedded_figure(lambda figure: draw(figure.add_subplot()), height)
+
+
+def embedded_figure(draw: Callable[[Figure], object], height: float) -> str:
     """Return a data URI of the plot. The same plot always gives the same bytes."""
     settings: Any = {"svg.hashsalt": "truncscore", "svg.fonttype": "none", "text.usetex": False}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
         figure, buffer = Figure(figsize=(8.6, height), layout="constrained"), io.BytesIO()
-        draw(figure.add_subplot())
+        draw(figure)
         figure.savefig(
             buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
         )

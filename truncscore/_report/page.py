@@ -12,7 +12,8 @@ from markupsafe import Markup
 from swald.plugin import Block, Heading, Table, format_number, format_pvalue, printable, render_html
 
 from .._results import wording
-from .figures import embedded
+from .._results.plots import visits_height
+from .figures import embedded, embedded_figure
 
 if TYPE_CHECKING:
     from .._plan.analysis import Analysis
@@ -86,6 +87,13 @@ def _precision(analysis: Analysis) -> Table:
     return Table(["Difference", "Naive", "SE", "With covariates", "SE", "Change in SE"], rows)
 
 
+def _visits(fit: Fit) -> tuple[Markup, str] | None:
+    if not fit._trial.history:
+        return None
+    picture = embedded_figure(fit.plot_visits, visits_height(fit.visit_means))
+    return _html([wording.attendance_table(fit.attendance)]), picture
+
+
 def render(analysis: Analysis) -> str:
     fit, test = analysis.fit, analysis.test
     table = fit.to_frame()
@@ -108,6 +116,7 @@ def render(analysis: Analysis) -> str:
         closed_test=_html(test.blocks()),
         precision=_html([_precision(analysis)]),
         forest=embedded(test.plot, 1.2 + 0.55 * len(test.rejected)),
+        visits=_visits(fit),
         curves=embedded(fit.plot, 3.6),
         sweeps=[(one, _html(one.blocks()), embedded(one.plot, 3.2)) for one in analysis.sweeps],
         notes=[note for note in fit.notes if note not in analysis.warnings],

@@ -53,7 +53,8 @@ def cautions(
             how = "is unreliable"
             if corrected & set(used):
                 how = "is corrected for few events, but may still be unreliable"
-            text = f"an arm has only {fewest} such event(s), or non-event(s), by the landmark."
+            amount = f"only {fewest} such event(s)" if fewest else "no such events"
+            text = f"an arm has {amount}, or non-events, by the landmark."
             notes.append(Note(f"The test of {claim!r} {how}: {text}", ModelWarning))
     return notes + [note for one in endpoints for note in one.cautions(coefficients)]
 

@@ -26,6 +26,7 @@ from swald.plugin import (
 from .._base.arguments import as_list, finite_number
 from .._base.notes import AssumptionWarning
 from .._data.columns import find_label
+from .._data.covariates.design import Design
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._endpoints.base import Endpoint, Settings
@@ -37,9 +38,11 @@ from .._estimators.quantity import ArmQuantities
 from . import tables, wording
 from .claims import NO_CLAIMS, cautions, companions, default_claims
 from .sweep import Sweep, sweep, within
+from .visit_means import visit_means
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Claims = str | Iterable[str] | None
 _SHIFTS_IN_SDS = (0.25, 0.5, 1, 2, 4, 8, 16)
@@ -62,6 +65,7 @@ class Fit(Displayable, Exportable):
     _settings: Settings
     _estimator: Estimator
     _small: Corrections  # what the counts call for, whether or not it was done
+    _baseline: Design | None  # the covariates, kept only for the means at earlier visits
 
     @property
     def method(self) -> str:
@@ -95,9 +99,28 @@ class Fit(Displayable, Exportable):
     def positivity(self) -> pd.DataFrame:
         """The least chances of being uncensored and observed, and the largest weights.
 
-        Empty unless the method is doubly robust.
+        Empty unless the method is doubly robust or longitudinal. With a history, each ``visit`` has
+        a row with the chances of getting that far.
         """
         return tables.positivity_table(self._trial, self._arms)
+
+    @property
+    def attendance(self) -> pd.DataFrame:
+        """By visit and arm, what became of every subject.
+
+        They ``attended``, with any value; ``missed`` it but came later; had ``dropped_out`` though
+        still followed; or had been ``censored`` or had the ``event`` before it.
+        """
+        return tables.attendance_table(self._trial)
+
+    @property
+    def visit_means(self) -> pd.DataFrame:
+        """By marker, visit and arm: the mean among the event-free, with its 95% limits.
+
+        A landmark's are the fit's own. Each earlier visit is analysed as a landmark, with the
+        default working models on all the fit's covariates, and is NaN if it has too few values.
+        """
+        return self._visit_means.copy()
 
     def test(self, claims: Claims = None, alpha: float = 0.025, **options: Any) -> swald.ClosedTest:
         """Run :func:`swald.closed_test` on the contrasts.
@@ -313,6 +336,33 @@ class Fit(Displayable, Exportable):
 
         return event_free_curves(self._trial, self._settings.treatment, ax)
 
+    def plot_visits(self, figure: Figure | None = None) -> Figure:
+        """Draw :attr:`visit_means` for each marker, above the event-free curves.
+
+        Parameters
+        ----------
+        figure : matplotlib Figure, optional
+            An empty figure to draw on; by default a new one.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> data = truncscore.scenarios.scenario("dropout").generate(1000)
+        >>> history = {"y@0.5": 0.5, "y@1": 1, "y@1.5": 1.5}
+        >>> fit = truncscore.estimate(
+        ...     data, "a", "time", "status", 2, "y", "x1", method="longitudinal", history=history
+        ... )
+        >>> len(fit.plot_visits().axes)
+        2
+        """
+        from .plots import visit_curves
+
+        return visit_curves(self._visit_means, self._trial, self._settings.treatment, figure)
+
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Return a row per arm and contrast of each quantity, with two-sided limits.
 
@@ -350,6 +400,9 @@ class Fit(Displayable, Exportable):
             "positivity": self.positivity.to_dict("records"),
             "notes": self.notes,
         }
+        if history := {one.column: one.time for one in self._trial.history if one.time}:
+            attendance = self.attendance.reset_index().to_dict("records")
+            fields |= {"history": history, "attendance": attendance}
         return record("fit", fields)
 
     def blocks(self) -> list[Block]:
@@ -357,6 +410,7 @@ class Fit(Displayable, Exportable):
         return [
             Heading(f"{self._estimator.title} estimates {by}"),
             wording.subject_table(self.counts),
+            *([wording.attendance_table(self.attendance)] if self._trial.history else []),
             *wording.estimate_blocks(self.to_frame(), self.contrasts),
             *wording.positivity_blocks(self.positivity),
             Bullets([*self.assumptions, *self.notes]),
@@ -365,6 +419,14 @@ class Fit(Displayable, Exportable):
     @cached_property
     def _endpoints(self) -> list[Endpoint]:
         return endpoints(self._trial, self._settings, self._arms)
+
+    @cached_property
+    def _visit_means(self) -> pd.DataFrame:
+        if self._baseline is None:
+            raise swald.InputError(
+                "This fit has no earlier visits. Give history, with method='longitudinal'."
+            )
+        return visit_means(self._trial, self._settings, self._baseline, self.arms.to_frame())
 
     @property
     def _corrected(self) -> list[str]:

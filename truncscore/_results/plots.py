@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from scipy import special
 
 from swald.plugin import PALETTE, plot_axes, plot_label
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 _DASHES = ("-", "--", "-.", ":")
 _MOST_STEPS = 2000
+_OFFSET = 0.012
 
 
 def _line_style(i: int) -> dict[str, Any]:
@@ -45,6 +48,41 @@ def event_free_curves(trial: Trial, treatment: str, ax: Axes | None) -> Axes:
     ax.legend(lines, names, title=plot_label(treatment, 40), frameon=False, loc="best")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def visit_curves(
+    means: pd.DataFrame, trial: Trial, treatment: str, figure: Figure | None
+) -> Figure:
+    markers, last = means.groupby("marker", sort=False), max(trial.landmarks)
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=(7.0, visits_height(means)), layout="constrained")
+    *axes, below = figure.subplots(len(markers) + 1, sharex=True)
+    for ax, (marker, table) in zip(axes, markers, strict=True):
+        for arm in range(arms := len(trial.arms)):
+            own = table.iloc[arm::arms].dropna()
+            # A small offset keeps the arms' intervals from hiding each other.
+            times = own.index.get_level_values("visit") + _OFFSET * last * (arm - (arms - 1) / 2)
+            reach = (own[["lower", "upper"]].to_numpy().T - own["estimate"].to_numpy()) * [
+                [-1],
+                [1],
+            ]
+            ax.errorbar(times, own["estimate"], reach.clip(0), marker="o", ms=4, **_line_style(arm))
+        ax.set_ylabel(plot_label(marker, 20))
+        ax.spines[["top", "right"]].set_visible(False)
+    axes[0].set_title("Mean among the event-free, with 95% intervals", fontsize=10)
+    event_free_curves(trial, treatment, below)
+    lowest = min(
+        np.interp(last * 1.05, *line.get_data()) for line in below.lines[: len(trial.arms)]
+    )
+    below.set(xlim=(-0.03 * last, 1.05 * last), ylim=(max(lowest - 0.05, 0), 1.005))
+    below.set_ylabel("Event-free\n(Kaplan–Meier)")
+    return figure
+
+
+def visits_height(means: pd.DataFrame) -> float:
+    return 1.0 + 2.0 * (1 + len(means.index.unique("marker")))
 
 
 def sweep_curves(sweep: Sweep, ax: Axes | None) -> Axes:

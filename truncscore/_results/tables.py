@@ -9,6 +9,7 @@ import pandas as pd
 
 from swald import Estimates
 
+from .._data.trial.events import at_landmark
 from .._data.trial.trial import Trial
 from .._endpoints.base import Endpoint
 from .._estimators.quantity import ArmQuantities
@@ -33,12 +34,41 @@ def count_table(trial: Trial) -> pd.DataFrame:
 
 def positivity_table(trial: Trial, arms: Sequence[ArmQuantities]) -> pd.DataFrame:
     rows = [
-        (name, label, *found)
+        (name, label, time, *found)
         for label, arm in zip(trial.arms, arms, strict=True)
-        for name, found in arm.positivity.items()
+        for name, steps in arm.positivity.items()
+        for time, found in steps.items()
     ]
-    columns = ["quantity", "arm", "min_uncensored", "min_observed", "max_weight"]
-    return pd.DataFrame(rows, columns=columns)
+    columns = ["quantity", "arm", "visit", "min_uncensored", "min_observed", "max_weight"]
+    table = pd.DataFrame(rows, columns=columns)
+    return table if trial.history else table.drop(columns="visit")
+
+
+def attendance_table(trial: Trial) -> pd.DataFrame:
+    """A row per visit or landmark and arm. Each subject is in one of the columns."""
+    seen = {at: np.zeros(len(trial), dtype=bool) for at in trial.landmarks if trial.scores}
+    for time, who in [(one.time, one.seen) for one in trial.history if one.time] + [
+        (score.landmark, score.used) for score in trial.scores
+    ]:
+        seen[time] = seen.get(time, False) | who
+    rows, later = {}, np.zeros(len(trial), dtype=bool)
+    for time in sorted(seen, reverse=True):
+        ended = (trial.time < time) & ~at_landmark(trial.time, time)
+        groups = {
+            "attended": ~ended & seen[time],
+            "missed": ~ended & ~seen[time] & later,
+            "dropped_out": ~ended & ~seen[time] & ~later,
+            "censored": ended & ~trial.event,
+            "event": ended & trial.event,
+        }
+        later |= seen[time]
+        for arm, label in reversed(list(enumerate(trial.arms))):
+            rows[time, label] = {
+                key: int(who[trial.arm == arm].sum()) for key, who in groups.items()
+            }
+    return pd.DataFrame.from_dict(dict(reversed(rows.items())), "index").rename_axis(
+        ["visit", "arm"]
+    )
 
 
 def by_name(estimates: Estimates) -> dict[str, dict[str, float]]:

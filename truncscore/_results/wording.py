@@ -30,6 +30,15 @@ _COUNTS = {
 }
 
 
+def attendance_table(attendance: pd.DataFrame) -> Table:
+    header = ["Visit", "Arm", "Attended", "Missed it", "Dropped out", "Censored", "Had the event"]
+    rows = [
+        [f"{time:g}", label_text(arm), *map(str, counts)]
+        for (time, arm), counts in attendance.iterrows()
+    ]
+    return Table(header, rows, labels=2)
+
+
 def digits(estimate: pd.Series) -> float:
     """What sets the digits of an estimate: its standard error, or its interval if that is 0."""
     return float(estimate["se"] or (estimate["upper"] - estimate["lower"]) / 4)
@@ -90,10 +99,12 @@ def estimate_blocks(table: pd.DataFrame, contrasts: Estimates) -> list[Block]:
 
 
 def positivity_blocks(table: pd.DataFrame) -> list[Block]:
-    header = ["Positivity", "Arm", "Least P(uncensored)", "Least P(observed)", "Largest weight"]
+    labels = [name for name in ("quantity", "arm", "visit") if name in table]
+    header = ["Positivity", "Arm", "Up to time"][: len(labels)]
+    header += ["Least P(uncensored)", "Least P(observed)", "Largest weight"]
     rows = [
-        [name, str(arm), *(f"{value:.3g}" for value in values)]
-        for name, arm, *values in table.itertuples(index=False)
+        [*map(label_text, row[: len(labels)]), *(f"{value:.3g}" for value in row[len(labels) :])]
+        for row in table.itertuples(index=False)
     ]
     return [Table(header, rows, labels=2)] if rows else []
 
@@ -135,6 +146,17 @@ def method_lines(
             roles.setdefault(model, []).append(role)
         models = "; ".join(f"{', '.join(shared)}: {model}" for model, shared in roles.items())
         lines.append(f"Working models, fitted per arm: {models}.")
+    schedules: dict[str, dict[str, None]] = {}
+    for one in trial.history:
+        schedules.setdefault(one.marker, {})[f"{one.time:g}"] = None
+    if schedules:
+        history = "; ".join(
+            f"{marker} at {', '.join(times)}" for marker, times in schedules.items()
+        )
+        lines.append(
+            f"At each visit the models also use the history so far: {history}. A missed visit is "
+            "carried forward and marked, and is assumed unrelated to outcomes."
+        )
     if settings.folds > 1:
         lines.append(
             f"The models were cross-fitted in {settings.folds} folds, seed {settings.rng}."

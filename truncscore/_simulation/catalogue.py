@@ -12,7 +12,7 @@ from typing import Any
 from swald import InputError
 from swald.plugin import listing, read_toml, unknown
 
-from .scenario import Arm, Linear, Marker, Scenario, Uniform, Weibull
+from .scenario import Arm, Linear, Marker, Scenario, Uniform, Visits, Weibull
 
 # The paper's calibration to the FLOW trial: eGFR at year 2, kidney events, other deaths.
 _BASE = Scenario(
@@ -66,6 +66,14 @@ def _informative(arm: Arm, side: int) -> Arm:
     )
 
 
+def _repeated(arm: Arm, side: int) -> Arm:
+    """More events and censoring than the base case, and hardly a score missed by chance."""
+    events = tuple(Weibull(Linear(log(rate) - 0.15 * side, -0.025), 1.3) for rate in (0.05, 0.025))
+    return Arm((replace(arm.markers[0], measured=Linear(4.0)),), events, Weibull(Linear(log(0.07))))
+
+
+# A fall in eGFR raises the risk of an event, and of dropping out, above all on control.
+_FALLING = Visits((0.5, 1.0, 1.5), -0.05, (-2.9, -2.7), (0.2, 0.05), -0.02, 0.03)
 _BUILT_IN = {
     one.name: one
     for one in (
@@ -81,6 +89,7 @@ _BUILT_IN = {
         ),
         _variant("two-markers", _second_marker, marker_correlation=-0.3),
         _variant("covariate-dependent", _informative),
+        _variant("dropout", _repeated, visits=_FALLING),
     )
 }
 _PARTS: dict[str, type] = {
@@ -92,6 +101,7 @@ _PARTS: dict[str, type] = {
     "mean": Linear,
     "measured": Linear,
     "log_rate": Linear,
+    "visits": Visits,
 }
 
 
@@ -121,7 +131,8 @@ def scenario(source: str | os.PathLike[str] = "base", **changes: Any) -> Scenari
     ----------
     source : str or path
         The built-in ones are ``"base"``, ``"null"``, ``"strong-covariate"`` and
-        ``"heavy-censoring"`` from the paper, and ``"two-markers"`` and ``"covariate-dependent"``.
+        ``"heavy-censoring"`` from the paper, and ``"two-markers"``, ``"covariate-dependent"`` and
+        ``"dropout"``.
     **changes
         New values for fields of the :class:`Scenario`.
 

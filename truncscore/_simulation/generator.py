@@ -11,14 +11,11 @@ from scipy import special
 from swald.plugin import as_seed, check_count
 
 from .._base.types import Floats
+from .course import draw_course
+from .predictor import predictor
 
 if TYPE_CHECKING:
-    from .scenario import Linear, Scenario
-
-
-def predictor(linear: Linear, scenario: Scenario, x1: Floats, x2: np.ndarray) -> Floats:
-    centre = np.dot(scenario.x1_mean, [1 - scenario.x2_rate, scenario.x2_rate])
-    return linear.intercept + linear.x1 * (x1 - centre) + linear.x2 * x2
+    from .scenario import Scenario
 
 
 def generate(scenario: Scenario, n: int, seed: int | np.random.Generator) -> pd.DataFrame:
@@ -28,15 +25,24 @@ def generate(scenario: Scenario, n: int, seed: int | np.random.Generator) -> pd.
     x1 = np.take(scenario.x1_mean, x2) + np.take(scenario.x1_sd, x2) * rng.standard_normal(n)
     arms = (scenario.active, scenario.control)
 
-    def latent_time(law: Any, exponential: Floats) -> Floats:
-        if not hasattr(law, "log_rate"):  # uniform
-            return law.upper * np.exp(-exponential)
-        return (exponential * np.exp(-predictor(law.log_rate, scenario, x1, x2))) ** (1 / law.shape)
+    course = draw_course(scenario, active, x1, x2, rng) if scenario.visits else None
 
-    times = []
+    def latent_time(law: Any, exponential: Floats, censoring: bool) -> Floats:
+        if not hasattr(law, "log_rate"):  # uniform
+            if course is None:
+                return law.upper * np.exp(-exponential)
+            reached = -np.log1p(-np.minimum(course.starts / law.upper, 1 - 1e-15))[:, None]
+            return -law.upper * np.expm1(-course.spent(exponential, reached, censoring))
+        log_rate = predictor(law.log_rate, scenario, x1, x2)
+        if course is not None:
+            reached = np.outer(course.starts**law.shape, np.exp(log_rate))
+            exponential = course.spent(exponential, reached, censoring)
+        return (exponential * np.exp(-log_rate)) ** (1 / law.shape)
+
+    times: list[Floats] = []
     for laws in zip(*((arm.censoring, *arm.events) for arm in arms), strict=True):
         exponential = rng.standard_exponential(n)
-        times.append(np.where(active, *(latent_time(law, exponential) for law in laws)))
+        times.append(np.where(active, *(latent_time(law, exponential, not times) for law in laws)))
     time, free = np.min(times, axis=0), np.min(times[1:], axis=0) >= scenario.landmark
     columns = {
         "a": 1 * active,
@@ -46,13 +52,18 @@ def generate(scenario: Scenario, n: int, seed: int | np.random.Generator) -> pd.
         "status": np.argmin(times, axis=0),
     }
     count, rho = len(scenario.scores), scenario.marker_correlation
-    noise = np.linalg.cholesky(rho + (1 - rho) * np.eye(count)) @ rng.standard_normal((count, n))
+    normals = rng.standard_normal((count, n))
+    if course is not None:
+        normals[0] = course.residual
+        columns |= course.columns(scenario, time)
+    noise = np.linalg.cholesky(rho + (1 - rho) * np.eye(count)) @ normals
     for residual, *markers in zip(noise, *(arm.markers for arm in arms), strict=True):
         score = np.where(
             active, *(predictor(m.mean, scenario, x1, x2) + m.sd * residual for m in markers)
         )
         odds = np.where(active, *(predictor(m.measured, scenario, x1, x2) for m in markers))
         taken, followed = rng.random(n) < special.expit(odds), time >= scenario.landmark
+        taken &= course is None or course.stays
         seen = taken & followed if scenario.missingness == "text" else free & (taken | followed)
         columns[markers[0].name] = np.where(seen, score, np.nan)
         columns[f"r_{markers[0].name}"] = 1 * seen

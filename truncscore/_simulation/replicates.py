@@ -52,6 +52,8 @@ class Protocol:
         if "covariates" not in self.options:
             models = ("score_model", "missingness_model", "event_model")
             options |= {name: getattr(scenario, name) for name in models}
+        if scenario.history and estimator_named(method).uses_history:
+            options["history"] = scenario.history
         options |= self.options
         unused = set(OPTIONS["models"]) - {
             f"{role}_model" for role in estimator_named(method).roles

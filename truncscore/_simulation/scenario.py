@@ -91,6 +91,49 @@ class Arm:
 
 
 @dataclass(frozen=True)
+class Visits:
+    """Earlier visits for the first marker, which starts at X1 and wanders off a straight course.
+
+    Its departure from that course is a Brownian motion, which ends in the marker's residual.
+
+    Attributes
+    ----------
+    times : tuple of float
+        Between baseline and the landmark.
+    hazard : float
+        The log hazard ratio of every event, per unit of departure at the last visit.
+    dropout, fall : tuple of float
+        For control and active: the log odds of not coming again after baseline or a visit, and
+        their rise per unit by which the marker has fallen since it was last seen.
+    censoring : float
+        The log hazard ratio of censoring, per unit of the last value seen above the mean of X1.
+    gaps : float
+        The chance of missing a visit without dropping out.
+    """
+
+    times: tuple[float, ...]
+    hazard: float = 0.0
+    dropout: tuple[float, float] = (-3.0, -3.0)
+    fall: tuple[float, float] = (0.0, 0.0)
+    censoring: float = 0.0
+    gaps: float = 0.0
+
+    def __post_init__(self) -> None:
+        for field in ("times", "dropout", "fall"):
+            value = getattr(self, field)
+            if not isinstance(value, tuple | list) or (field != "times" and len(value) != 2):
+                raise InputError(
+                    f"Visits.{field} needs a list; of two numbers, unless it is times."
+                )
+        _check(self, "times", 0)
+        for field in ("hazard", "dropout", "fall", "censoring"):
+            _check(self, field)
+        _check(self, "gaps", -1e-300, 1)
+        if not self.times or list(self.times) != sorted(set(self.times)):
+            raise InputError("Visits.times needs one or more times, in increasing order.")
+
+
+@dataclass(frozen=True)
 class Scenario:
     """How a trial is generated and analysed. Change one with :func:`dataclasses.replace`.
 
@@ -109,6 +152,8 @@ class Scenario:
         only if it is not taken *and* follow-up ended before the landmark.
     score_model, missingness_model, event_model : str
         Formulas of the working models that a study fits.
+    visits : Visits, optional
+        Earlier visits, and dropout that depends on them. A study gives them to ``"longitudinal"``.
 
     Examples
     --------
@@ -130,6 +175,7 @@ class Scenario:
     score_model: str = "x1 + x2"
     missingness_model: str = "x1 + x2"
     event_model: str = "x1 + x2"
+    visits: Visits | None = None
 
     def __post_init__(self) -> None:
         names = self.scores
@@ -152,6 +198,14 @@ class Scenario:
         _check(self, "x1_mean")
         _check(self, "x1_sd", 0)
         _check(self, "marker_correlation", -1 / max(len(names) - 1, 1), 1)
+        if self.visits and (self.visits.times[-1] >= self.landmark or self.missingness != "text"):
+            raise InputError("Visits need times before the landmark, and missingness='text'.")
+
+    @property
+    def history(self) -> dict[str, float]:
+        """The columns of the earlier visits, with their times."""
+        times = self.visits.times if self.visits else ()
+        return {f"{self.scores[0]}@{time:.10g}": time for time in times}
 
     @property
     def scores(self) -> list[str]:
@@ -171,7 +225,7 @@ class Scenario:
         -------
         DataFrame
             A row per subject: ``a``, ``x1``, ``x2``, ``time``, ``status``, the scores, and
-            ``r_<score>``.
+            ``r_<score>``. With visits, also the first score's ``_base`` and :attr:`history`.
 
         Examples
         --------
@@ -207,7 +261,7 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain values, with ``format_version``."""
-        return {"format_version": 1, **asdict(self)}
+        return {"format_version": 1, **{k: v for k, v in asdict(self).items() if v is not None}}
 
     def to_toml(self) -> str:
         """Return the text of a scenario file, which :func:`scenario` opens."""

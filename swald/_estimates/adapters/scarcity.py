@@ -27,6 +27,8 @@ _FEW_UNITS = 30
 _FEW_DF = 4
 # A share of a variance, or of a comparison, that is too small to matter.
 _SLIGHT = 0.05
+# Standard errors that differ by this factor tell of a wrong model.
+_APART = 1.5
 
 
 def caution(found: Estimates, about: pd.Series | bool, problem: str) -> None:
@@ -70,7 +72,7 @@ def check_events_in_all(found: Estimates, events: float, size: int, each: int, w
 
 def check_units(found: Estimates, count: int, remedy: str) -> None:
     if count < _FEW_UNITS:
-        problem = f"it takes the variance from {count} subjects or clusters as known."
+        problem = f"its variance comes from only {count} subjects or clusters, uncorrected."
         caution(found, True, f"{problem} {remedy}")
 
 
@@ -89,4 +91,13 @@ def check_chosen(found: Estimates, corrected: Estimates, cov_type: str) -> None:
         found.se < (1 - _SLIGHT) * corrected.se,
         f"its standard error is that of cov_type={cov_type!r}, which is too small with so few "
         "subjects or clusters. Fit without cov_type, and give any clusters as id=.",
+    )
+
+
+def check_independent(own: Estimates, corrected: Estimates) -> None:
+    caution(
+        own,
+        np.abs(np.log(own.se / corrected.se)) > np.log(_APART),
+        "errors='model' takes the rows of one subject as independent, and its standard error is "
+        "far from the one that does not. Put the subject in the model, or leave errors unset.",
     )

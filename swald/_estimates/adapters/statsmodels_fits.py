@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..._base.checks import Floats, check_choice
+from ..._base.checks import Floats
 from ..._base.errors import InputError
 from ..labels import as_pandas
 from ..subjects import Rows
@@ -30,6 +30,7 @@ from .scarcity import (
     EVENTS_IN_GLM,
     check_chosen,
     check_events,
+    check_independent,
     check_leverage,
     check_units,
 )
@@ -61,7 +62,11 @@ _UNSOLVED = 0.25
 
 
 def from_statsmodels(result: Any, terms: Terms, ids: Any, errors: str) -> Estimates:
-    check_choice("errors", errors, ("robust", "model", "HC0"))
+    if not isinstance(errors, str) or errors not in ("robust", "model", "HC0"):
+        raise InputError(
+            f"Unknown errors {errors!r}. Choose 'robust' (HC2 or CR2), 'model' or 'HC0', or give "
+            "the fit a cov_type."
+        )
     fit = read_coefficients(result, terms)
     if is_shrunk(result) or is_refitted(result):
         warn_of_penalty(is_refitted(result))
@@ -71,8 +76,8 @@ def from_statsmodels(result: Any, terms: Terms, ids: Any, errors: str) -> Estima
         fit, freedom=imputed_freedom(result) if is_imputed(result) else own_freedom(result)
     )
     chose_own = getattr(result, "cov_type", "") == "naive"
-    found = _estimates(result, fit, ids, "model" if chose_own else errors)
-    _check_amount(result, fit, found)
+    found = _estimates(result, fit, ids, errors := "model" if chose_own else errors)
+    _check_amount(result, fit, found, errors)
     return found
 
 
@@ -92,6 +97,7 @@ def _estimates(result: Any, fit: Coefficients, ids: Any, errors: str) -> Estimat
         fit = replace(fit, cov=np.asarray(result.cov_naive) if cov_type == "naive" else robust)
     else:
         shifts, robust, design = row_shifts(result, cov_type), fit.cov, None
+    plain = shifts if kind == "GEE" or cov_type == "nonrobust" else row_shifts(result, "nonrobust")
     if cov_type != "nonrobust":
         # The fit already has a sandwich: ours must be that one, up to a small-sample factor.
         finite = ~fit.unbounded.any(axis=1)
@@ -107,40 +113,32 @@ def _estimates(result: Any, fit: Coefficients, ids: Any, errors: str) -> Estimat
     else:
         check_clusters(rows := used.subjects(ids), clusters)
     subjects = Subjects.of(rows, len(shifts))
-    if errors == "model":
-        return with_own_errors(fit, subjects.summed(shifts), subjects)
+    summed = subjects.summed(shifts)
     if errors == "HC0":
-        found = with_influence(fit, subjects.summed(shifts), subjects)
+        found = with_influence(fit, summed, subjects)
     else:
+        columns = np.flatnonzero(fitted_columns(result))
         design = weighted_design(result) if design is None else design
-        found = _with_leverage(result, fit, shifts, subjects, design)
+        leverage = Leverage.of(design[:, columns], subjects.codes, columns)
+        corrected = leverage.corrected(summed if plain is shifts else subjects.summed(plain))
+        found = robust_errors = with_influence(fit, corrected, subjects, leverage)
+        if errors == "model":
+            found = with_own_errors(fit, summed, subjects)
+            if clusters is None and len(summed) < len(shifts):
+                check_independent(found, robust_errors)
+            return found
+        if cov_type not in ("nonrobust", "robust"):  # a GEE's "robust" is its default, not a choice
+            found = with_influence(fit, summed, subjects, leverage)
+            check_chosen(found, robust_errors, cov_type)
+        check_leverage(found, fit.weights(), leverage)
     compare_errors(fit, found, shifts, "use errors='model'")
     return found
 
 
-def _with_leverage(
-    result: Any, fit: Coefficients, shifts: Floats, subjects: Subjects, design: Floats
-) -> Estimates:
-    columns = np.flatnonzero(fitted_columns(result))
-    leverage, summed = (
-        Leverage.of(design[:, columns], subjects.codes, columns),
-        subjects.summed(shifts),
-    )
-    found = with_influence(fit, leverage.corrected(summed), subjects, leverage)
-    # A GEE's "robust" is its default, and so no choice.
-    if (cov_type := str(getattr(result, "cov_type", "nonrobust"))) not in ("nonrobust", "robust"):
-        corrected, found = found, with_influence(fit, summed, subjects, leverage)
-        by_row = kind_of(result) in ("OLS", "WLS") and len(summed) == len(shifts)
-        if cov_type != "bias_reduced" and not (by_row and cov_type.upper() in ("HC2", "HC3")):
-            check_chosen(found, corrected, cov_type)
-    check_leverage(found, fit.weights(), leverage)
-    return found
-
-
-def _check_amount(result: Any, fit: Coefficients, found: Estimates) -> None:
+def _check_amount(result: Any, fit: Coefficients, found: Estimates, errors: str) -> None:
     model, kind = result.model, kind_of(result)
     clusters = _groups(result)
-    if clusters is not None and np.isinf(found.df).any():
+    if clusters is not None and (errors == "model" or found._influence is None):
         remedy = "Leave cov_type and errors at their defaults, and give any clusters as id=."
         check_units(found, len(pd.unique(np.asarray(clusters))), remedy)
     if kind == "MixedLM":
@@ -149,6 +147,7 @@ def _check_amount(result: Any, fit: Coefficients, found: Estimates) -> None:
     elif kind == "PHReg":
         design = model.exog - model.exog.mean(axis=0)
         check_events(found, fit.weights(), design, [1.0 * (model.status != 0)], EVENTS_IN_COX)
+        check_units(found, len(design), "Use a permutation test.")
     elif kind in _RESULTS and np.ndim(model.endog) == np.ndim(result.params) == 1:
         check_events(found, fit.weights(), model.exog, event_counts(model), EVENTS_IN_GLM)
 

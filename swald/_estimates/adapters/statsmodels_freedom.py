@@ -21,7 +21,7 @@ def own_freedom(result: Any) -> Freedom | None:
     kind, name = type(model).__name__, type(getattr(model, "family", None)).__name__
     plain = getattr(result, "cov_type", "nonrobust") == "nonrobust"
     scaled = kind == "GLM" and name in _SCALED_FAMILIES and result.scale != 1
-    if not (getattr(result, "use_t", False) or (plain and (scaled or kind in _POOLED))):
+    if not (getattr(result, "use_t", False) or kind in _POOLED or (plain and scaled)):
         return None
     df = getattr(result, "df_resid_inference", None) or getattr(result, "df_resid", 0)
     if not df > 0:

@@ -58,10 +58,10 @@ class SignedWald(LocalTest):
         reference = self.reference.least
         if not reference.pooled and reference.df <= (rank := _rank(corr)) - 1:
             raise InputError(
-                f"With an estimated covariance, the signed Wald test of {rank} claims needs more "
-                f"than {rank - 1} degrees of freedom, and a claim has {reference.df:.3g}. Use "
-                "test='holm'. If all claims share one variance, say so with pooled=True "
-                "(errors='model' for a fitted model)."
+                f"With an estimated covariance, the signed Wald test of {rank} claims needs df "
+                f"above {rank - 1}, and a claim has {reference.df:.3g}. Use "
+                "test='holm'. If all claims share one variance, say so with pooled=True, "
+                "--pooled, or errors='model' for a fitted model."
             )
 
     def cautions(self, corr: Floats) -> list[str]:

@@ -63,7 +63,7 @@ def test_a_gee_is_corrected_in_its_working_covariance():
     assert_allclose(fitted(fit).cov, cov, rtol=1e-6)
     assert_allclose(fitted(fit).df, df, rtol=1e-6)
     naive = fit.model.fit(cov_type="naive")
-    with pytest.warns(SwaldWarning, match="from 14 subjects or clusters"):
+    with pytest.warns(SwaldWarning, match="only 14 subjects or clusters"):
         assert_allclose(fitted(naive).se, naive.bse)
 
 
@@ -139,7 +139,7 @@ def test_few_events_draw_a_warning():
         Estimates.from_lifelines(
             CoxPHFitter().fit(common, "t", "y", formula="a"), common, id="site"
         )
-    assert "from 7 subjects or clusters" in str(caught[-1].message)
+    assert "only 7 subjects or clusters" in str(caught[-1].message)
 
 
 def test_an_arm_of_one_has_no_robust_variance():
@@ -154,7 +154,7 @@ def test_few_clusters_are_doubted_whatever_the_errors():
     gee = smf.gee("y ~ a + x", "site", D)
     clustered = smf.ols("y ~ a + x", D).fit(cov_type="cluster", cov_kwds={"groups": D.site})
     for fit, errors in ((gee.fit(cov_type="naive"), "robust"), (clustered, "model")):
-        with pytest.warns(SwaldWarning, match="from 14 subjects or clusters as known"):
+        with pytest.warns(SwaldWarning, match="only 14 subjects or clusters"):
             fitted(fit, "a", errors=errors)
 
 
@@ -162,3 +162,16 @@ def test_a_glm_that_ignores_hc3_is_doubted():
     fit = smf.glm("y ~ x + w + k + b", D.head(16)).fit(cov_type="HC3")
     with pytest.warns(SwaldWarning, match="cov_type='HC3', which is too small"):
         fitted(fit, "b")
+
+
+def test_pairs_are_not_taken_for_independent_rows_in_silence():
+    rng = np.random.default_rng(0)
+    pairs = pd.DataFrame({"id": np.arange(20) // 2, "a": np.arange(20) % 2})
+    model = smf.ols(
+        "y ~ a", pairs.assign(y=3 * rng.normal(size=10)[pairs.id] + rng.normal(size=20))
+    )
+    with pytest.warns(SwaldWarning, match="takes the rows of one subject as independent"):
+        fitted(model.fit(), "a", id="id", errors="model")
+    clustered = model.fit(cov_type="cluster", cov_kwds={"groups": pairs.id})
+    assert fitted(clustered, "a").df.item() == pytest.approx(9)
+    assert fitted(model.fit(cov_type="HC3"), "a", errors="model").df.item() == 18

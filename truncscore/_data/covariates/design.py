@@ -56,10 +56,17 @@ class Covariates:
     outcomes: Collection[Any]
     impute: bool
     notes: Notes
-    _built: dict[Formula, Design] = field(default_factory=dict)
+    history: Collection[str] = ()
+    built: dict[Formula, Design] = field(default_factory=dict)
 
     def check(self, formula: Formula) -> None:
         for name in formula.columns:
+            if name in self.history or self._is_picked(name):
+                raise InputError(
+                    f"{name!r} is measured after randomisation, so it cannot be a covariate: "
+                    "treatment can change it, and adjusting for it would bias the difference. Give "
+                    "it only as history, which enters every working model from its time on."
+                )
             if name in self.outcomes or name not in self.data.columns:
                 self._suggest_baseline(name)
             column(self.data, name)
@@ -68,6 +75,11 @@ class Covariates:
                     f"{name!r} is the treatment or an outcome, so it cannot be a covariate. Use "
                     "baseline columns only; every working model is fitted per arm already."
                 )
+
+    def _is_picked(self, name: Any) -> bool:
+        """Named as ``from_visits`` names a visit, beside that marker's baseline."""
+        found = re.fullmatch(r"(.+)@(?=.*[1-9])[\d.]+", str(name))
+        return bool(found and name not in self.outcomes and f"{found[1]}_base" in self.data)
 
     def _suggest_baseline(self, name: Any) -> None:
         wanted = f"{str(name).partition('@')[0]}_base".casefold()
@@ -78,18 +90,23 @@ class Covariates:
             )
 
     def design(self, formula: Formula) -> Design:
-        if formula not in self._built:
+        if formula not in self.built:
             self.check(formula)
-            self._built[formula] = self._build(formula)
-        return self._built[formula]
+            self.built[formula] = self._build(formula)
+        return self.built[formula]
 
-    def matrices(self) -> list[Floats]:
-        return [design.matrix for design in self._built.values()]
+    def pooled(self) -> Design:
+        """Every column of the designs built so far."""
+        each = (zip(one.names, one.matrix.T, strict=True) for one in self.built.values())
+        columns = dict(pair for pairs in each for pair in pairs)
+        return Design(np.reshape(list(columns.values()), (-1, len(self.data))).T, tuple(columns))
 
-    def resampled(self, rows: Rows) -> Covariates:
-        """The designs built so far, without the data."""
-        built = {key: Design(one.take(rows), one.names) for key, one in self._built.items()}
-        return replace(self, data=pd.DataFrame(), _built=built)
+    def of(self, designs: dict[Formula, Design]) -> Covariates:
+        """These designs alone, without the data."""
+        return replace(self, data=pd.DataFrame(), built=designs)
+
+    def take(self, rows: Rows) -> Covariates:
+        return self.of({key: Design(one.take(rows), one.names) for key, one in self.built.items()})
 
     def _build(self, formula: Formula) -> Design:
         raw = {name: self.data[name] for name in formula.columns}

@@ -12,15 +12,16 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, printable
 
-from ..._base.arguments import as_names
+from ..._base.arguments import as_names, landmark_suffix
 from ..columns import count, key, rows_of
 from ..tables import Subjects
 from . import adam_records as records
 from .adam_derived import chosen_types, measured
 from .adam_files import Files
 from .adam_records import ID, in_population, sentence, warn_of_strangers
-from .adam_scores import Choice, score_columns
+from .adam_scores import Choice, Dated, score_columns
 from .frames import Source, landmark_suffixes
+from .schedules import columns_of, history_visits, score_landmarks
 
 # The standard's population flags, and sponsors' usual variations; not DTHFL or DSRAEFL.
 _POPULATION = re.compile(r"\w*(ITT|FAS|SAF|PP|COMP|RAND|ENRL|EFF|EVAL|POP|PK)\w*FL", re.IGNORECASE)
@@ -32,7 +33,7 @@ def from_adam(
     bds: Source | Sequence[Source] | None = None,
     *,
     event: str,
-    score: str | Sequence[str] | None = None,
+    score: str | Sequence[str] | Mapping[str, float | Sequence[float]] | None = None,
     visit: str | float | Mapping[float, str | float] | None = None,
     population: str | None = "ITTFL",
     analysis_flag: str | None = "auto",
@@ -44,6 +45,7 @@ def from_adam(
     numeric: str | Sequence[str] = (),
     text: str | Sequence[str] = (),
     read_options: Mapping[str, Any] | None = None,
+    history: Mapping[Any, Any] | None = None,
 ) -> pd.DataFrame:
     """Build a row per subject from ADSL, ADTTE and the BDS data that hold the scores.
 
@@ -60,8 +62,8 @@ def from_adam(
         and ``visit``, the result has the event alone.
     event : str
         The ``PARAMCD`` of the terminal event in ADTTE.
-    score : str or list of str, optional
-        The ``PARAMCD`` of each score.
+    score : str, list of str or mapping, optional
+        The ``PARAMCD`` of each score. With several landmarks, a mapping gives each some of them.
     visit : str, float or mapping, optional
         The landmark visit: a name in ``AVISIT`` or a number in ``AVISITN``. A mapping from
         landmarks to visits gives the columns ``<PARAMCD>@<landmark>``.
@@ -82,13 +84,18 @@ def from_adam(
         are only looked up.
     read_options : mapping, optional
         Further options of :func:`swald.read_table`, for every path.
+    history : mapping, optional
+        From the time of each earlier visit to its name or number, as in ``{168: "Week 24"}``, for
+        every score; or from any ``PARAMCD`` to such a mapping. Each gives a column
+        ``<PARAMCD>@<time>``, for the ``history`` of :func:`estimate`.
 
     Returns
     -------
     pandas.DataFrame
         The population's rows of ADSL, with ``time``, ``status`` (1 event, 0 censored),
         ``<PARAMCD>`` and, where the data give a baseline, ``<PARAMCD>_base``.
-        ``attrs["notes"]`` says what was picked and left out.
+        ``attrs["notes"]`` says what was picked and left out, and ``attrs["history"]`` maps the
+        history columns to their times.
 
     Raises
     ------
@@ -106,7 +113,8 @@ def from_adam(
       USUBJID ITTFL   time  status  EGFR
     0      01     Y  400.0       1  55.0
     """
-    scores, sources = as_names(score), list(bds) if isinstance(bds, list | tuple) else [bds]
+    scores = list(score) if isinstance(score, Mapping) else as_names(score)
+    sources = list(bds) if isinstance(bds, list | tuple) else [bds]
     sources = [source for source in sources if source is not None]
     if len({not scores, not sources, visit is None}) > 1:
         raise InputError(
@@ -114,9 +122,10 @@ def from_adam(
             "and <visit>. Give none of them to analyse the event alone.",
             options=["score", "bds", "visit"],
         )
-    visits: dict[str, Any] = {"": visit}
-    if isinstance(visit, Mapping):
-        visits = dict(zip(landmark_suffixes(visit), visit.values(), strict=True))
+    earlier = history_visits(history, scores)
+    visits = _schedules(score, scores, visit, earlier)
+    if history is not None and not sources:
+        raise InputError("<history> needs a score, and the data that hold it.", options="history")
 
     notes: list[str] = []
     files = Files(dict(read_options or {}), adsl, notes)
@@ -127,8 +136,10 @@ def from_adam(
     added = _follow_up(files.times(adtte), event, event_flag, ids, everyone, notes)
     tables = [files.scores(source) for source in sources]
     choice = Choice(analysis_flag, basetype, timepoint, chosen_types(dtype, tables))
-    for name in scores:
-        added += score_columns(tables, name, visits, choice, ids, everyone, notes)
+    ends = dict(added)["time"]
+    for name, own in visits.items():
+        dated = Dated(columns_of({name: earlier.get(name, ())}), ends)
+        added += score_columns(tables, name, own, choice, ids, everyone, notes, dated)
 
     for name, values in added:
         if name in subjects.columns:
@@ -137,7 +148,30 @@ def from_adam(
                 "has already. Rename that column, or spell the PARAMCD in another letter case."
             )
         subjects[name] = values
-    return Subjects.of(subjects, notes=[printable(note) for note in notes], id=ID)
+    made = {"history": columns_of(earlier)} if earlier else {}
+    return Subjects.of(subjects, notes=[printable(note) for note in notes], id=ID, **made)
+
+
+def _schedules(
+    score: Any, scores: list[str], visit: Any, earlier: Mapping[str, Mapping[float, Any]]
+) -> dict[str, dict[str, Any]]:
+    """For each parameter, the visits to take, by the suffix of their columns."""
+    found = {name: {"": visit} for name in scores}
+    if isinstance(visit, Mapping):
+        suffixes = dict(zip(visit, landmark_suffixes(visit), strict=True))
+        wanted = score_landmarks(score, list(visit))
+        found = {name: {suffixes[at]: visit[at] for at in own} for name, own in wanted.items()}
+    last = visit[max(visit)] if isinstance(visit, Mapping) else visit
+    for name, own in earlier.items():
+        for time, one in own.items():
+            taken = found.setdefault(name, {}).setdefault(landmark_suffix(time), one)
+            if key(one) == key(last) or key(taken) != key(one):
+                raise InputError(
+                    f"The history of {name!r} at time {time:g} is the visit {one!r}, but the "
+                    f"landmark's visit is {last if taken is one else taken!r}. A history holds "
+                    "only earlier visits, and one visit for each time."
+                )
+    return found
 
 
 def _population(subjects: pd.DataFrame, flag: str | None, notes: list[str]) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from swald.plugin import listing, unknown, warn
 
 from ..._base.notes import DataWarning
 from ..columns import as_labels, count, key
+from ..trial.history import LATE
 from . import adam_derived as derived
 from . import adam_records as records
 from .adam_records import ID, in_population, labels, sentence
@@ -30,6 +31,14 @@ class Choice:
     types: frozenset[str] | None
 
 
+@dataclass(frozen=True)
+class Dated:
+    """The ``times`` of a parameter's history columns, and when each follow-up ``ends``."""
+
+    times: Mapping[str, float]
+    ends: np.ndarray
+
+
 def score_columns(
     tables: list[pd.DataFrame],
     name: str,
@@ -38,6 +47,7 @@ def score_columns(
     ids: pd.Index,
     everyone: pd.Index,
     notes: list[str],
+    dated: Dated,
 ) -> Columns:
     what, rows = f"the BDS data for {name}", _parameter(tables, name)
     choice = replace(choice, flag=records.resolve_flag(rows, choice.flag, what, "analysis_flag"))
@@ -61,7 +71,29 @@ def score_columns(
     ]
     baseline = _baseline(rows[_of_basetype(rows, choice, what)], name, choice, ids, what, notes)
     notes += [note for *_, note in scores]
-    return baseline + [(column, values) for column, values, _ in scores]
+    columns = baseline
+    for column, values, days, _ in scores:
+        is_history = column in dated.times
+        columns += (
+            _history(column, values, days, dated, notes) if is_history else [(column, values)]
+        )
+    return columns
+
+
+def _history(
+    column: str, values: np.ndarray, days: np.ndarray, dated: Dated, notes: list[str]
+) -> Columns:
+    """Use the day of each value, where ADY gives it and times are in days too."""
+    time = dated.times[column]
+    if np.isnan(days).all() or not 0.5 < np.nanmedian(days) / time < 2:
+        return [(column, values)]
+    if after := int(np.count_nonzero(ended := days > dated.ends)):
+        notes.append(f"{column} leaves out {count(after, 'value')} with ADY after follow-up ended.")
+    late = (days > time) & ~ended
+    return [
+        (column, np.where(ended, np.nan, values)),
+        *[(column + LATE, late * 1)] * bool(late.any()),
+    ]
 
 
 def _parameter(tables: list[pd.DataFrame], name: str) -> pd.DataFrame:
@@ -152,7 +184,8 @@ def _narrowed(rows: pd.DataFrame, choice: Choice, what: str, left_out: list[str]
 
 def _score(
     rows: pd.DataFrame, name: str, visit: str | float, choice: Choice, ids: pd.Index, what: str
-) -> tuple[np.ndarray, str]:
+) -> tuple[np.ndarray, np.ndarray, str]:
+    """Return each subject's value and its study day, and a note."""
     left_out: list[str] = []
     flag, where = choice.flag, f"visit {visit!r}"
     rows = in_population(records.at_visit(rows, visit, what), ids, left_out)
@@ -191,4 +224,7 @@ def _score(
         + derived.describe(rows, what)
         + sentence(left_out)
     )
-    return found.reindex(ids).to_numpy(float), note
+    days, rows = pd.Series(np.nan, ids), rows[rows["AVAL"].notna().to_numpy()]
+    if (column := records.optional(rows, "ADY", what)) is not None:
+        days = pd.to_numeric(column, errors="coerce").groupby(rows[ID].to_numpy()).max()
+    return found.reindex(ids).to_numpy(float), days.reindex(ids).to_numpy(float), note

@@ -26,6 +26,11 @@ class Window:
     width: float
     suffix: str
 
+    def holds(self, when: np.ndarray) -> np.ndarray:
+        # In floating point, 1.1 - 1 exceeds both 0.1 and 1 - 0.9.
+        near = np.abs(when - self.landmark) <= self.width + ROUND_OFF * self.landmark
+        return near | at_landmark(when, self.landmark)
+
 
 def read_windows(landmark: Any, window: Any, start: float) -> list[Window]:
     several = isinstance(landmark, Iterable) and not isinstance(landmark, str)
@@ -50,23 +55,28 @@ def read_windows(landmark: Any, window: Any, start: float) -> list[Window]:
     return windows
 
 
+def ended_by(follow_up: np.ndarray, time: float) -> np.ndarray:
+    return (follow_up < time) & ~at_landmark(follow_up, time)
+
+
+def closest(data: Visits, window: Window, usable: np.ndarray) -> np.ndarray:
+    """The position of each subject's usable visit that is nearest the window's middle."""
+    distance, least = np.abs(data.when - window.landmark), np.full(len(data.ids), np.inf)
+    np.minimum.at(least, data.subject[usable], distance[usable])
+    # Backwards, so that the later of two equally near visits comes first.
+    best = usable & (distance <= least[data.subject] + ROUND_OFF * window.landmark)
+    positions = np.flatnonzero(best)[::-1]
+    return positions[np.unique(data.subject[positions], return_index=True)[1]]
+
+
 def nearest(
     data: Visits, name: str, window: Window, follow_up: np.ndarray, notes: list[str]
 ) -> tuple[pd.Series, list[Any]]:
     """Return the scores, and the subjects who had one in the window after follow-up ended."""
-    distance = np.abs(data.when - window.landmark)
-    # In floating point, 1.1 - 1 exceeds both 0.1 and 1 - 0.9.
-    slack = ROUND_OFF * window.landmark
-    inside = (
-        (distance <= window.width + slack) | at_landmark(data.when, window.landmark)
-    ) & data.frame[name].notna().to_numpy()
-    ended = (follow_up < window.landmark) & ~at_landmark(follow_up, window.landmark)
+    inside = window.holds(data.when) & data.frame[name].notna().to_numpy()
+    ended, slack = ended_by(follow_up, window.landmark), ROUND_OFF * window.landmark
     usable = inside & ~ended[data.subject]
-    least = np.full(len(data.ids), np.inf)
-    np.minimum.at(least, data.subject[usable], distance[usable])
-    # Backwards, so that the later of two equally near visits comes first.
-    positions = np.flatnonzero(usable & (distance <= least[data.subject] + slack))[::-1]
-    positions = positions[np.unique(data.subject[positions], return_index=True)[1]]
+    positions = closest(data, window, usable)
 
     column, span = name + window.suffix, f"{window.landmark:g} ± {window.width:g}"
     if not inside.any():

@@ -16,7 +16,9 @@ from ..columns import count
 from ..dates import days_since, refuse_dates
 from ..tables import Subjects
 from .frames import Source, as_numbers, check_ids, load
+from .schedules import columns_of, history_times, score_landmarks
 from .visit_baseline import baseline_rows, baseline_values, carry
+from .visit_history import history_columns
 from .visit_rows import check_visits, in_order
 from .visit_windows import nearest, read_windows
 
@@ -30,7 +32,7 @@ def from_visits(
     id: str,
     visit_time: str,
     time: str,
-    score: str | Sequence[str],
+    score: str | Sequence[str] | Mapping[str, float | Sequence[float]],
     landmark: float | Sequence[float],
     window: float | Sequence[float],
     constant: str | Sequence[str] = (),
@@ -40,6 +42,7 @@ def from_visits(
     text: str | Sequence[str] = (),
     read_options: Mapping[str, Any] | None = None,
     start_date: str | None = None,
+    history: Sequence[float] | Mapping[str, Sequence[float]] | None = None,
 ) -> pd.DataFrame:
     """Pick each subject's baseline and landmark scores from a row per visit.
 
@@ -53,8 +56,9 @@ def from_visits(
     id, visit_time, time : str
         The columns with the subject's id, the time of the visit, and the subject's follow-up
         time. Both times count from randomisation, in the unit of the landmark.
-    score : str or list of str
-        The score columns. Each is picked on its own, among the visits that have it.
+    score : str, list of str or mapping
+        The score columns. Each is picked on its own, among the visits that have it, at every
+        landmark or at those that a mapping gives it.
     landmark : float or list of float
         With a list, the score columns are named ``<score>@<landmark>``.
     window : float or list of float
@@ -71,13 +75,17 @@ def from_visits(
     start_date : str, optional
         The column with each subject's date of randomisation, if ``visit_time`` or ``time`` holds
         dates. They become days since that date.
+    history : list of float or mapping, optional
+        The times of earlier visits, for every score; or a mapping from any column to its own
+        times. Each gives a column ``<name>@<time>``, for the ``history`` of :func:`estimate`.
 
     Returns
     -------
     pandas.DataFrame
         A row per subject, under the index of their first row. It has the columns that are
         constant within subjects, ``<name>_base`` for those that vary, and ``<score>_base`` and
-        ``<score>``. ``attrs["notes"]`` says what was picked and left out.
+        ``<score>``. ``attrs["notes"]`` says what was picked and left out, and ``attrs["history"]``
+        maps the history columns to their times.
 
     Raises
     ------
@@ -94,7 +102,10 @@ def from_visits(
        id  end  y_base     y
     0   1  900    60.0  55.0
     """
-    scores, start = as_names(score), as_list(start_date)
+    scores, start = (
+        list(score) if isinstance(score, Mapping) else as_names(score),
+        as_list(start_date),
+    )
     fixed = [name for name in as_names([*as_list(constant), *start]) if name not in (id, time)]
     roles = [id, visit_time, time, *scores, *fixed]
     if not scores or len(set(roles)) < len(roles):
@@ -106,11 +117,19 @@ def from_visits(
     if baseline_by is not None:
         baseline_by = finite_number(baseline_by, "baseline_by")
     windows = read_windows(landmark, window, max(baseline_by or 0.0, 0.0))
+    landmarks = [each.landmark for each in windows]
+    wanted, earlier = (
+        score_landmarks(score, landmarks),
+        history_times(history, scores, max(landmarks)),
+    )
+    others = [name for name in earlier if name not in scores]
+    if clashes := [name for name in others if name in roles]:
+        raise InputError(f"Column {clashes[0]!r} has another role, and cannot be history too.")
     frame, notes = load(
         visits,
         _WHAT,
         read_options,
-        [name for name in (*fixed, *as_names(columns)) if name not in start],
+        [name for name in (*fixed, *others, *as_names(columns)) if name not in start],
         [visit_time, time, *scores, *as_names(numeric)],
         [id, *start, *as_names(text)],
         [visit_time, time],
@@ -127,19 +146,19 @@ def from_visits(
             frame[name] = numbers.to_numpy()
     data = in_order(frame, id, visit_time)
     notes.append(f"Read {count(len(frame), 'row')} of {count(len(data.ids), 'subject')}.")
-    notes += check_visits(data, visit_time, scores)
+    notes += check_visits(data, visit_time, scores + others)
 
     baseline = baseline_rows(data, baseline_by, notes)
     carried: dict[str, pd.Series] = {}
-    others = [name for name in frame.columns if name != visit_time and name not in scores]
-    derived = carry(data, others, [id, time, *fixed], baseline, baseline_by, carried, notes)
+    rest = [name for name in frame.columns if name != visit_time and name not in scores]
+    derived = carry(data, rest, [id, time, *fixed], baseline, baseline_by, carried, notes)
     picked = {}
     follow_up = carried[time].to_numpy(float)
     for name in scores:
         derived[f"{name}_base"] = baseline_values(data, name, baseline, baseline_by)
         if absent := int(derived[f"{name}_base"].isna().sum()):
             notes.append(f"{name}_base is missing for {count(absent, 'subject')}.")
-        for each in windows:
+        for each in (one for one in windows if one.landmark in wanted[name]):
             derived[name + each.suffix], set_aside = nearest(data, name, each, follow_up, notes)
             picked[name + each.suffix] = {
                 "landmark": each.landmark,
@@ -148,12 +167,17 @@ def from_visits(
                 # By these, a later change in the unit of time is told from a wrong landmark.
                 "follow_up": [data.ids[:_WITNESSES], follow_up[:_WITNESSES].tolist()],
             }
+    after_baseline = ~baseline & (data.when > max(baseline_by or 0.0, 0.0))
+    for name, times in earlier.items():
+        found = history_columns(data, name, times, windows, after_baseline, follow_up, notes)
+        derived = derived | found | derived  # a landmark's own column stays as it was picked
     _add_derived(carried, derived, scores)
 
     result = pd.DataFrame(carried)
     first_rows = frame.index[~frame[id].duplicated().to_numpy()]
     result.index = first_rows if first_rows.is_unique else pd.RangeIndex(len(result))
-    return Subjects.of(result, notes=[printable(note) for note in notes], picked=picked, id=id)
+    made = {"history": columns_of(earlier)} if earlier else {}
+    return Subjects.of(result, notes=list(map(printable, notes)), picked=picked, id=id, **made)
 
 
 def _add_derived(

@@ -22,9 +22,11 @@ CENSORED = -1
 ROUND_OFF = 1e-9
 
 
-def at_landmark(time: Floats, landmark: float) -> Flags:
+def at_landmark(time: Floats, landmark: float | Floats) -> Flags:
     """Mark the times that equal the landmark up to round-off, or in single precision."""
-    return (np.abs(time - landmark) <= ROUND_OFF * landmark) | (time == float(np.float32(landmark)))
+    return (np.abs(time - landmark) <= ROUND_OFF * landmark) | (
+        time == np.float32(landmark).astype(float)
+    )
 
 
 def read_times(data: pd.DataFrame, name: str, landmarks: Sequence[float], notes: Notes) -> Floats:

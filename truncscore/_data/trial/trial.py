@@ -18,6 +18,7 @@ from ..columns import complete, label_text
 from ..dates import days_since
 from .arms import carried_ids, read_arms, read_ids
 from .events import CENSORED, note_ties, read_status, read_times
+from .history import Measure, read_history
 from .scores import Score, pair_with_landmarks, per_score, read_score
 
 
@@ -35,6 +36,7 @@ class Trial:
     landmarks: tuple[float, ...]
     scores: tuple[Score, ...]
     stratum: Rows | None
+    history: tuple[Measure, ...] = ()
 
     def __len__(self) -> int:
         return len(self.time)
@@ -50,18 +52,21 @@ class Trial:
     def suffix(self, landmark: float) -> str:
         return landmark_suffix(landmark) if len(self.landmarks) > 1 else ""
 
-    def resampled(self, rows: Rows) -> Trial:
-        """Refuses a resample that could not be analysed."""
+    def take(self, rows: Rows) -> Trial:
+        """Some of the subjects, without their ids."""
         scores = tuple(
             replace(one, values=one.values[rows], used=one.used[rows], recorded=one.recorded[rows])
             for one in self.scores
         )
         arrays = {name: getattr(self, name)[rows] for name in ("arm", "time", "cause")}
         stratum = None if self.stratum is None else self.stratum[rows]
-        trial = replace(self, scores=scores, stratum=stratum, **arrays)
-        _check_follow_up(trial.time, trial.arm, trial.arms, max(trial.landmarks), "time")
-        _check_scores(trial)
-        return trial
+        history = tuple(one.take(rows) for one in self.history)
+        return replace(self, scores=scores, stratum=stratum, history=history, **arrays)
+
+    def check_amount(self) -> None:
+        """Refuse a resample that could not be analysed."""
+        _check_follow_up(self.time, self.arm, self.arms, max(self.landmarks), "time")
+        _check_scores(self)
 
 
 def read_trial(
@@ -111,7 +116,11 @@ def read_trial(
     if columns := [complete(data, name) for name in as_list(strata)]:
         stratum = data.groupby(columns, observed=True, sort=False).ngroup().to_numpy()
     subjects = None if subjects is None else subjects[compared]
-    trial = Trial(ids, subjects, arms, arm, times, cause, names, landmarks, scores, stratum)
+    taken, follow_up = {treatment, time, status, *as_list(strata)}, (times, cause != CENSORED)
+    history = read_history(data, options.history, follow_up, landmarks, scores, taken, notes)
+    trial = Trial(
+        ids, subjects, arms, arm, times, cause, names, landmarks, scores, stratum, history
+    )
     _check_scores(trial)
     if not (trial.event & (times < min(landmarks))).any():
         notes.add(

@@ -1,0 +1,63 @@
+"""Pick a marker's values at the visits before the landmark."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from swald import InputError
+
+from ..._base.arguments import landmark_suffix
+from ..._base.types import Flags, Floats
+from ..columns import count
+from ..trial.events import ROUND_OFF, at_landmark
+from ..trial.history import LATE
+from .visit_rows import Visits
+from .visit_windows import Window, closest, ended_by
+
+
+def history_columns(
+    data: Visits,
+    name: str,
+    times: Sequence[float],
+    windows: Sequence[Window],
+    after_baseline: Flags,
+    follow_up: Floats,
+    notes: list[str],
+) -> dict[str, pd.Series]:
+    """Each visit can serve only the time that it is nearest to, and none in a landmark's window."""
+    present, when = data.frame[name].notna().to_numpy(), data.when
+    in_follow_up = (when <= follow_up[data.subject]) | at_landmark(when, follow_up[data.subject])
+    free = ~np.any([window.holds(when) for window in windows], axis=0)
+    # Of two times that are equally near, the later, by which the value is known.
+    nearest = np.searchsorted((np.add(times[1:], times[:-1]) / 2) * (1 - ROUND_OFF), when)
+    columns, counts, usable = {}, [], present & after_baseline & in_follow_up
+    for number, time in enumerate(times):
+        window = min((one for one in windows if one.landmark >= time), key=lambda one: one.landmark)
+        own = Window(time, window.width, landmark_suffix(time))
+        mine = (nearest == number) & free if time < window.landmark else True
+        upcoming = min(one.landmark for one in windows if one.landmark > time)
+        inside = usable & mine & own.holds(when) & (when < upcoming)
+        positions = closest(data, own, inside & ~ended_by(follow_up, time)[data.subject])
+        if not len(positions):
+            raise InputError(
+                f"No visit has a value of {name!r} for the history at {time:g} ± {own.width:g}, "
+                "after baseline and outside the windows of the landmarks. Check the unit, narrow "
+                "the window, or leave this time out."
+            )
+        columns[name + own.suffix] = data.take(name, positions)
+        late = positions[(when[positions] > time) & ~at_landmark(when[positions], time)]
+        if len(late):
+            marks = np.isin(np.arange(len(data.ids)), data.subject[late])
+            columns[name + own.suffix + LATE] = pd.Series(marks * 1)
+        counts.append(f"{len(positions):,} at {time:g}")
+    after = int(np.count_nonzero(present & ~in_follow_up))
+    notes.append(
+        f"The history of {name} has the value nearest each time, outside the landmarks' windows: "
+        f"{', '.join(counts)}."
+        + f" It leaves out {count(after, 'value')} dated after follow-up ended."
+        * bool(after)
+    )
+    return columns

@@ -1,0 +1,79 @@
+"""Dropout from visits, among those who were followed event-free to the landmark."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.types import Flags, Floats
+from .._data.trial.scores import Score
+from .visits import Visits
+
+
+@dataclass(frozen=True, eq=False)
+class Dropout:
+    """Visits × subjects: the score's mean given the history, and the chance of coming again."""
+
+    visits: Visits
+    score: Score
+    means: Floats
+    chances: Floats
+    seen: Flags
+
+    def attending(self, last: int, seen: Flags) -> Flags:
+        """At each visit up to ``last``: who has a value then or later, and ``seen`` at ``last``."""
+        return np.logical_or.accumulate([seen, *self.seen[:last][::-1]])[::-1]
+
+    def weights(self, attending: Flags) -> Floats:
+        """For each visit after baseline, 1/P(attending it) for those who do, and else 0."""
+        chances = np.cumprod(self.chances[: len(attending) - 1], axis=0)
+        return attending[1:] / np.maximum(chances, 1e-300)
+
+    def outcome(self) -> Floats:
+        """The doubly robust stand-in for the score."""
+        steps = np.diff([*self.means, self.score.values], axis=0)
+        weights = self.weights(self.attending(len(self.means), self.score.used))
+        return self.means[0] + (weights * steps).sum(axis=0)
+
+    def expected(self, visit: int, most_weight: float) -> Floats:
+        """The mean of :meth:`outcome` given what was known at a visit, and so not who came later.
+
+        Any function of the past would serve here, so the weights of those who were lost later can
+        be held to ``most_weight`` at no risk of bias.
+        """
+        if not visit:
+            return self.means[0]
+        weights = self.weights(self.attending(visit, self.visits.complete(visit)))
+        steps = np.diff(self.means[: visit + 1], axis=0)
+        return self.means[0] + (np.minimum(weights, most_weight) * steps).sum(axis=0)
+
+
+def fit_dropout(visits: Visits, score: Score, weights: Sequence[Floats]) -> Dropout:
+    """``weights`` are those of censoring in each interval.
+
+    Later censoring can depend on who comes to later visits, and on what is seen there. So each
+    visit's models are weighted for the censoring after the next one.
+    """
+    models, trial, count = visits.quiet, visits.models.trial, len(visits.times)
+    followed = models.inside & (trial.time >= score.landmark)
+    seen = np.array([visits.seen(visit) for visit in range(count)])
+    means, chances = np.empty((count, len(trial))), np.ones((count, len(trial)))
+    outcome, again, weight = score.values, score.used, np.ones(len(trial))
+    of_score, of_dropout = models.choices.score[score.name], models.choices.missingness[score.name]
+    for visit in reversed(range(count)):
+        among, title = followed & again, f"model of {score.name!r}"
+        design = visits.design(title, of_score, visit, among, int(among.sum()) - 1, with_late=True)
+        means[visit] = models.means(of_score, title, outcome, among, design, weight)
+        # Whoever is attending without a value at this visit is known to come again.
+        among, title = followed & seen[visit], f"dropout model of {score.name!r}"
+        if lost := int(np.count_nonzero(among & ~again)):
+            rarer = min(lost, int(np.count_nonzero(among & again)))
+            design = visits.design(title, of_dropout, visit, among, rarer, with_late=True)
+            found = models.means(of_dropout, title, 1.0 * again, among, design, weight)
+            chances[visit] = np.where(seen[visit], found, 1.0)
+        step = np.where(followed & again, outcome - means[visit], 0.0)
+        outcome = means[visit] + step / np.maximum(chances[visit], 1e-300)
+        again, weight = again | seen[visit], weight * weights[visit]
+    return Dropout(visits, score, means, chances, seen)

@@ -1,0 +1,86 @@
+"""The doubly robust estimator with earlier visits, on which dropout and censoring may depend."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.notes import ModelWarning, Notes
+from .._base.types import Floats
+from .._data.trial.scores import Score
+from .._data.trial.trial import Trial
+from .._models.arm import ArmModels
+from .._models.choice import Choices
+from .base import Estimator, States
+from .doubly_robust import ESTIMATOR as DOUBLY_ROBUST
+from .dropout import Dropout, fit_dropout
+from .intervals import ChainedStates, chained_states
+from .positivity import Step, check_positivity
+from .quantity import Augmented, Positivity, Quantity
+from .visits import Visits
+
+
+def _states(models: ArmModels) -> dict[float, States]:
+    each = [Visits(models, at) for at in models.trial.landmarks]
+    found: dict[float, States] = {}
+    if first := tuple(one.landmark for one in each if len(one.times) == 1):
+        found = DOUBLY_ROBUST.states(replace(models, trial=replace(models.trial, landmarks=first)))
+    return {one.landmark: found.get(one.landmark) or chained_states(one) for one in each}
+
+
+def _score(
+    models: ArmModels, score: Score, states: States, stretch: Floats | None
+) -> tuple[Quantity, Positivity | None]:
+    """The ratio of the means of score × event-free and of event-free, as without visits."""
+    if not isinstance(states, ChainedStates):
+        return DOUBLY_ROBUST.score(models, score, states, stretch)
+    visits, event_free = states.visits.serving(models), states.estimates[0]
+    dropout = fit_dropout(visits, score, [interval.weights for interval in states.intervals])
+    visits.report()
+    positivity, most_weight = _positivity(models, dropout, states)
+    later = np.where(states.intervals[-1].through, dropout.outcome(), 0.0)
+    for visit, interval in reversed(list(enumerate(states.intervals))):
+        later = interval.earlier(later, states.onward[visit] * dropout.expected(visit, most_weight))
+    prediction = dropout.means[0] * event_free.prediction
+    total = Augmented(prediction, later - prediction, models.inside)
+    return total.stretched(stretch) / event_free.stretched(stretch), positivity
+
+
+def _positivity(
+    models: ArmModels, dropout: Dropout, states: ChainedStates
+) -> tuple[Positivity, float]:
+    """Also return the largest weight for dropout of anyone who was followed to the landmark."""
+    followed = states.intervals[-1].through
+    attending = dropout.attending(len(dropout.means), dropout.score.used) & followed
+    chances = np.cumprod(np.where(attending[:-1], dropout.chances, 1.0), axis=0)
+    steps = {
+        time: Step(weights, chance, there)
+        for (time, (weights, _)), chance, there in zip(
+            states.steps().items(), chances, attending[1:], strict=True
+        )
+    }
+    found = check_positivity(models, dropout.score.name, steps)
+    return found, float(1 / chances[attending[1:]].min())
+
+
+def _prepare(trial: Trial, choices: Choices, notes: Notes) -> Trial:
+    if not trial.history:
+        notes.add(
+            "No history was given, so this is the doubly robust estimator, and dropout may depend "
+            "on baseline only. Set history to the earlier visits.",
+            ModelWarning,
+        )
+    return DOUBLY_ROBUST.prepare(trial, choices, notes)
+
+
+ESTIMATOR = Estimator(
+    title="Longitudinal",
+    roles=DOUBLY_ROBUST.roles,
+    given="the arm, the covariates and what was seen at earlier visits",
+    states=_states,
+    score=_score,
+    prepare=_prepare,
+    relies_on_models=True,
+    uses_history=True,
+)

@@ -1,0 +1,81 @@
+"""Fit one arm's working models visit by visit, and say where they had to be simpler."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._base.notes import Notes
+from .._base.types import Flags
+from .._data.covariates.design import Design
+from .._data.trial.history import Measure, visit_times
+from .._models.arm import ArmModels
+from .._models.choice import Choice
+from .._models.history import Known
+
+
+@dataclass(frozen=True, eq=False)
+class Visits:
+    """The visits before one landmark. Visit 0 is baseline."""
+
+    models: ArmModels
+    landmark: float
+    _simpler: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    _known: dict[tuple[int, bool], Known] = field(default_factory=dict)
+
+    @cached_property
+    def times(self) -> list[float]:
+        return visit_times(self.models.trial.history, self.landmark)
+
+    @cached_property
+    def quiet(self) -> ArmModels:
+        """For the fits themselves, whose every constant column would otherwise get a note."""
+        return replace(self.models, notes=Notes(quiet=True))
+
+    def serving(self, models: ArmModels) -> Visits:
+        """The same visits, with notes on another topic."""
+        return replace(self, models=models)
+
+    def _measures(self, visit: int) -> list[Measure]:
+        return [one for one in self.models.trial.history if one.time == self.times[visit]]
+
+    def seen(self, visit: int) -> Flags:
+        """Who has any value from that visit."""
+        start = np.full(len(self.models.trial), not visit)
+        return np.any([start, *(one.seen for one in self._measures(visit))], axis=0)
+
+    def complete(self, visit: int) -> Flags:
+        """Those of them whose values were all known by its time."""
+        late = np.any([one.seen & one.late for one in self._measures(visit)], axis=0)
+        return self.seen(visit) & ~late
+
+    def design(
+        self, title: str, choice: Choice, visit: int, among: Flags, outcomes: int, with_late: bool
+    ) -> Design:
+        if (key := (visit, with_late)) not in self._known:
+            self._known[key] = Known.at(self.models.trial.history, self.times[visit], with_late)
+        baseline, learner = (
+            self.models.covariates.design(choice.formula),
+            choice.learner is not None,
+        )
+        design, simpler = self._known[key].design(baseline, among, outcomes, learner)
+        if simpler and outcomes:
+            self._simpler.setdefault(title, {}).setdefault(simpler, []).append(self.times[visit])
+        return design
+
+    def report(self) -> None:
+        """Note the simpler models since the last report."""
+        for title, forms in self._simpler.items():
+            how = "; ".join(f"{form} at {_listed(times)}" for form, times in forms.items())
+            self.models.notes.add(
+                f"Up to time {self.landmark:g}, the {title} in arm {self.models.name!r} has few "
+                f"outcomes at some visits, and uses {how}."
+            )
+        self._simpler.clear()
+
+
+def _listed(times: Sequence[float]) -> str:
+    return f"time{'s' * (len(times) > 1)} " + ", ".join(f"{time:g}" for time in sorted(times))

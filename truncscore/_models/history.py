@@ -1,0 +1,71 @@
+"""The covariates of a working model at a visit: baseline, and as much history as it can carry."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._base.types import Flags, Floats
+from .._data.covariates.design import Design
+from .._data.trial.history import Measure
+
+# From the richest to the simplest: its name, whether it has the baseline covariates, how many of
+# each marker's values, and the outcomes that it needs for each term.
+_LADDER = (
+    ("", True, None, 10),
+    ("the last two values", True, 2, 5),
+    ("the last two values alone", False, 2, 4),
+    ("the last value alone", False, 1, 3),
+)
+NO_COVARIATES = "no covariates"
+# A gap is marked once so many have it. A learner needs so many outcomes.
+_LEAST_MARKED, _LEAST_FOR_LEARNER = 5, 10
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """By marker: its values so far, with gaps carried forward; and who lacks the last of them."""
+
+    values: dict[str, dict[str, Floats]] = field(default_factory=dict)
+    gaps: dict[str, Flags] = field(default_factory=dict)
+
+    @classmethod
+    def at(cls, history: Sequence[Measure], time: float, with_late: bool) -> Known:
+        """A first value that is missing stands at the mean, which no model takes for an outcome."""
+        known = cls()
+        for one in history if time else ():
+            if one.time > time or not one.seen.any():
+                continue
+            seen = one.seen if with_late or one.time < time else one.seen & ~one.late
+            earlier = known.values.setdefault(one.marker, {})
+            carried = next(reversed(earlier.values())) if earlier else np.nanmean(one.values)
+            earlier[one.term] = np.where(seen, one.values, carried)
+            known.gaps[one.marker] = ~seen
+        return known
+
+    def _columns(self, latest: int | None, among: Flags) -> dict[str, Floats]:
+        columns: dict[str, Floats] = {}
+        for marker, values in self.values.items():
+            columns |= dict(list(values.items())[-latest if latest else 0 :])
+            marked = np.count_nonzero(self.gaps[marker] & among)
+            if latest != 1 and _LEAST_MARKED <= marked <= np.count_nonzero(among) - _LEAST_MARKED:
+                columns[f"{marker} is missing"] = 1.0 * self.gaps[marker]
+        return columns
+
+    def design(
+        self, baseline: Design, among: Flags, outcomes: int, learner: bool
+    ) -> tuple[Design, str]:
+        """Return the richest design that so many ``outcomes`` allow, and its name if it is less.
+
+        A learner gets every column, since it may select them by name.
+        """
+        own, richest = dict(zip(baseline.names, baseline.matrix.T, strict=True)), None
+        for name, with_baseline, latest, each in _LADDER:
+            columns = (own if with_baseline else {}) | self._columns(latest, among)
+            richest = len(columns) if richest is None else richest
+            if outcomes >= (_LEAST_FOR_LEARNER if learner else each * len(columns)) and columns:
+                matrix = np.array(list(columns.values())).T
+                return Design(matrix, tuple(columns)), name * (len(columns) < richest)
+        return Design(np.empty((len(among), 0)), ()), NO_COVARIATES * bool(richest)
