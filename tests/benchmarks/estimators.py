@@ -1,5 +1,7 @@
 """truncscore: one analysis, very large trials, and a simulation study."""
 
+from dataclasses import replace
+
 import truncscore
 from truncscore._data.appendix import APPENDIX_FILE
 from truncscore.scenarios import scenario
@@ -17,6 +19,13 @@ def large(n, method):
     analyse(heavy.generate(2000), method=method)
     data = heavy.generate(n)
     return lambda: analyse(data, method=method)
+
+
+def with_visits(n):
+    dropout = scenario("dropout")
+    six = replace(dropout, visits=replace(dropout.visits, times=(0.3, 0.6, 1, 1.3, 1.6)))
+    data = six.generate(n)
+    return lambda: analyse(data, method="longitudinal", history=six.history)
 
 
 def measure():
@@ -39,5 +48,8 @@ def measure():
         )
         found = f"{duration(seconds)}, {peak:.2f} GB, {seconds / tenth:.1f}× the time of a tenth"
         yield f"{method.capitalize()}, n = 1,000,000, 48% censored", found, "15 s, 1.5 GB, 13×", ""
+    small, tenfold = (best(with_visits(n), 5) for n in (4000, 40_000))
+    found = f"{duration(small)}; {tenfold / small:.1f}× for ten times the subjects"
+    yield "Longitudinal, n = 4,000, six visits", found, "0.2 s, 13×", ""
     ours = once(lambda: truncscore.simulate("base", 2000, 20_000))
     yield "Study: 20,000 trials of 2,000, naive and adjusted", duration(ours), "180 s", ""

@@ -109,12 +109,17 @@ def attends(m, until):
     return SEEN[:, m : until + 1].any(axis=1)
 
 
-def dropout_pass(A, G):
-    W, Q, rho = np.nan_to_num(VALUES[:, M]), {}, {}
+def dropout_pass(A, U, G, s):
     followed = A & (T >= TAU)
+    reach = followed * 1.0
+    for m in range(M):
+        censored = A & ~EVENT & (VISITS[m] <= T) & (VISITS[m + 1] > T)
+        reach[censored] = (U[m].clip(0, 1) * s[m])[censored]
+    W = np.nan_to_num(VALUES[:, M])
+    Q, rho = {M: W}, {}
     for m in reversed(range(M)):
         stays, weights = attends(m + 1, M), 1 / np.prod([np.ones(N), *G[m + 1 :]], axis=0)
-        Q[m] = linear(W, m, followed & stays, weights)
+        Q[m] = linear(Q[m + 1], m, stays & (reach > 0), reach)
         rho[m] = np.where(SEEN[:, m], logistic(stays * 1.0, m, followed & SEEN[:, m], weights), 1)
         W = Q[m] + stays * (W - Q[m]) / rho[m]
     return W, Q, rho
@@ -141,7 +146,7 @@ def by_the_page(arm):
         V = carry_back(V, m, s[m], U[m], G[m])
     event_free = aug(A, s[0] * through[0], V)
 
-    V, Q, rho = dropout_pass(A, G)
+    V, Q, rho = dropout_pass(A, U, G, s)
     for m in reversed(range(M)):
         V = carry_back(V, m, s[m] * expected(A, m, Q, rho), U[m], G[m])
     return {"y": ratio(aug(A, Q[0] * s[0] * through[0], V), event_free), "event_free": event_free}

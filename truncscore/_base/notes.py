@@ -29,6 +29,10 @@ class IdleModelWarning(ModelWarning):
     """A working model that was asked for removes no bias."""
 
 
+class FailedFitWarning(ModelWarning):
+    """A learner has not found its maximum."""
+
+
 class AssumptionWarning(SwaldWarning):
     """A claim, shift or utility may not say what was meant."""
 

@@ -24,6 +24,8 @@ def click_option(table: str, key: str, **changes: Any) -> click.Option:
         "required": option.kind.required and table not in LAYOUTS,
         "help": text[0].upper() + text[1:] + " Repeatable." * option.kind.repeats,
     }
+    if option.syntax and not option.kind.choices:
+        settings["type"] = str
     if option.kind.type is bool:
         settings |= {"is_flag": True, "default": None}
     return click.Option([flag(table, key), key], **settings | changes)

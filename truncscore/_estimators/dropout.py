@@ -22,9 +22,10 @@ class Dropout:
     chances: Floats
     seen: Flags
 
-    def attending(self, last: int, seen: Flags) -> Flags:
-        """At each visit up to ``last``: who has a value then or later, and ``seen`` at ``last``."""
-        return np.logical_or.accumulate([seen, *self.seen[:last][::-1]])[::-1]
+    @property
+    def attending(self) -> Flags:
+        """At each visit and the landmark: who has a value then or later."""
+        return np.logical_or.accumulate([self.score.used, *self.seen[::-1]])[::-1]
 
     def weights(self, attending: Flags) -> Floats:
         """For each visit after baseline, 1/P(attending it) for those who do, and else 0."""
@@ -34,8 +35,7 @@ class Dropout:
     def outcome(self) -> Floats:
         """The doubly robust stand-in for the score."""
         steps = np.diff([*self.means, self.score.values], axis=0)
-        weights = self.weights(self.attending(len(self.means), self.score.used))
-        return self.means[0] + (weights * steps).sum(axis=0)
+        return self.means[0] + (self.weights(self.attending) * steps).sum(axis=0)
 
     def expected(self, visit: int, most_weight: float) -> Floats:
         """The mean of :meth:`outcome` given what was known at a visit, and so not who came later.
@@ -45,16 +45,18 @@ class Dropout:
         """
         if not visit:
             return self.means[0]
-        weights = self.weights(self.attending(visit, self.visits.complete(visit)))
+        weights = self.weights(self.visits.attending_by(visit))
         steps = np.diff(self.means[: visit + 1], axis=0)
         return self.means[0] + (np.minimum(weights, most_weight) * steps).sum(axis=0)
 
 
-def fit_dropout(visits: Visits, score: Score, weights: Sequence[Floats]) -> Dropout:
-    """``weights`` are those of censoring in each interval.
+def fit_dropout(visits: Visits, score: Score, weights: Sequence[Floats], reach: Floats) -> Dropout:
+    """``weights`` are those of censoring in each interval, and ``reach`` is each subject's chance
+    of having been event-free at the landmark.
 
-    Later censoring can depend on who comes to later visits, and on what is seen there. So each
-    visit's models are weighted for the censoring after the next one.
+    Later censoring can depend on who comes to later visits, and on what is seen there. The dropout
+    models make up for it by its ``weights``, and the score's models by keeping the censored, so
+    that they do not rest on the model of censoring.
     """
     models, trial, count = visits.quiet, visits.models.trial, len(visits.times)
     followed = models.inside & (trial.time >= score.landmark)
@@ -63,9 +65,9 @@ def fit_dropout(visits: Visits, score: Score, weights: Sequence[Floats]) -> Drop
     outcome, again, weight = score.values, score.used, np.ones(len(trial))
     of_score, of_dropout = models.choices.score[score.name], models.choices.missingness[score.name]
     for visit in reversed(range(count)):
-        among, title = followed & again, f"model of {score.name!r}"
+        among, title = models.inside & again & (reach > 0), f"model of {score.name!r}"
         design = visits.design(title, of_score, visit, among, int(among.sum()) - 1, with_late=True)
-        means[visit] = models.means(of_score, title, outcome, among, design, weight)
+        outcome = means[visit] = models.means(of_score, title, outcome, among, design, reach)
         # Whoever is attending without a value at this visit is known to come again.
         among, title = followed & seen[visit], f"dropout model of {score.name!r}"
         if lost := int(np.count_nonzero(among & ~again)):
@@ -73,7 +75,5 @@ def fit_dropout(visits: Visits, score: Score, weights: Sequence[Floats]) -> Drop
             design = visits.design(title, of_dropout, visit, among, rarer, with_late=True)
             found = models.means(of_dropout, title, 1.0 * again, among, design, weight)
             chances[visit] = np.where(seen[visit], found, 1.0)
-        step = np.where(followed & again, outcome - means[visit], 0.0)
-        outcome = means[visit] + step / np.maximum(chances[visit], 1e-300)
         again, weight = again | seen[visit], weight * weights[visit]
     return Dropout(visits, score, means, chances, seen)

@@ -44,6 +44,15 @@ class ChainedStates(States):
     intervals: Sequence[Interval]
     onward: Sequence[Floats]
 
+    def reach(self) -> Floats:
+        """1 or 0 for being event-free at the landmark, and for the censored their chance of it."""
+        found, at_risk = 1.0 * self.intervals[-1].through, self.visits.models.inside
+        for interval, onward in zip(self.intervals, self.onward, strict=True):
+            lost = at_risk & ~interval.through & ~self.visits.models.trial.event
+            found[lost] = (interval.outcomes[0].clip(0, 1) * onward)[lost]
+            at_risk = interval.through
+        return found
+
     def steps(self) -> dict[float, tuple[Floats, Flags]]:
         weights = np.cumprod([one.weights for one in self.intervals], axis=0)
         ends = [*self.visits.times[1:], self.visits.landmark]

@@ -36,8 +36,11 @@ def _score(
     if not isinstance(states, ChainedStates):
         return DOUBLY_ROBUST.score(models, score, states, stretch)
     visits, event_free = states.visits.serving(models), states.estimates[0]
-    dropout = fit_dropout(visits, score, [interval.weights for interval in states.intervals])
+    weights = [interval.weights for interval in states.intervals]
+    dropout = fit_dropout(visits, score, weights, states.reach())
     visits.report()
+    if (dropout.chances[0] < 1).any():
+        _check_baselines(models, score)
     positivity, most_weight = _positivity(models, dropout, states)
     later = np.where(states.intervals[-1].through, dropout.outcome(), 0.0)
     for visit, interval in reversed(list(enumerate(states.intervals))):
@@ -47,12 +50,26 @@ def _score(
     return total.stretched(stretch) / event_free.stretched(stretch), positivity
 
 
+def _check_baselines(models: ArmModels, score: Score) -> None:
+    """Dropout before the first visit can depend only on the covariates."""
+    formula = models.choices.missingness[score.name].formula
+    terms = models.covariates.design(formula).matrix.T
+    for one in models.trial.history:
+        copied = any(np.array_equal(term[one.seen], one.values[one.seen]) for term in terms)
+        if not (one.time or copied or one.column in formula.columns):
+            models.notes.add(
+                f"{one.column!r} is no covariate, so dropout before the first visit is taken not "
+                "to depend on it. Add it to the covariates, unless treatment may have changed it.",
+                ModelWarning,
+            )
+
+
 def _positivity(
     models: ArmModels, dropout: Dropout, states: ChainedStates
 ) -> tuple[Positivity, float]:
     """Also return the largest weight for dropout of anyone who was followed to the landmark."""
     followed = states.intervals[-1].through
-    attending = dropout.attending(len(dropout.means), dropout.score.used) & followed
+    attending = dropout.attending & followed
     chances = np.cumprod(np.where(attending[:-1], dropout.chances, 1.0), axis=0)
     steps = {
         time: Step(weights, chance, there)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.notes import Notes
+from .._base.notes import FailedFitWarning, Notes
 from .._base.types import Flags
 from .._data.covariates.design import Design
 from .._data.trial.history import Measure, visit_times
@@ -24,6 +24,7 @@ class Visits:
     models: ArmModels
     landmark: float
     _simpler: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    _unsaid: Notes = field(default_factory=lambda: Notes(quiet=True))
     _known: dict[tuple[int, bool], Known] = field(default_factory=dict)
 
     @cached_property
@@ -33,7 +34,7 @@ class Visits:
     @cached_property
     def quiet(self) -> ArmModels:
         """For the fits themselves, whose every constant column would otherwise get a note."""
-        return replace(self.models, notes=Notes(quiet=True))
+        return replace(self.models, notes=self._unsaid)
 
     def serving(self, models: ArmModels) -> Visits:
         """The same visits, with notes on another topic."""
@@ -47,10 +48,24 @@ class Visits:
         start = np.full(len(self.models.trial), not visit)
         return np.any([start, *(one.seen for one in self._measures(visit))], axis=0)
 
-    def complete(self, visit: int) -> Flags:
-        """Those of them whose values were all known by its time."""
-        late = np.any([one.seen & one.late for one in self._measures(visit)], axis=0)
-        return self.seen(visit) & ~late
+    def attending_by(self, last: int) -> Flags:
+        """For each visit up to ``last``, who was by its time known to attend that one or a later.
+
+        If some values of a marker were still to come then, only those who had it already count, so
+        that nothing here tells of the future.
+        """
+        now, size = self.times[last], len(self.models.trial)
+        came, settled = (
+            np.zeros((last + 1, size), dtype=bool),
+            np.ones((last + 1, size), dtype=bool),
+        )
+        came[0] = True
+        for visit in range(1, last + 1):
+            for one in self._measures(visit):
+                came[visit] |= (known := one.known(now))
+                if (known != one.seen).any():
+                    settled[visit:] &= known
+        return np.logical_or.accumulate(came[::-1])[::-1] & settled
 
     def design(
         self, title: str, choice: Choice, visit: int, among: Flags, outcomes: int, with_late: bool
@@ -67,7 +82,7 @@ class Visits:
         return design
 
     def report(self) -> None:
-        """Note the simpler models since the last report."""
+        """Note the simpler and the failed models since the last report."""
         for title, forms in self._simpler.items():
             how = "; ".join(f"{form} at {_listed(times)}" for form, times in forms.items())
             self.models.notes.add(
@@ -75,6 +90,10 @@ class Visits:
                 f"outcomes at some visits, and uses {how}."
             )
         self._simpler.clear()
+        for note in self._unsaid.items:
+            if note.kind is FailedFitWarning:
+                self.models.notes.add(str(note), note.kind)
+        self._unsaid.items.clear()
 
 
 def _listed(times: Sequence[float]) -> str:

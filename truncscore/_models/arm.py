@@ -9,7 +9,7 @@ import numpy as np
 
 from swald import InputError
 
-from .._base.notes import ModelWarning, Notes
+from .._base.notes import FailedFitWarning, Notes
 from .._base.types import Flags, Floats, Rows
 from .._data.covariates.design import Covariates, Design
 from .._data.trial.scores import Score
@@ -136,7 +136,7 @@ class ArmModels:
         design: Design | None = None,
         weights: Floats | None = None,
     ) -> Floats:
-        """E[y | X], fitted on the subjects ``among``. A learner takes no ``weights``."""
+        """E[y | X], fitted on the subjects ``among``; with ``weights``, if the model takes any."""
         design, binary = (
             design or self.covariates.design(choice.formula),
             choice.role == "missingness",
@@ -162,6 +162,7 @@ class ArmModels:
                     binary,
                     self.seed,
                     self._title(model),
+                    None if weights is None else weights[rows],
                 )
         return means
 
@@ -181,7 +182,7 @@ class ArmModels:
                     f"{self._title(model)} predicts nothing like the number of events that it was "
                     "fitted to, so lifelines has not found its maximum. Give times in a unit that "
                     "keeps them near 1, such as years, or choose another model.",
-                    ModelWarning,
+                    FailedFitWarning,
                 )
             return hazard
         from .cox import fit_cox

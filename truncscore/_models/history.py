@@ -38,7 +38,7 @@ class Known:
         for one in history if time else ():
             if one.time > time or not one.seen.any():
                 continue
-            seen = one.seen if with_late or one.time < time else one.seen & ~one.late
+            seen = one.seen if with_late else one.known(time)
             earlier = known.values.setdefault(one.marker, {})
             carried = next(reversed(earlier.values())) if earlier else np.nanmean(one.values)
             earlier[one.term] = np.where(seen, one.values, carried)

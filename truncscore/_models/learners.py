@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -92,11 +93,16 @@ def predict_means(
     binary: bool,
     seed: int,
     title: str,
+    weights: Floats | None = None,
 ) -> Floats:
-    """Fit on ``rows`` and predict for ``new``."""
+    """Fit on ``rows``, with the ``weights`` if the learner takes any, and predict for ``new``."""
     with _blamed(title):
         model = _fresh(learner, seed)
-        model.fit(_frame(design, rows), y.astype(int) if binary else y)
+        weighted = (
+            weights is not None and "sample_weight" in inspect.signature(model.fit).parameters
+        )
+        options = {"sample_weight": weights} if weighted else {}
+        model.fit(_frame(design, rows), y.astype(int) if binary else y, **options)
         chances = binary and hasattr(model, "predict_proba")
         if chances:
             found = _in_order(model.predict_proba(_frame(design, new)), len(new))[:, -1]

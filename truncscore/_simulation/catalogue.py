@@ -116,7 +116,7 @@ def _build(kind: type, stored: Any, where: str) -> Any:
         if key in ("markers", "events"):
             parts = value if isinstance(value, list | tuple) else [value]
             value = tuple(_build(_PARTS[key], part, f"{where}.{key}") for part in parts)
-        elif key in _PARTS:
+        elif key in _PARTS and kind is not Visits:
             value = _build(_PARTS[key], value, f"{where}.{key}")
         values[key] = value
     if lacking := [key for key in defaults if defaults[key] is MISSING and key not in values]:

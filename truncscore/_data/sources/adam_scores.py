@@ -89,10 +89,10 @@ def _history(
         return [(column, values)]
     if after := int(np.count_nonzero(ended := days > dated.ends)):
         notes.append(f"{column} leaves out {count(after, 'value')} with ADY after follow-up ended.")
-    late = (days > time) & ~ended
+    late = np.where((days > time) & ~ended, days - time, 0.0)
     return [
         (column, np.where(ended, np.nan, values)),
-        *[(column + LATE, late * 1)] * bool(late.any()),
+        *[(column + LATE, late)] * bool(late.any()),
     ]
 
 

@@ -50,8 +50,8 @@ def history_columns(
         columns[name + own.suffix] = data.take(name, positions)
         late = positions[(when[positions] > time) & ~at_landmark(when[positions], time)]
         if len(late):
-            marks = np.isin(np.arange(len(data.ids)), data.subject[late])
-            columns[name + own.suffix + LATE] = pd.Series(marks * 1)
+            delays = np.bincount(data.subject[late], when[late] - time, len(data.ids))
+            columns[name + own.suffix + LATE] = pd.Series(delays)
         counts.append(f"{len(positions):,} at {time:g}")
     after = int(np.count_nonzero(present & ~in_follow_up))
     notes.append(

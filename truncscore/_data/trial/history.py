@@ -19,10 +19,10 @@ from swald.plugin import listing
 from ..._base.notes import STATES, DataWarning, Notes
 from ..._base.types import Flags, Floats, Rows
 from ..columns import as_labels, column, count, numbers, rows_text
-from .events import at_landmark
+from .events import ROUND_OFF, at_landmark
 from .scores import Score
 
-# Beside a history column, the one with this suffix marks values dated after their nominal time.
+# Beside a history column, the one with this suffix says how long after its time each was taken.
 LATE = "_late"
 _MOST_LEVELS = 10
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
@@ -32,14 +32,14 @@ _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 class Measure:
     """A marker's ``values`` at one visit, NaN where there is none; at time 0, its baseline.
 
-    A ``late`` value was not yet known at ``time``. Each level of a category is a marker of its own.
+    Each became known ``late`` after ``time``. Each level of a category is a marker of its own.
     """
 
     column: str
     marker: str
     time: float
     values: Floats
-    late: Flags
+    late: Floats
     is_level: bool = False
 
     @property
@@ -50,6 +50,10 @@ class Measure:
     @cached_property
     def seen(self) -> Flags:
         return ~np.isnan(self.values)
+
+    def known(self, time: float) -> Flags:
+        """Whose value had been measured by then."""
+        return self.seen & (self.time + self.late <= time * (1 + ROUND_OFF))
 
     def take(self, rows: Rows) -> Measure:
         return replace(self, values=self.values[rows], late=self.late[rows])
@@ -122,16 +126,18 @@ def _levels(marker: str, columns: Mapping[str, pd.Series]) -> Iterator[tuple[str
             yield name, f"{marker}[{level}]", np.where(own == "", np.nan, own == level)
 
 
-def _late(data: pd.DataFrame, name: str) -> Flags:
+def _late(data: pd.DataFrame, name: str, room: float) -> Floats:
+    """``room`` is the time from the visit to the next landmark."""
     if name + LATE not in data:
-        return np.zeros(len(data), dtype=bool)
-    marks = np.nan_to_num(numbers(column(data, name + LATE)))
-    if (wrong := (marks != 0) & (marks != 1)).any():
+        return np.zeros(len(data))
+    delays = np.nan_to_num(numbers(column(data, name + LATE))).clip(min=0)
+    if (wrong := (delays >= room) & data[name].notna().to_numpy()).any():
         raise InputError(
-            f"Column {name + LATE!r} marks the values of {name!r} that were measured after its "
-            f"time, so it must hold 0 or 1, but does not in {rows_text(data, wrong)}. Rename it."
+            f"Column {name + LATE!r} says how long after its time {name!r} was measured. In "
+            f"{rows_text(data, wrong)} that is not before the landmark. Leave those values out, or "
+            "rename the column if it means something else."
         )
-    return marks == 1
+    return delays
 
 
 def read_history(
@@ -152,15 +158,18 @@ def read_history(
     times, (time, event), found = _times(history, landmarks, scores), follow_up, []
     if clashes := [name for name in times if name in taken]:
         raise InputError(f"Column {clashes[0]!r} has another role, and cannot be history too.")
-    markers, nobody = markers_of(times), np.zeros(len(data), dtype=bool)
+    markers, unused = markers_of(times), {score.name: ~score.used for score in scores}
     for marker in dict.fromkeys(markers.values()):
         names = sorted((name for name in times if markers[name] == marker), key=times.__getitem__)
         if len({times[name] for name in names}) < len(names):
             raise InputError(f"Two of {listing(names)} have the same time. Correct it in history.")
         base = [f"{marker}_base"] * (f"{marker}_base" in data and f"{marker}_base" not in times)
         for name, own, values in _levels(marker, {n: column(data, n) for n in base + names}):
-            at, late = times.get(name, 0.0), _late(data, name) if name in times else nobody
-            ended = (time < at) & ~at_landmark(time, at)
+            at = times.get(name, 0.0)
+            room = min(one for one in landmarks if one > at) - at
+            late = _late(data, name, room) if at else np.zeros(len(data))
+            values = np.where(unused.get(name, False), np.nan, values)
+            ended = time * (1 + ROUND_OFF) < at + late
             if (aside := ended & ~np.isnan(values)).any():
                 _note_set_aside(name, at, aside, event, notes)
             found.append(
@@ -177,6 +186,6 @@ def read_history(
 def _note_set_aside(name: str, at: float, aside: Flags, event: Flags, notes: Notes) -> None:
     notes.about(STATES).add(
         f"Set aside {count(int(aside.sum()), 'value')} of the history {name!r}, because follow-up "
-        f"ended before time {at:g} ({(aside & event).sum()} in a terminal event).",
+        f"ended before their date, near {at:g} ({(aside & event).sum()} in a terminal event).",
         DataWarning,
     )
