@@ -166,6 +166,10 @@ def estimate(
     trial, rows, outcomes = read_trial(data, options, notes)
     names = [one.name for one in trial.scores]
     choices = read_choices(options, estimator.roles, names, rows.columns)
+    if history is None and method != "naive" and getattr(data, "attrs", {}).get("history"):
+        notes.add(
+            "The earlier visits are not used. For that, set method='longitudinal' and history."
+        )
     dated = {one.column for one in trial.history if one.time}
     designs = Covariates(rows, outcomes, missing_covariates == "impute", notes, dated)
     designs.check(choices.event.formula)

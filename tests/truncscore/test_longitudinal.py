@@ -100,7 +100,8 @@ def test_units_and_the_order_of_rows_do_not_matter(shift, scale, days):
     columns = ["y", "y_base", "x1", *DROPOUT.history]
     data = TRIAL.sample(frac=1, random_state=0).assign(time=TRIAL["time"] * days)
     data[columns] = data[columns] * scale + shift
-    history = {name: at * days for name, at in DROPOUT.history.items()}
+    data = data.rename(columns=lambda name: name.replace("y@", "y_"))
+    history = {name.replace("@", "_"): at * days for name, at in DROPOUT.history.items()}
     found, plain = analyse(data, landmark=2 * days, history=history).arms, analyse().arms
     assert found.values["y[0]"] == pytest.approx(plain.values["y[0]"] * scale + shift, rel=1e-6)
     assert found.se["y[0]"] == pytest.approx(plain.se["y[0]"] * scale, rel=1e-6)
@@ -225,8 +226,8 @@ def test_a_category_is_its_indicators():
         ({"history": {"y@1": 0}}, "belongs in the covariates"),
         ({"history": [0.5, 1]}, "maps each column"),
         ({"history": {"status": 1}}, "another role"),
-        ({"history": {"y@1": 1, "y@0.5": 1}}, "same time"),
-        ({"history": {"y@3": 1}}, "y@3"),
+        ({"history": {"y@1": 1, "y@1.0": 1}}, "same time"),
+        ({"history": {"z@1": 1}}, "z@1"),
         ({"method": "adjusted"}, "cannot use earlier visits"),
     ],
 )
@@ -276,6 +277,25 @@ def test_a_real_trial_of_300_with_six_visits_is_stable():
     moves = [albumin(trial.drop(i)).contrasts.values for i in trial.index[::15]]
     assert (np.abs(np.array(moves) - found.contrasts.values.to_numpy()) < 0.6 * se.values).all()
     assert_allclose(albumin(trial, bootstrap=60).contrasts.se, se, rtol=0.35)
+
+
+@pytest.mark.filterwarnings("ignore::swald.SwaldWarning")
+def test_further_markers_do_not_crowd_out_the_scores_own():
+    rng, history = np.random.default_rng(0), dict(DROPOUT.history)
+    data = TRIAL[:300].copy()
+    for name, at in DROPOUT.history.items():
+        for marker in "pqrstuvw":
+            data[f"{marker}@{at:g}"] = data[name] * 0 + rng.normal(size=len(data))
+            history[f"{marker}@{at:g}"] = at
+    found = analyse(data, history=dict(reversed(history.items())))
+    assert any(
+        "dropout model of 'y' has the last" in one and " of y at" in one for one in found.notes
+    )
+
+
+def test_a_time_that_contradicts_the_columns_name():
+    with pytest.warns(SwaldWarning, match="puts 'y@1' at time 0.1, not 1"):
+        analyse(history={"y@1": 0.1})
 
 
 def test_the_scenario_in_a_file_and_a_study(tmp_path):

@@ -35,7 +35,7 @@ def _score(
     """The ratio of the means of score × event-free and of event-free, as without visits."""
     if not isinstance(states, ChainedStates):
         return DOUBLY_ROBUST.score(models, score, states, stretch)
-    visits, event_free = states.visits.serving(models), states.estimates[0]
+    visits, event_free = states.visits.serving(models, score.name), states.estimates[0]
     weights = [interval.weights for interval in states.intervals]
     dropout = fit_dropout(visits, score, weights, states.reach())
     visits.report()

@@ -11,7 +11,7 @@ import numpy as np
 from .._base.notes import FailedFitWarning, Notes
 from .._base.types import Flags
 from .._data.covariates.design import Design
-from .._data.trial.history import Measure, visit_times
+from .._data.trial.history import Measure, markers_of, visit_times
 from .._models.arm import ArmModels
 from .._models.choice import Choice
 from .._models.history import Known
@@ -23,6 +23,7 @@ class Visits:
 
     models: ArmModels
     landmark: float
+    score: str = ""
     _simpler: dict[str, dict[str, list[float]]] = field(default_factory=dict)
     _unsaid: Notes = field(default_factory=lambda: Notes(quiet=True))
     _known: dict[tuple[int, bool], Known] = field(default_factory=dict)
@@ -36,9 +37,18 @@ class Visits:
         """For the fits themselves, whose every constant column would otherwise get a note."""
         return replace(self.models, notes=self._unsaid)
 
-    def serving(self, models: ArmModels) -> Visits:
-        """The same visits, with notes on another topic."""
-        return replace(self, models=models)
+    @cached_property
+    def _main(self) -> str:
+        """The score's own marker if it has one, and else the first."""
+        history = self.models.trial.history
+        times = {one.column: one.time for one in history if one.time}
+        own = markers_of(times | {self.score: self.landmark})[self.score]
+        markers = [one.marker for one in history]
+        return own if own in markers else markers[0]
+
+    def serving(self, models: ArmModels, score: str) -> Visits:
+        """The same visits, for the models of a score."""
+        return replace(self, models=models, score=score)
 
     def _measures(self, visit: int) -> list[Measure]:
         return [one for one in self.models.trial.history if one.time == self.times[visit]]
@@ -76,18 +86,22 @@ class Visits:
             self.models.covariates.design(choice.formula),
             choice.learner is not None,
         )
-        design, simpler = self._known[key].design(baseline, among, outcomes, learner)
+        design, simpler = self._known[key].design(baseline, among, outcomes, learner, self._main)
         if simpler and outcomes:
             self._simpler.setdefault(title, {}).setdefault(simpler, []).append(self.times[visit])
         return design
 
     def report(self) -> None:
         """Note the simpler and the failed models since the last report."""
-        for title, forms in self._simpler.items():
-            how = "; ".join(f"{form} at {_listed(times)}" for form, times in forms.items())
+        uses = [
+            f"The {title} has "
+            + "; ".join(f"{form} at {_listed(at)}" for form, at in forms.items())
+            for title, forms in self._simpler.items()
+        ]
+        if uses:
             self.models.notes.add(
-                f"Up to time {self.landmark:g}, the {title} in arm {self.models.name!r} has few "
-                f"outcomes at some visits, and uses {how}."
+                f"Up to time {self.landmark:g}, arm {self.models.name!r} has few outcomes at some "
+                f"visits, and simpler models there. {'. '.join(uses)}."
             )
         self._simpler.clear()
         for note in self._unsaid.items:
@@ -97,4 +111,4 @@ class Visits:
 
 
 def _listed(times: Sequence[float]) -> str:
-    return f"time{'s' * (len(times) > 1)} " + ", ".join(f"{time:g}" for time in sorted(times))
+    return ", ".join(f"{time:g}" for time in sorted(times))

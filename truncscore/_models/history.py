@@ -11,13 +11,15 @@ from .._base.types import Flags, Floats
 from .._data.covariates.design import Design
 from .._data.trial.history import Measure
 
-# From the richest to the simplest: its name, whether it has the baseline covariates, how many of
-# each marker's values, and the outcomes that it needs for each term.
+# From the richest to the simplest: its name, whether it has the baseline covariates and the other
+# markers, how many of each marker's values, and the outcomes that it needs for each term.
 _LADDER = (
-    ("", True, None, 10),
-    ("the last two values", True, 2, 5),
-    ("the last two values alone", False, 2, 4),
-    ("the last value alone", False, 1, 3),
+    ("", True, True, None, 10),
+    ("the covariates and the last two values", True, True, 2, 5),
+    ("the last two values", False, True, 2, 4),
+    ("the last values", False, True, 1, 4),
+    ("the last two of {}", False, False, 2, 4),
+    ("the last of {}", False, False, 1, 3),
 )
 NO_COVARIATES = "no covariates"
 # A gap is marked once so many have it. A learner needs so many outcomes.
@@ -45,9 +47,11 @@ class Known:
             known.gaps[one.marker] = ~seen
         return known
 
-    def _columns(self, latest: int | None, among: Flags) -> dict[str, Floats]:
+    def _columns(self, latest: int | None, among: Flags, only: str | None) -> dict[str, Floats]:
         columns: dict[str, Floats] = {}
         for marker, values in self.values.items():
+            if only not in (None, marker):
+                continue
             columns |= dict(list(values.items())[-latest if latest else 0 :])
             marked = np.count_nonzero(self.gaps[marker] & among)
             if latest != 1 and _LEAST_MARKED <= marked <= np.count_nonzero(among) - _LEAST_MARKED:
@@ -55,17 +59,22 @@ class Known:
         return columns
 
     def design(
-        self, baseline: Design, among: Flags, outcomes: int, learner: bool
+        self, baseline: Design, among: Flags, outcomes: int, learner: bool, main: str
     ) -> tuple[Design, str]:
         """Return the richest design that so many ``outcomes`` allow, and its name if it is less.
 
-        A learner gets every column, since it may select them by name.
+        The ``main`` marker is the last to go. A learner gets every column, since it may select
+        them by name.
         """
         own, richest = dict(zip(baseline.names, baseline.matrix.T, strict=True)), None
-        for name, with_baseline, latest, each in _LADDER:
-            columns = (own if with_baseline else {}) | self._columns(latest, among)
+        for name, with_baseline, with_others, latest, each in _LADDER:
+            columns = self._columns(latest, among, None if with_others else main)
+            if with_baseline:
+                columns = own | columns
+            elif not (self.values or with_others):  # at baseline
+                columns = {key: value for key, value in own.items() if key == f"{main}_base"}
             richest = len(columns) if richest is None else richest
             if outcomes >= (_LEAST_FOR_LEARNER if learner else each * len(columns)) and columns:
                 matrix = np.array(list(columns.values())).T
-                return Design(matrix, tuple(columns)), name * (len(columns) < richest)
+                return Design(matrix, tuple(columns)), name.format(main) * (len(columns) < richest)
         return Design(np.empty((len(among), 0)), ()), NO_COVARIATES * bool(richest)

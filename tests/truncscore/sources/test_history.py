@@ -65,7 +65,13 @@ def test_each_marker_has_its_own_schedule():
 
 @pytest.mark.parametrize(
     ("history", "message"),
-    [([10], "not between"), ([0], "not between"), ([3, 3], "different"), ([6], "No visit has")],
+    [
+        ([10], "not between"),
+        ([0], "not between"),
+        ([3, 3], "different"),
+        ([6], "No visit has"),
+        ([9], "in the window"),
+    ],
 )
 def test_refused_times(history, message):
     with pytest.raises(InputError, match=message):

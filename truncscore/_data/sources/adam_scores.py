@@ -85,7 +85,15 @@ def _history(
 ) -> Columns:
     """Use the day of each value, where ADY gives it and times are in days too."""
     time = dated.times[column]
-    if np.isnan(days).all() or not 0.5 < np.nanmedian(days) / time < 2:
+    if np.isnan(days).all():
+        return [(column, values)]
+    if not 0.5 < (usual := np.nanmedian(days)) / time < 2:
+        if (dated.ends % 1 == 0).all() and dated.ends.max() >= np.nanmax(days):
+            notes.append(
+                f"{column} is put at time {time:g}, but its ADY is near {usual:g}. History times "
+                "must be in the unit of ADTTE's AVAL, so check that this is not days."
+            )
+            warn(notes[-1], DataWarning)
         return [(column, values)]
     if after := int(np.count_nonzero(ended := days > dated.ends)):
         notes.append(f"{column} leaves out {count(after, 'value')} with ADY after follow-up ended.")

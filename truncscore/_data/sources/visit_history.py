@@ -36,6 +36,11 @@ def history_columns(
     columns, counts, usable = {}, [], present & after_baseline & in_follow_up
     for number, time in enumerate(times):
         window = min((one for one in windows if one.landmark >= time), key=lambda one: one.landmark)
+        if time < window.landmark and window.holds(np.array(time)):
+            raise InputError(
+                f"The history of {name!r} at {time:g} lies in the window of the landmark "
+                f"{window.landmark:g}. Leave this time out, or narrow the window."
+            )
         own = Window(time, window.width, landmark_suffix(time))
         mine = (nearest == number) & free if time < window.landmark else True
         upcoming = min(one.landmark for one in windows if one.landmark > time)

@@ -91,7 +91,8 @@ def _times(history: Any, landmarks: Sequence[float], scores: Sequence[Score]) ->
         if isinstance(time, bool) or not isinstance(time, Real) or not 0 < float(time) < math.inf:
             raise InputError(
                 f"The time of {name!r} in <history> must be a number after 0, not {time!r}. A "
-                "baseline value belongs in the covariates.",
+                "baseline value belongs in the covariates, and a list of times is for data with a "
+                "row per visit.",
                 options="history",
             )
         times[name] = next((at for at in landmarks if at_landmark(np.array(time), at)), float(time))
@@ -158,6 +159,13 @@ def read_history(
     times, (time, event), found = _times(history, landmarks, scores), follow_up, []
     if clashes := [name for name in times if name in taken]:
         raise InputError(f"Column {clashes[0]!r} has another role, and cannot be history too.")
+    for name, at in times.items():
+        if _NUMBER.fullmatch(said := name.partition("@")[2]) and not math.isclose(float(said), at):
+            notes.add(
+                f"The history puts {name!r} at time {at:g}, not {said}. Its times must be in the "
+                "unit of follow-up: correct the time, or rename the column.",
+                DataWarning,
+            )
     markers, unused = markers_of(times), {score.name: ~score.used for score in scores}
     for marker in dict.fromkeys(markers.values()):
         names = sorted((name for name in times if markers[name] == marker), key=times.__getitem__)
