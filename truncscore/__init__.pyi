@@ -1,5 +1,6 @@
 from . import scenarios as scenarios
 from ._data.appendix import appendix_trial as appendix_trial
+from ._data.cut import data_cut as data_cut
 from ._data.sources.adam import from_adam as from_adam
 from ._data.sources.visits import from_visits as from_visits
 from ._estimate import estimate as estimate

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -244,7 +244,7 @@ def _check_ratio_margins(claims: list[Claim], estimates: Estimates) -> None:
             )
 
 
-def claim_weights(weights: Weights, family: Family) -> Floats | None:
+def claim_weights(weights: Weights, labels: Sequence[str]) -> Floats | None:
     """Read one weight per claim: in order, or by claim."""
     if weights is None:
         return None
@@ -252,12 +252,12 @@ def claim_weights(weights: Weights, family: Family) -> Floats | None:
         weights = weights.to_dict()
     if isinstance(weights, Mapping):
         for label in weights:
-            if label not in family.labels:
-                raise unknown("claim in weights", label, family.labels)
-        weights = [weights[label] for label in family.labels if label in weights]
+            if label not in labels:
+                raise unknown("claim in weights", label, labels)
+        weights = [weights[label] for label in labels if label in weights]
     array = as_floats(weights, "weights")
-    if array.shape != (len(family),):
-        raise InputError(f"weights needs one number for each of the {len(family)} claims.")
+    if array.shape != (len(labels),):
+        raise InputError(f"weights needs one number for each of the {len(labels)} claims.")
     if not np.isfinite(array).all() or (array < 0).any():
         raise InputError(f"weights must be finite and at least 0, not {array.tolist()}.")
     return array if array.max() < 1e150 else array / array.max()

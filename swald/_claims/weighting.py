@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,19 +38,19 @@ class Weighting:
 
     @classmethod
     def checked(
-        cls, family: Family, weights: Weights, graph: Graph | None, form: str | None
+        cls, labels: Sequence[str], weights: Weights, graph: Graph | None, form: str | None
     ) -> Weighting:
         # Bare weights keep the numbers of the first release.
         default = "shares" if weights is None else "scale"
         chosen = default if form is None else check_choice("weighting", form, WEIGHTINGS)
         if graph is None:
-            return cls(claim_weights(weights, family), None, chosen, form is None)
+            return cls(claim_weights(weights, labels), None, chosen, form is None)
         if weights is not None:
             raise InputError("Give weights or a graph, not both: a graph has its own weights.")
-        if not isinstance(graph, Graph) or len(graph) != len(family):
+        if not isinstance(graph, Graph) or len(graph) != len(labels):
             has = f", not {len(graph)} nodes" if isinstance(graph, Graph) else ""
             raise InputError(
-                f"graph must be a Graph with a node for each of the {len(family)} claims{has}."
+                f"graph must be a Graph with a node for each of the {len(labels)} claims{has}."
             )
         return cls(None, graph, chosen, form is None)
 

@@ -30,6 +30,10 @@ from .options import (
 @click.option("--power", "target", type=float, help="Find the sample size with this power.")
 @click.option("--multiple-of", default=1, help="Round that sample size up to a multiple of this.")
 @click.option("--success", help='all, any, a number of claims, or a rule like "H1 and (H2 or H3)".')
+@click.option(
+    "--look", "looks", type=float, multiple=True, help="An information fraction; the last is 1."
+)
+@click.option("--spending", default="obrien-fleming", help="Or pocock, hsd(-4), power(3).")
 @click.option("--replicates", default=100_000, show_default=True, help="Trials to simulate.")
 @json_options
 @reading_options
@@ -42,6 +46,7 @@ def power(
     target: float | None,
     multiple_of: int,
     success: str | None,
+    looks: tuple[float, ...],
     outputs: dict[str, Any],
     reading: dict[str, Any],
     **design: Any,
@@ -54,6 +59,7 @@ def power(
     from .estimates_file import read_estimates
 
     estimates, options = read_estimates(file, reading, pooled), {**testing, **design}
+    options["information"] = looks or None
     if success is not None:
         options["success"] = int(success) if success.isdecimal() else success
     result: swald.Power | swald.SampleSize

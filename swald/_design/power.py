@@ -13,6 +13,7 @@ from .._base.checks import Rng, check_alpha, check_count
 from .._base.errors import InputError, listing, unknown
 from .._claims.family import Claims, Family, Weights, standardize
 from .._claims.graph import Graph
+from .._claims.schedule import Information, Spend
 from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
 from .._inference.wording import weight_lines
@@ -21,6 +22,7 @@ from .._io.output import Exportable, record
 from .._numerics.draws import Draws
 from .._numerics.local.choice import HOLM_CAUTION, Test, several
 from .goals import Success, as_goal, describe
+from .looks import SequentialDesign, planned
 from .trials import Design, check_subjects
 
 if TYPE_CHECKING:
@@ -37,6 +39,14 @@ class Power(Displayable, Exportable):
     _table: pd.DataFrame
     _success: str | None
     _notes: tuple[str, ...] = ()
+    _stopping: pd.DataFrame | None = None
+
+    @property
+    def stopping(self) -> pd.DataFrame:
+        """With several looks: the ``chance`` that each goal is first met at each, and its error."""
+        if self._stopping is None:
+            raise InputError("This design has no looks. Call power with information=[0.5, 1], say.")
+        return self._stopping.copy()
 
     def probability(self, goal: str, *, test: str | None = None, n: float | None = None) -> float:
         """Return one power; ``test`` and ``n`` are needed where the result holds several.
@@ -85,13 +95,20 @@ class Power(Displayable, Exportable):
         return float(self._row(goal, test, n)["power_se"])
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per test, sample size and goal, with ``power`` and ``power_se``."""
+        """Return a row per test, sample size and goal, with ``power`` and ``power_se``.
+
+        With several looks, ``expected_size`` is the share of n that a trial uses on average if it
+        stops at that goal, and ``expected_n`` the number; ``expected_size_se`` is the share's
+        error.
+        """
         return self._table.copy()
 
     def to_dict(self) -> dict[str, Any]:
         fields = {"alpha": self.alpha, "replicates": self.replicates, "rng": self._seed}
-        rows = self._table.to_dict("records")
-        return record("power", {**fields, "success": self._success, "power": rows})
+        rows = {"power": self._table.to_dict("records")}
+        if self._stopping is not None:
+            rows["stopping"] = self._stopping.to_dict("records")
+        return record("power", {**fields, "success": self._success, **rows})
 
     def plot(self, goal: str | None = None, ax: Axes | None = None) -> Axes:
         """Draw power against sample size.
@@ -132,7 +149,21 @@ class Power(Displayable, Exportable):
             *self._notes,
         ]
         table = Table(list(columns), list(zip(*columns.values(), strict=True)))
-        return [Heading(f"Power at one-sided alpha = {self.alpha:g}"), table, Bullets(notes)]
+        heading = Heading(f"Power at one-sided alpha = {self.alpha:g}")
+        return [heading, table, *self._stopping_blocks(), Bullets(notes)]
+
+    def _stopping_blocks(self) -> list[Block]:
+        if self._stopping is None:
+            return []
+        chances, rows = self._stopping["chance"].to_numpy().reshape(len(self._table), -1), []
+        sized = self._table["n"].notna().all()
+        for row, own in zip(self._table.itertuples(), chances, strict=True):
+            size = (
+                f"{row.expected_n:,.0f} of {row.n:,.10g}" if sized else f"{row.expected_size:.3f}"
+            )
+            rows.append([self._words(row.goal), row.test, *(f"{one:.3f}" for one in own), size])
+        looks = [f"At look {k + 1}" for k in range(chances.shape[1])]
+        return [Table(["To show", "Test", *looks, "Expected size"], rows, labels=2)]
 
     def _words(self, goal: str) -> str:
         return self._success if goal == "success" and self._success else describe(goal)
@@ -169,6 +200,8 @@ def power(
     weights: Weights = None,
     graph: Graph | None = None,
     weighting: str | None = None,
+    information: Information | None = None,
+    spending: Spend = "obrien-fleming",
     replicates: int = 100_000,
     draws: int = 100_000,
     rng: Rng = 0,
@@ -190,6 +223,9 @@ def power(
         function from a boolean DataFrame (trials × claims) to one boolean per trial.
     test : str, callable, or a list of them
         The local tests to compare, on the same simulated trials.
+    information, spending
+        For the looks of :func:`sequential_test`, ending in 1. Then ``n`` is the final size, and
+        weights are shares of alpha.
     replicates : int
         The number of simulated trials.
     claims, alpha, weights, graph, weighting, draws, rng, progress
@@ -208,7 +244,7 @@ def power(
     0.76
     """
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
-    weighted = Weighting.checked(family, weights, graph, weighting)
+    weighted = Weighting.checked(family.labels, weights, graph, weighting)
     stream = Draws.checked(draws, rng, True)
     replicates = check_count("replicates", replicates, 100)
     sizes, growth = [np.nan], [1.0]
@@ -224,16 +260,32 @@ def power(
     goals = [as_goal(name, family.labels) for name in names]
     if success is not None:
         names, goals = [*names, "success"], [*goals, as_goal(success, family.labels)]
-    rows, described = [], {}
+    schedule, rows, stops, described = planned(information, spending, family.labels), [], [], {}
     for one in several(test):
         design = Design(one, family, weighted, alpha, stream, progress)
-        local = design.checked()
-        described[local.name] = weight_lines(weighted, local) + freedom_lines(family, growth)
+        local = design.checked(bool(schedule))
+        looks = SequentialDesign(design, schedule) if schedule else None
+        further = looks.lines(min(growth)) if looks else freedom_lines(family, growth)
+        described[local.name] = weight_lines(weighted, local) + further
         for size, factor in zip(sizes, growth, strict=True):
-            found = design.power(factor, goals, replicates)
-            rows += [(local.name, size, *pair) for pair in zip(names, found, strict=True)]
-    table = pd.DataFrame(rows, columns=["test", "n", "goal", "power"])
-    table["power_se"] = np.sqrt(table["power"] * (1 - table["power"]) / replicates)
+            keys = [{"test": local.name, "n": size, "goal": name} for name in names]
+            if looks is None:
+                found = design.power(factor, goals, replicates)
+                rows += [key | {"power": value} for key, value in zip(keys, found, strict=True)]
+                continue
+            for key, met in zip(keys, looks.met(factor, goals, replicates), strict=True):
+                share, se = looks.expected_size(met, replicates)
+                expected = {
+                    "expected_size": share,
+                    "expected_size_se": se,
+                    "expected_n": share * size,
+                }
+                rows.append(key | {"power": min(met.sum(), 1.0)} | expected)
+                stops += [key | {"look": k, "chance": chance} for k, chance in enumerate(met, 1)]
+    table, stopping = pd.DataFrame(rows), pd.DataFrame(stops) if stops else None
+    table.insert(4, "power_se", np.sqrt(table["power"] * (1 - table["power"]) / replicates))
+    if stopping is not None:
+        stopping["chance_se"] = np.sqrt(stopping["chance"] * (1 - stopping["chance"]) / replicates)
     alike = len({tuple(lines) for lines in described.values()}) == 1
     notes = {
         line if alike else f"{name}: {line}": None for name in described for line in described[name]
@@ -245,4 +297,5 @@ def power(
         table,
         None if success is None else describe(success),
         tuple(notes),
+        stopping,
     )

@@ -12,6 +12,7 @@ from .._base.checks import Rng, check_alpha, check_count
 from .._base.errors import InputError
 from .._claims.family import Claims, Weights, standardize
 from .._claims.graph import Graph
+from .._claims.schedule import Information, Spend
 from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
 from .._io.display import Block, Displayable
@@ -19,6 +20,7 @@ from .._io.output import Exportable, record
 from .._numerics.draws import Draws
 from .._numerics.local.choice import Test
 from .goals import Success, as_goal, describe
+from .looks import SequentialDesign, planned
 from .trials import Design, check_subjects
 
 _MOST_SUBJECTS = 1e9
@@ -34,6 +36,10 @@ class SampleSize(Displayable, Exportable):
         The sample size, and its simulation standard error.
     power, power_se : float
         The power reached at ``n``, and its simulation standard error.
+    stopping : tuple of float
+        With several looks, the chance of stopping with success at each.
+    expected_n, expected_n_se : float or None
+        With several looks, the mean size at stopping, and its simulation standard error.
     """
 
     n: int
@@ -45,15 +51,27 @@ class SampleSize(Displayable, Exportable):
     alpha: float
     replicates: int
     rng: int
+    stopping: tuple[float, ...] = ()
+    expected_n: float | None = None
+    expected_n_se: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return record("sample_size", asdict(self))
+        fields = {key: value for key, value in asdict(self).items() if value not in ((), None)}
+        return record("sample_size", fields)
 
     def blocks(self) -> list[Block]:
+        looks = []
+        if self.stopping:
+            looks.append(
+                "The chances of stopping with success at each look are "
+                f"{', '.join(f'{one:.3f}' for one in self.stopping)}, and the expected size is "
+                f"{self.expected_n:,.0f} (SE {self.expected_n_se:.1f})."
+            )
         return [
             f"n = {self.n:,} (simulation SE {self.n_se:.1f}) gives power {self.power:.4f} "
             f"(SE {self.power_se:.4f}) to show {self.success}, with the closed {self.test} test at "
-            f"one-sided alpha = {self.alpha:g}."
+            f"one-sided alpha = {self.alpha:g}.",
+            *looks,
         ]
 
 
@@ -82,6 +100,8 @@ def sample_size(
     weights: Weights = None,
     graph: Graph | None = None,
     weighting: str | None = None,
+    information: Information | None = None,
+    spending: Spend = "obrien-fleming",
     replicates: int = 100_000,
     draws: int = 100_000,
     rng: Rng = 0,
@@ -99,6 +119,8 @@ def sample_size(
         ``"all"``, ``"any"``, one of the claims, or a rule as in :func:`power`.
     multiple_of : int
         Round up to a multiple of this, such as the number of arms.
+    information, spending
+        As in :func:`power`; ``n`` is then the size at the final look.
     estimates, claims, alpha, test, weights, graph, weighting, replicates, draws, rng, progress
         As in :func:`power`.
 
@@ -123,12 +145,16 @@ def sample_size(
     )
     replicates, stream = check_count("replicates", replicates, 100), Draws.checked(draws, rng, True)
     goals = [as_goal(success, family.labels)]
-    weighted = Weighting.checked(family, weights, graph, weighting)
+    weighted = Weighting.checked(family.labels, weights, graph, weighting)
     design = Design(test, family, weighted, alpha, stream, progress)
-    local = design.checked()
+    schedule = planned(information, spending, family.labels)
+    local = design.checked(bool(schedule))
+    looks = SequentialDesign(design, schedule) if schedule else None
 
     @cache
     def power_at(n: float) -> float:
+        if looks:
+            return min(float(looks.met(n / base, goals, replicates).sum()), 1.0)
         try:
             design.grown(n / base).local_test(test, stream, weighted.form)
         except InputError:  # too few degrees of freedom for any test
@@ -147,4 +173,10 @@ def sample_size(
     slope = (power_at(1.1 * n) - power_at(0.9 * n)) / (0.2 * n)
     n_se = se / slope if slope > 0 else math.nan
     settings = (describe(success), local.name, alpha, replicates, stream.seed)
-    return SampleSize(n, n_se, power_at(n), se, *settings)
+    if not looks:
+        return SampleSize(n, n_se, power_at(n), se, *settings)
+    looks.lines(n / base)  # which warns of few degrees of freedom
+    met = looks.met(n / base, goals, replicates)[0]
+    share, error = looks.expected_size(met, replicates)
+    stopping = tuple(met.tolist()), n * share, n * error
+    return SampleSize(n, n_se, power_at(n), se, *settings, *stopping)

@@ -25,7 +25,7 @@ from .._numerics.reference.normal import NORMAL
 from .goals import Goal
 from .variances import estimated_errors
 
-_CHUNK = 25_000
+CHUNK = 25_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Design:
     progress: bool | None
     _procedures: dict[bytes, Procedure] = field(default_factory=dict)
 
-    def checked(self) -> LocalTest:
+    def checked(self, sequential: bool = False) -> LocalTest:
         family = self.family
         if len(family) > MOST_ENUMERATED:
             raise InputError(
@@ -53,6 +53,8 @@ class Design:
         if family.rounding is not None:
             family.rounding.check_effects(family.z, family.corr)
         local = local_test(self.test, NORMAL, self.draws, weighting=self.weighting.form)
+        if sequential:
+            return replace(local, weighting="shares")
         self.weighting.cautions(family, local, self.alpha)
         return local
 
@@ -80,14 +82,14 @@ class Design:
         def trials(start: int) -> Flags:
             # A key of two numbers keeps these draws apart from those of a simulated null.
             rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, start)))
-            normals = rng.standard_normal((len(family), min(_CHUNK, replicates - start))).T
+            normals = rng.standard_normal((len(family), min(CHUNK, replicates - start))).T
             z = times(normals, root) * spread + family.z
             if np.isinf(family.df).all():
                 return procedure.decide(z)
             errors, corrs = estimated_errors(family, len(z), rng)
             return procedure.decide(z / errors, corrs)
 
-        starts = range(0, replicates, _CHUNK)
+        starts = range(0, replicates, CHUNK)
         chunks = thread_map(trials, starts) if procedure.test.pure else map(trials, starts)
         met = np.sum([[goal(shown).sum() for goal in goals] for shown in chunks], axis=0)
         return met / replicates

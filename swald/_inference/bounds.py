@@ -59,7 +59,7 @@ def confidence_bounds(
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
     check_choice("test", test, tests_with_bounds())
     family.need_estimates("Bounds need")
-    weighted = Weighting.checked(family, weights, None, weighting)
+    weighted = Weighting.checked(family.labels, weights, None, weighting)
     local = family.local_test(test, Draws.checked(draws, rng), weighted.form)
     local.check(len(family))
     everyone = np.ones(len(family), dtype=bool)

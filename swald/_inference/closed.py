@@ -5,18 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from .._base.checks import Rng, check_alpha
-from .._base.errors import listing, warn
+from .._base.errors import warn
 from .._base.kinds import ClaimWarning, PrecisionWarning
 from .._claims.family import Claims, Family, Weights, standardize
 from .._claims.graph import Graph
 from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
 from .._numerics.closure.routes import close
-from .._numerics.closure.tables import DOUBT, Closure, Problem, settle
+from .._numerics.closure.tables import Closure, Problem
 from .._numerics.draws import Draws
 from .._numerics.local.choice import Test
 from .closed_result import ClosedTest, in_doubt
-from .wording import far_tail_lines
+from .wording import doubt_line, far_tail_lines, graph_cautions
 
 
 def closed_test(
@@ -83,14 +83,14 @@ def closed_test(
     {'a > 0': 0.0205, 'b > 0': 0.0446}
     """
     alpha, family = check_alpha(alpha), standardize(estimates, claims)
-    weighted = Weighting.checked(family, weights, graph, weighting)
+    weighted = Weighting.checked(family.labels, weights, graph, weighting)
     stream = Draws.checked(draws, rng, reuse=True)
     local = family.local_test(test, stream, weighted.form, null, solver)
     closure = close(Problem(local, family.z, family.corr, weighted, alpha, progress))
     stream.forget()
     for note in (notes := _doubts(closure, family, alpha)):
         warn(note, PrecisionWarning)
-    for note in _graph_cautions(graph, family, closure, alpha) if graph else ():
+    for note in graph_cautions(graph, family.labels, closure.adjusted, alpha) if graph else ():
         warn(note, ClaimWarning)
         notes.append(note)
     if closure.bounded.any():
@@ -107,25 +107,4 @@ def _doubts(closure: Closure, family: Family, alpha: float) -> list[str]:
     doubtful = np.array(family.labels, dtype=object)[in_doubt(closure, alpha)]
     if not doubtful.size:
         return []
-    return [
-        f"The decision on {listing(doubtful)} is borderline: it lies within {DOUBT:g} simulation "
-        "errors of alpha, or the search could not settle it. Raise draws before relying on it."
-    ]
-
-
-def _graph_cautions(graph: Graph, family: Family, closure: Closure, alpha: float) -> list[str]:
-    cautions, total = [], graph.weights.sum()
-    if 0 < total <= alpha * (1 + 1e-9):
-        cautions.append(
-            f"The graph's weights sum to {total:g}, so the claims are tested at "
-            f"{total * alpha:.3g}. Weights are shares of alpha, and usually sum to 1."
-        )
-    shown, left = settle(closure.adjusted, alpha) <= alpha, np.ones(len(family), dtype=bool)
-    while (reached := shown & (graph.intersection_weights(np.flatnonzero(left)) > 0)).any():
-        left &= ~reached
-    if (early := np.array(family.labels, dtype=object)[shown & left]).size:
-        cautions.append(
-            f"{listing(early)} is shown although no claim that passes weight to it is: those were "
-            "rejected only together. The error rate holds, but check that the protocol allows it."
-        )
-    return cautions
+    return [doubt_line(doubtful)]

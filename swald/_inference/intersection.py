@@ -148,7 +148,7 @@ def intersection_test(
     0.02048
     """
     family, stream = standardize(estimates, claims), Draws.checked(draws, rng)
-    weighted = Weighting.checked(family, weights, None, weighting)
+    weighted = Weighting.checked(family.labels, weights, None, weighting)
     test = family.local_test("signed-wald", stream, weighted.form, null, solver)
     test.check(len(family))
     everyone = np.ones(len(family), dtype=bool)

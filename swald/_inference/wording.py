@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._base.checks import Floats
+from .._base.errors import listing
 from .._base.text import format_df, format_number, format_pvalue
 from .._claims.family import Family
+from .._claims.graph import Graph
 from .._claims.weighting import Weighting
 from .._estimates.unknown import CERTAIN_Z
 from .._io.display import Block, Bullets, Table
+from .._numerics.closure.tables import DOUBT, settle
 from .._numerics.local.base import LocalTest
 
 # Out here, a p-value with such a relative error can be too small by far more than its error says.
@@ -105,3 +110,28 @@ def bound_blocks(family: Family, bounds: pd.DataFrame, alpha: float) -> list[Blo
     if se := bounds["alpha_se"].max():
         notes.append(f"The simulation standard error of that chance is at most {se:.1e}.")
     return [Table(["Claim", "Simultaneous bound"], rows, labels=2), Bullets(notes)]
+
+
+def doubt_line(claims: Iterable[str]) -> str:
+    return (
+        f"The decision on {listing(claims)} is borderline: it lies within {DOUBT:g} simulation "
+        "errors of alpha, or the search could not settle it. Raise draws before relying on it."
+    )
+
+
+def graph_cautions(graph: Graph, labels: list[str], adjusted: Floats, alpha: float) -> list[str]:
+    cautions, total = [], graph.weights.sum()
+    if 0 < total <= alpha * (1 + 1e-9):
+        cautions.append(
+            f"The graph's weights sum to {total:g}, so the claims are tested at "
+            f"{total * alpha:.3g}. Weights are shares of alpha, and usually sum to 1."
+        )
+    shown, left = settle(adjusted, alpha) <= alpha, np.ones(len(labels), dtype=bool)
+    while (reached := shown & (graph.intersection_weights(np.flatnonzero(left)) > 0)).any():
+        left &= ~reached
+    if (early := np.array(labels, dtype=object)[shown & left]).size:
+        cautions.append(
+            f"{listing(early)} is shown although no claim that passes weight to it is: those were "
+            "rejected only together. The error rate holds, but check that the protocol allows it."
+        )
+    return cautions

@@ -14,6 +14,7 @@ from swald.plugin import TESTS, check_output, emit, json_options, option_bundle,
 
 from .._options.declared import METHODS
 from .declared import click_option, read_table
+from .pairs import named, number
 
 
 def _analysis_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -50,6 +51,9 @@ def _analysis_options(command: Callable[..., Any]) -> Callable[..., Any]:
 @click.option(
     "--missingness", type=click.Choice(["text", "code"]), help="Override the scenario's rule."
 )
+@click.option("--accrual", type=float, help="Let subjects enter over this much calendar time.")
+@click.option("--look", "looks", multiple=True, help="TIME=INFORMATION, for each look in order.")
+@click.option("--spending", default="obrien-fleming", help="Or pocock, hsd(-4), power(3).")
 @_analysis_options
 @testing_options
 @click.option("--workers", type=int, help="Local processes. [default: one per core]")
@@ -59,6 +63,8 @@ def _analysis_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def simulate(
     scenario: str,
     missingness: str | None,
+    accrual: float | None,
+    looks: tuple[str, ...],
     analysis: dict[str, Any],
     testing: dict[str, Any],
     outputs: dict[str, Any],
@@ -73,7 +79,10 @@ def simulate(
         raise swald.InputError("A study uses the default number of draws. Leave --draws out.")
     if "output" in outputs:
         check_output(outputs["output"], [scenario])  # before a long study, not after it
-    changes = {} if missingness is None else {"missingness": missingness}
+    changes = {"missingness": missingness, "accrual": accrual}
+    changes = {key: value for key, value in changes.items() if value is not None}
+    schedule = named(looks, "--look", "TIME=INFORMATION, such as 3=0.5").items()
+    options["looks"] = {number(at, "--look"): number(t, "--look") for at, t in schedule} or None
     study = truncscore.simulate(
         truncscore.scenarios.scenario(scenario, **changes),
         causes=list(analysis.pop("causes", ())) or None,

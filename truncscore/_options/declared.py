@@ -9,7 +9,7 @@ from typing import Any
 
 from swald.plugin import NULLS, SOLVERS, TESTS, WEIGHTINGS
 
-from .option import FLAG, LABEL, NUMBER, SWITCH, TABLE, TEXT, WHOLE, Option, one_of, option
+from .option import DATE, FLAG, LABEL, NUMBER, SWITCH, TABLE, TEXT, WHOLE, Option, one_of, option
 
 # Each is the ESTIMATOR of the module of that name in _estimators.
 METHODS = ("naive", "adjusted", "doubly-robust", "longitudinal")
@@ -110,6 +110,7 @@ OPTIONS: dict[str, dict[str, Option]] = {
     "": {"title": Option(TEXT, "the title of the report", '#"Primary analysis"')},
     "data": {
         "file": Option(TEXT),
+        "entry": Option(TEXT),
         **READING,
         "text": Option(TEXT.several, "a column to read as labels"),
         "numeric": Option(TEXT.several, "a column to read as numbers"),
@@ -145,6 +146,7 @@ OPTIONS: dict[str, dict[str, Option]] = {
         "null": Option(one_of(*NULLS), "how to get the null distribution"),
         "solver": Option(one_of(*SOLVERS), "how to compute the statistic"),
         "draws": Option(WHOLE),
+        "spending": Option(TEXT | NUMBER.several | TABLE),
     },
 }
 for _field in fields(Options):
@@ -152,7 +154,12 @@ for _field in fields(Options):
 OPTIONS["analysis"]["seed"] = Option(WHOLE, draft="0")
 # Tables that are present only for data of that layout, and those that may be repeated.
 LAYOUTS = {"data.visits": "input with a row per visit", "data.adam": "ADaM input"}
-SWEEPS = {
+REPEATED = {
+    "looks": {
+        "information": (NUMBER | NUMBER.table).needed,
+        "cut": NUMBER | DATE,
+        **{"file": TEXT, "adtte": TEXT, "bds": TEXT.several},
+    },
     "tipping_points": {"score": TEXT, "arm": LABEL.several, "values": NUMBER.several},
     "utility_sweep": {"score": TEXT, "values": NUMBER.several.needed},
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -52,6 +53,7 @@ WHOLE = Kind("a whole number", lambda v: isinstance(v, int) and not isinstance(v
 FLAG = Kind("true or false", lambda v: isinstance(v, bool), bool)
 SWITCH = Kind('"auto", true or false', lambda v: v == "auto" or isinstance(v, bool))
 LABEL = Kind("a label", lambda v: isinstance(v, str | int | float))
+DATE = Kind("a date", lambda v: isinstance(v, str | datetime.date))
 TABLE = Kind("a table", lambda v: isinstance(v, Mapping))
 
 

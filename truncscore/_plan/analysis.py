@@ -38,7 +38,8 @@ class Analysis(Displayable, Exportable):
     ----------
     fit, naive : Fit
         The estimates as planned, and the unadjusted ones.
-    test : swald.ClosedTest
+    test : swald.ClosedTest or swald.SequentialTest
+        The second if the plan has looks; the fits are then those of the latest.
     sweeps : tuple of Sweep
         The sensitivity analyses that the plan asked for.
     warnings : tuple of str
@@ -50,7 +51,7 @@ class Analysis(Displayable, Exportable):
     title: str
     fit: Fit
     naive: Fit
-    test: swald.ClosedTest
+    test: swald.ClosedTest | swald.SequentialTest
     sweeps: tuple[Sweep, ...]
     warnings: tuple[str, ...]
     provenance: Mapping[str, Any]
@@ -111,13 +112,18 @@ class Analysis(Displayable, Exportable):
             "estimates": self.fit.to_frame().reset_index(),
             "naive_estimates": self.naive.to_frame().reset_index(),
             "claims": self.test.to_frame().reset_index(),
-            "intersections": self.test.intersections.drop(columns="claims").reset_index(),
+            "intersections": self.test.intersections.reset_index().drop(
+                columns="claims", errors="ignore"
+            ),
             "positivity": self.fit.positivity,
         }
         if self.fit._trial.history:
             tables["attendance"] = self.fit.attendance.reset_index()
             tables["visit_means"] = self.fit.visit_means.reset_index()
-        if self._with_bounds:
+        if sequential := isinstance(self.test, swald.SequentialTest):
+            tables["looks"] = self.test.looks.reset_index()
+            tables["boundaries"] = self.test.boundaries.reset_index()
+        if self._with_bounds or sequential:
             tables["bounds"] = self.test.bounds().reset_index()
         for number, sweep in enumerate(self.sweeps, 1):
             tables[f"sweep_{number}"] = sweep.to_frame().assign(parameter=sweep.parameter)

@@ -24,6 +24,7 @@ from .._data.sources.visits import from_visits
 from .._data.trial.arms import ID_NAMES
 from .._models.named import split_named
 from .._options.declared import READING
+from .cutting import cut_subjects, cut_visits, entry_column
 
 Plan = Mapping[str, Any]
 
@@ -108,10 +109,21 @@ def load(
         text = as_names(
             [*as_list(arguments["id"]), *as_list(columns.get("start_date")), *kinds["text"]]
         )
-        source = read_file(source, reading, labels + others, numeric, text, [columns["time"]])
+        others += [name for name in entry_column(plan) if name not in text]
+        source = read_file(
+            source,
+            reading,
+            labels + others,
+            numeric,
+            text,
+            [columns["time"]],
+        )
     if "id" not in columns:
         _refuse_repeated_subjects(source)
-    return _with_categories(source, plan), arguments | _labels_for_codes(source, arguments)
+    arguments |= _labels_for_codes(source, arguments)
+    if entry_column(plan):
+        source, arguments["start_date"] = cut_subjects(source, plan, arguments), None
+    return _with_categories(source, plan), arguments
 
 
 def _with_categories(subjects: pd.DataFrame, plan: Plan) -> pd.DataFrame:
@@ -161,6 +173,9 @@ def _visits(
             header = swald.read_table(source, text=[columns["id"]], **picking["read_options"])
         present = {str(name).casefold() for name in header.columns}
         others = [n if n.casefold() in present else n.removesuffix("_base") for n in others]
+    start = columns.get("start_date")
+    if entry_column(plan):
+        source, start = cut_visits(source, plan, labels + others, picking), None
     with warnings.catch_warnings():
         if not any(name.endswith("_base") for name in _covariate_columns(plan)):
             warnings.simplefilter("ignore", LateBaselineWarning)  # no baseline is used
@@ -168,7 +183,7 @@ def _visits(
             source,
             id=columns["id"],
             time=columns["time"],
-            start_date=columns.get("start_date"),
+            start_date=start,
             landmark=landmarks if len(landmarks) > 1 else landmarks[0],
             constant=labels,
             columns=as_names(others),

@@ -15,12 +15,15 @@ import tomli_w
 import swald
 from swald.plugin import read_toml, warn
 
-from .._base.notes import AssumptionWarning, warn_of_scaling, warn_of_small_sample
+from .._base.notes import AssumptionWarning, DataWarning, warn_of_scaling, warn_of_small_sample
 from .._data.tables import plain_frame
 from .._estimate import estimate
 from .._results.claims import NO_CLAIMS
+from .._results.fit import Fit
 from .analysis import Analysis
-from .loading import input_names, load
+from .cutting import NotReachedError
+from .loading import Plan, input_names, load
+from .looks import check_looks, plan_at, sequential_test, why_not_yet
 from .provenance import hashes, versions
 from .schema import DEFAULTS, FORMAT_VERSION, checked_plan
 
@@ -39,6 +42,64 @@ def _recorded_warnings() -> Iterator[list[str]]:
             if not issubclass(one.category, DeprecationWarning | FutureWarning):
                 texts.append(text)
             warnings.warn(one.message, stacklevel=4)
+
+
+@contextmanager
+def _at_look(number: int | None) -> Iterator[None]:
+    """Say which look a warning or an error is about."""
+    if number is None:
+        yield
+        return
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except NotReachedError:
+        raise
+    except swald.InputError as error:
+        raise swald.InputError(f"At look {number}: {error}") from error
+    for one in caught:
+        warnings.warn(f"At look {number}: {one.message}", one.category, stacklevel=2)
+
+
+def _cuts(
+    plan: Plan, folder: Path, data: pd.DataFrame | None
+) -> Iterator[tuple[Plan, pd.DataFrame, dict[str, Any]]]:
+    """The plan, subjects and arguments of each look so far, or of the one analysis."""
+    if not plan.get("looks"):
+        yield plan, *load(plan, folder, data)
+    waiting = None
+    for number, look in enumerate(plan.get("looks", ()), 1):
+        own = plan_at(plan, look)
+        if not (reason := why_not_yet(look, folder)):
+            try:
+                with _at_look(number):
+                    loaded = load(own, folder, None if "file" in look else data)
+            except NotReachedError as error:
+                reason = str(error)
+        if reason:
+            waiting = waiting or f"Look {number} has not been reached: {reason}."
+        elif waiting:
+            raise swald.InputError(f"{waiting} But look {number} has, so give those data too.")
+        else:
+            yield own, *loaded
+        if waiting and number == 1:
+            raise swald.InputError(f"{waiting} Give it the data of the first look.")
+    if waiting:
+        warn(f"{waiting} This is an interim analysis.", DataWarning)
+
+
+def _closed_test(fit: Fit, plan: Plan, testing: Plan, version: int | None) -> swald.ClosedTest:
+    """It also completes the plan, so that the stored one runs and gives the same."""
+    test = fit.test(**testing)
+    if test.weighting == "scale" and "weighting" not in plan["test"]:
+        if version:
+            warn_of_scaling(f"This plan has format_version = {version}", "Under [test], set")
+        else:
+            plan["test"]["weighting"] = "scale"
+    if "claims" not in testing:
+        warn(NO_CLAIMS, AssumptionWarning)
+        plan["test"]["claims"] = list(test.rejected.index)
+    return test
 
 
 def run_plan(
@@ -78,7 +139,7 @@ def run_plan(
     version, plan = plan.get("format_version"), checked_plan(plan)
     if files and not plan["test"].get("claims"):
         raise swald.InputError("A plan must state its claims. Set test.claims, such as ['y > 0'].")
-    files |= {name: folder / name for name in input_names(plan, folder)}
+    check_looks(plan)
     seed = plan["analysis"].get("seed", 0)
     defaults = DEFAULTS.get(version or 0, {"test": {}, "analysis": {}})
     testing = {**defaults["test"], **plan["test"], "rng": seed}
@@ -86,29 +147,30 @@ def run_plan(
     if "graph" in testing:
         testing["graph"] = swald.Graph.from_dict(testing["graph"])
     with _recorded_warnings() as warned:
-        subjects, arguments = load(plan, folder, data)
-        arguments = defaults["analysis"] | arguments
-        arguments["rng"] = arguments.pop("seed", seed)
-        fit = naive = estimate(subjects, **arguments, **plan["models"])
+        fits: list[Fit] = []
+        for own, subjects, arguments in _cuts(plan, folder, data):
+            files |= {name: folder / name for name in input_names(own, folder)}
+            arguments = defaults["analysis"] | arguments
+            arguments["rng"] = arguments.pop("seed", seed)
+            with _at_look(len(fits) + 1 if plan.get("looks") else None):
+                fits.append(estimate(subjects, **arguments, **plan["models"]))
+        fit = naive = fits[-1]
         if "small_sample" not in plan["analysis"] and fit._uncorrected:
             stored = f"This plan has format_version = {version}"
             warn_of_small_sample(stored, fit._uncorrected, "Under [analysis], set")
-        test = fit.test(**testing).annotated(bounds=bounds)
-        if test.weighting == "scale" and "weighting" not in plan["test"]:
-            if version:
-                warn_of_scaling(f"This plan has format_version = {version}", "Under [test], set")
-            else:  # so that the stored plan gives the same
-                plan["test"]["weighting"] = "scale"
-        if "claims" not in testing:
-            warn(NO_CLAIMS, AssumptionWarning)
-            plan["test"]["claims"] = list(test.rejected.index)  # so that the stored plan runs
+        test: swald.ClosedTest | swald.SequentialTest = (
+            sequential_test(fits, plan, testing)
+            if plan.get("looks")
+            else _closed_test(fit, plan, testing, version).annotated(bounds=bounds)
+        )
         sweeps = (
             *(fit.tipping_points(**testing, **one) for one in plan.get("tipping_points", ())),
             *(fit.utility_sweep(**testing, **one) for one in plan.get("utility_sweep", ())),
         )
         if fit._estimator.roles:
             arguments |= {"method": "naive", "covariates": None, "bootstrap": None, "history": None}
-            naive = estimate(subjects, **arguments)
+            with warnings.catch_warnings(action="ignore" if plan.get("looks") else None):
+                naive = estimate(subjects, **arguments)
     sections = {key: value for key, value in plan.items() if value}
     provenance = {
         "plan": tomli_w.dumps({"format_version": version or FORMAT_VERSION, **sections}),

@@ -8,7 +8,7 @@ from typing import Any
 from swald import InputError
 from swald.plugin import listing, unknown
 
-from .._options.declared import LAYOUTS, OPTIONS, SWEEPS
+from .._options.declared import LAYOUTS, OPTIONS, REPEATED
 from .._options.option import Kind
 
 # What each version of a plan means where it is silent. A mapping without one is like a call of
@@ -33,7 +33,7 @@ def _schema(table: str) -> dict[str, Any]:
     return kinds | {key: _schema(path) for key, path in inner.items()}
 
 
-_SCHEMA = _schema("") | {key: [kinds] for key, kinds in SWEEPS.items()}
+_SCHEMA = _schema("") | {key: [kinds] for key, kinds in REPEATED.items()}
 
 
 def _all_keys(schema: Mapping[str, Any], prefix: str = "") -> list[str]:

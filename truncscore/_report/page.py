@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
+import swald
 from swald.plugin import Block, Heading, Table, format_number, format_pvalue, printable, render_html
 
 from .._results import wording
@@ -26,6 +28,7 @@ def _html(blocks: list[Block]) -> Markup:
 
 def _conclusions(analysis: Analysis, table: pd.DataFrame) -> list[dict[str, Any]]:
     test, cards = analysis.test, []
+    looks = isinstance(test, swald.SequentialTest)
     for claim in test.to_frame().itertuples():
         words = f"{'above' if claim.direction == '>' else 'below'} {claim.margin:.10g}"
         sentence, detail = (
@@ -38,15 +41,18 @@ def _conclusions(analysis: Analysis, table: pd.DataFrame) -> list[dict[str, Any]
             sentence = f"the difference in {what}, arm {row['arm']}, is {words}"
             detail = f"Difference {format_number(row['estimate'], row['se'])}"
             detail += f", 95% CI {wording.interval(row)}"
-        pvalue = ("at most " if claim.pvalue_is_bound else "") + format_pvalue(
+        pvalue = ("at most " if getattr(claim, "pvalue_is_bound", False) else "") + format_pvalue(
             claim.adjusted_pvalue, test.alpha
         )
+        when = f" at look {claim.rejected_at}" if looks and claim.rejected else ""
+        detail += " without allowing for the looks" * (looks and "CI" in detail)
         cards.append(
             {
                 "claim": claim.Index,
                 "shown": claim.rejected,
                 "borderline": claim.borderline,
                 "only_alone": claim.pvalue <= test.alpha and not claim.rejected,
+                "when": when,
                 "sentence": sentence,
                 "detail": f"{detail}; adjusted p-value {pvalue}",
             }
@@ -94,6 +100,19 @@ def _visits(fit: Fit) -> tuple[Markup, str] | None:
     return _html([wording.attendance_table(fit.attendance)]), picture
 
 
+def _of_test(test: swald.ClosedTest | swald.SequentialTest) -> dict[str, Any]:
+    count = len(test.rejected)
+    if isinstance(test, swald.ClosedTest):
+        forest = embedded(test.plot, 1.2 + 0.55 * count)
+        return {"discoveries": test.discoveries(), "forest": forest, "looks": None}
+    looks = {
+        "number": test.looks.index[-1][0],
+        "status": test.conclusions[count:],
+        "picture": embedded_figure(test.plot, 0.9 + 2.6 * math.ceil(count / 3)),
+    }
+    return {"discoveries": 0, "looks": looks}
+
+
 def render(analysis: Analysis) -> str:
     fit, test = analysis.fit, analysis.test
     table = fit.to_frame()
@@ -107,7 +126,7 @@ def render(analysis: Analysis) -> str:
         analysis=analysis,
         method=fit._estimator.title.lower(),
         conclusions=_conclusions(analysis, table),
-        discoveries=test.discoveries(),
+        **_of_test(test),
         beside=_beside(fit, table),
         subjects=_html([wording.subject_table(fit.counts)]),
         estimates=wording.estimate_sections(table, fit.contrasts),
@@ -115,7 +134,6 @@ def render(analysis: Analysis) -> str:
         positivity=_html(wording.positivity_blocks(fit.positivity)),
         closed_test=_html(test.blocks()),
         precision=_html([_precision(analysis)]),
-        forest=embedded(test.plot, 1.2 + 0.55 * len(test.rejected)),
         visits=_visits(fit),
         curves=embedded(fit.plot, 3.6),
         sweeps=[(one, _html(one.blocks()), embedded(one.plot, 3.2)) for one in analysis.sweeps],

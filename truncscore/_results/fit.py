@@ -155,13 +155,17 @@ class Fit(Displayable, Exportable):
             claims = default_claims(self._endpoints)
             notes.append(NO_CLAIMS)
         result = swald.closed_test(self.contrasts, claims, alpha, **options)
+        remarks, phrases = self._remarks(result)
+        return result.annotated([*notes, *remarks], phrases)
+
+    def _remarks(self, result: swald.ClosedTest) -> tuple[list[str], dict[str, str]]:
+        """What to note of these claims, with any warnings given, and what to call the contrasts."""
         coefficients = result.coefficients
         warnings = cautions(self._endpoints, result.to_frame(), coefficients)
         for warning in warnings:
             warn(warning, warning.kind or AssumptionWarning)
-        notes += companions(self._endpoints, self.contrasts, coefficients)
-        phrases = {name: f"the difference in {name}" for name in self.contrasts}
-        return result.annotated([*notes, *warnings], phrases)
+        notes = companions(self._endpoints, self.contrasts, coefficients)
+        return [*notes, *warnings], {name: f"the difference in {name}" for name in self.contrasts}
 
     def shift_missing(self, shifts: Mapping[Any, float], *, score: str | None = None) -> Fit:
         """Return the fit in which unobserved scores are ``shifts[arm]`` above what was assumed.

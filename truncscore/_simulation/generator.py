@@ -67,4 +67,6 @@ def generate(scenario: Scenario, n: int, seed: int | np.random.Generator) -> pd.
         seen = taken & followed if scenario.missingness == "text" else free & (taken | followed)
         columns[markers[0].name] = np.where(seen, score, np.nan)
         columns[f"r_{markers[0].name}"] = 1 * seen
+    if scenario.accrual is not None:
+        columns |= {"id": np.arange(1, n + 1), "entry": rng.uniform(0, scenario.accrual, n)}
     return pd.DataFrame(columns)

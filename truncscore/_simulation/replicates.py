@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,12 +14,15 @@ import swald
 
 from .._base.notes import IdleModelWarning
 from .._base.parallel import one_thread
+from .._data.cut import data_cut
 from .._estimate import estimate
 from .._estimators.base import estimator_named
 from .._options.declared import OPTIONS
 from .._results.fit import Fit
 from .scenario import Scenario
 
+# Each trial's boundaries have a seed of their own, so their errors average out.
+_SEQUENTIAL_DRAWS = 16_384
 Record = dict[str, Any]
 Batches = Generator[tuple[range, list[Record]], None, None]
 
@@ -40,6 +43,9 @@ class Protocol:
     rng: int
     weighting: str | None = None
     small_sample: str | bool = "auto"
+    # Each look's calendar time, as text since it may be infinite, and its information fraction.
+    looks: tuple[tuple[str, float], ...] | None = None
+    spending: Any = None
 
     def fit(self, data: pd.DataFrame, method: str) -> Fit:
         scenario, scores = self.scenario, self.scenario.scores
@@ -49,6 +55,8 @@ class Protocol:
             "rng": self.rng,
             "small_sample": self.small_sample,
         }
+        if self.looks:
+            options["id"] = "id"
         if "covariates" not in self.options:
             models = ("score_model", "missingness_model", "event_model")
             options |= {name: getattr(scenario, name) for name in models}
@@ -75,14 +83,52 @@ class Protocol:
             progress=False,
         )
 
-    def outcome(self, fit: Fit) -> Record:
-        contrasts, adjusted = fit.contrasts, {}
+    def fits(self, data: pd.DataFrame, method: str) -> list[Fit]:
+        """One for each look."""
+        if not self.looks:
+            return [self.fit(data, method)]
+        scenario = self.scenario
+        hidden: dict[str, Any] = {
+            "measured": scenario.history | dict.fromkeys(scenario.scores, scenario.landmark),
+            "observed": {f"r_{name}": scenario.landmark for name in scenario.scores},
+        }
+        return [
+            self.fit(
+                data_cut(data, float(at), entry="entry", time="time", status="status", **hidden),
+                method,
+            )
+            for at, _ in self.looks
+        ]
+
+    def sequential_test(self, fits: Sequence[Fit], test: str, seed: int) -> swald.SequentialTest:
+        return swald.sequential_test(
+            [fit.contrasts for fit in fits],
+            self.claims,
+            self.alpha,
+            information=[fraction for _, fraction in self.looks or ()],
+            spending=self.spending,
+            final=True,
+            test=test,
+            weights=self.weights,
+            graph=self.graph,
+            weighting=self.weighting,
+            draws=_SEQUENTIAL_DRAWS,
+            rng=seed,
+            progress=False,
+        )
+
+    def outcome(self, fits: Sequence[Fit], number: int) -> Record:
+        fit, contrasts, adjusted = fits[-1], fits[-1].contrasts, {}
+        limits: Record = {"shown_at": {}} if self.looks else {}
         for test in self.tests:
-            result = self.closed_test(contrasts, test)
+            result = self.closed_test(contrasts, "holm" if self.looks else test)
             adjusted[test] = result.adjusted_pvalues.tolist()
-        limits = {}
+            if self.looks:
+                over_looks = self.sequential_test(fits, test, number)
+                adjusted[test] = over_looks.adjusted_pvalues.tolist()
+                limits["shown_at"][test] = over_looks.rejected_at.fillna(0).tolist()
         if fit._corrected or self.options.get("bootstrap"):  # then they do not follow from the SE
-            limits = contrasts.to_frame()[["lower", "upper"]].to_dict("list")
+            limits |= contrasts.to_frame()[["lower", "upper"]].to_dict("list")
         return {
             **limits,
             "estimate": contrasts.values.tolist(),
@@ -102,7 +148,7 @@ def _replicate(protocol: Protocol, number: int) -> Record:
             warnings.simplefilter("always", swald.SwaldWarning)
             warnings.simplefilter("ignore", IdleModelWarning)  # a study shows the bias itself
             try:
-                record[method] = protocol.outcome(protocol.fit(data, method)) | {
+                record[method] = protocol.outcome(protocol.fits(data, method), number) | {
                     "warned": bool(caught)
                 }
             except MemoryError:  # says nothing of the trial, and must not be stored as if it did

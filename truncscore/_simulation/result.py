@@ -95,6 +95,11 @@ class Study(Displayable, Exportable):
                 if count
             ),
         ]
+        if looks := settings.get("looks"):
+            notes.append(
+                f"Looks are at calendar times {', '.join(at for at, _ in looks)}. Estimates and "
+                "unadjusted tests are the last one's, without any early stop."
+            )
         if settings.get("weighting") == "scale":
             notes.append("In the signed Wald test, the weights multiply z.")
         elif settings.get("weighting"):

@@ -154,6 +154,8 @@ class Scenario:
         Formulas of the working models that a study fits.
     visits : Visits, optional
         Earlier visits, and dropout that depends on them. A study gives them to ``"longitudinal"``.
+    accrual : float, optional
+        Subjects enter uniformly over this much calendar time, as a study with ``looks`` needs.
 
     Examples
     --------
@@ -176,6 +178,7 @@ class Scenario:
     missingness_model: str = "x1 + x2"
     event_model: str = "x1 + x2"
     visits: Visits | None = None
+    accrual: float | None = None
 
     def __post_init__(self) -> None:
         names = self.scores
@@ -198,6 +201,8 @@ class Scenario:
         _check(self, "x1_mean")
         _check(self, "x1_sd", 0)
         _check(self, "marker_correlation", -1 / max(len(names) - 1, 1), 1)
+        if self.accrual is not None:
+            _check(self, "accrual", 0)
         if self.visits and (self.visits.times[-1] >= self.landmark or self.missingness != "text"):
             raise InputError("Visits need times before the landmark, and missingness='text'.")
 
@@ -226,6 +231,7 @@ class Scenario:
         DataFrame
             A row per subject: ``a``, ``x1``, ``x2``, ``time``, ``status``, the scores, and
             ``r_<score>``. With visits, also the first score's ``_base`` and :attr:`history`.
+            With accrual, also ``id`` and ``entry``.
 
         Examples
         --------

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,8 @@ def simulate(
     weights: Sequence[float] | None = None,
     graph: swald.Graph | None = None,
     weighting: str | None = None,
+    looks: Mapping[float, float] | None = None,
+    spending: str | Sequence[float] = "obrien-fleming",
     rng: int | np.random.Generator = 0,
     workers: int | None = None,
     scheduler: Any = None,
@@ -72,6 +75,12 @@ def simulate(
         By default, that the first score and ``event_free`` are higher on active treatment.
     alpha, weights, graph, weighting, rng, progress
         As in :func:`swald.closed_test`.
+    looks : mapping, optional
+        From the calendar time of each look to its information fraction, as in ``{3: 0.5, 5: 1}``.
+        The scenario needs ``accrual``. Every trial runs to the last, which is the final one and
+        gives the estimates; the rejections also say what was shown by each earlier look.
+    spending : str or list of float
+        As in :func:`swald.sequential_test`.
     workers : int, optional
         Local processes; by default one per core.
     scheduler : str or distributed.Client, optional
@@ -123,6 +132,10 @@ def simulate(
         rng=as_seed(rng),
         weighting=weighting,
     )
+    if looks is not None:
+        protocol = _with_looks(protocol, looks, spending)
+    elif not isinstance(spending, str) or spending != "obrien-fleming":
+        raise swald.InputError("spending is for a study with looks, such as looks={3: 0.5, 5: 1}.")
     replicates = check_count("replicates", replicates, 2)
     workers = None if workers is None else check_count("workers", workers, 1)
     protocol = _with_small_sample(_with_weighting(protocol, checkpoint), small_sample, checkpoint)
@@ -148,6 +161,23 @@ def simulate(
         {**settings, "replicates": replicates},
         table,
         {m: sum(record[m].get("warned", False) for record in records) for m in methods},
+    )
+
+
+def _with_looks(protocol: Protocol, looks: Any, spending: Any) -> Protocol:
+    times = list(looks) if isinstance(looks, Mapping) else []
+    if not times or not all(isinstance(at, Real) for at in times) or times != sorted(times):
+        raise swald.InputError(
+            "looks maps each look's calendar time, in order, to its information: {3: 0.5, 5: 1}."
+        )
+    if protocol.scenario.accrual is None:
+        raise swald.InputError("Looks need staggered entry. Give the scenario its accrual time.")
+    shares = None if protocol.weights is None else "shares"
+    return replace(
+        protocol,
+        looks=tuple((repr(float(at)), looks[at]) for at in times),
+        spending=spending,
+        weighting=protocol.weighting or shares,
     )
 
 
@@ -210,6 +240,8 @@ def _rehearse(protocol: Protocol, weighting: str | None) -> pd.Series:
         warnings.simplefilter("ignore", swald.SwaldWarning)
         quick = replace(protocol, options=_without_bootstrap(protocol.options))
         fits = [quick.fit(data, method) for method in protocol.methods]
+        if protocol.looks:
+            quick.outcome(quick.fits(data, protocol.methods[0]), 0)
     if protocol.weights is not None and (weighting, protocol.weighting) == (None, "scale"):
         # Here swald's warning of bare weights is given once, at the scenario's correlation.
         replace(protocol, weighting=None).closed_test(fits[0].contrasts, "signed-wald")

@@ -115,6 +115,11 @@ def rejection_table(protocol: Protocol, true: Flags, records: Sequence[Record]) 
                 add(method, test, "all", true.all(), shown.all(axis=1))
                 if not true.all():
                     add(method, test, "any false claim", False, shown[:, ~true].any(axis=1))
+                at = np.array([one.get("shown_at", {}).get(test, [0] * len(true)) for one in found])
+                for look in range(1, len(protocol.looks or ())):
+                    early = (at > 0) & (at <= look)
+                    add(method, test, f"any by look {look}", true.any(), early.any(axis=1))
+                    add(method, test, f"all by look {look}", true.all(), early.all(axis=1))
         whole = np.array([one.get("intersection", 1.0) for one in found]) <= protocol.alpha
         add(method, "unadjusted", "intersection", true.any(), whole)
     columns = ["method", "test", "goal", "kind", "rate", "rate_mcse"]

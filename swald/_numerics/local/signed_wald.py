@@ -137,6 +137,13 @@ class SignedWald(LocalTest):
         return regular, subset_mixture_weights(corr, masks[regular], least[regular].min(initial=1))
 
     def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> Outcome:
+        statistic, form = self.statistic(z, corr, weights)
+        return Outcome(statistic, 0.0) if form is None else form.outcome(statistic)
+
+    def statistic(
+        self, z: Floats, corr: Floats, weights: Floats | None
+    ) -> tuple[float, Scaled | Discounted | None]:
+        """Guarded against rounding; with the form that has its null, unless the null is empty."""
         if len(z) > 2 or self.null == "simulate":
             z, corr, weights = canonical(z, corr, weights)
         statistic = project(z, corr, self.solver)
@@ -148,12 +155,12 @@ class SignedWald(LocalTest):
             z, corr = self.rounding.allowed_for(z, corr, statistic)
             statistic = project(z, corr, self.solver)
         if statistic == math.inf:  # the null is empty, whatever the weights
-            return Outcome(statistic, 0.0)
+            return statistic, None
         form = self._form(corr, weights)
         if weights is not None:
             kept = np.isfinite(z := form.moved(z))
             statistic = project(z[kept], corr[kept][:, kept], self.solver)
-        return form.outcome(statistic)
+        return statistic, form
 
     def thresholds(self, corr: Floats, weights: Floats | None, level: float) -> Thresholds:
         """The statistic is never below the square of any one weighted z."""

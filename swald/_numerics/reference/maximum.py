@@ -21,7 +21,7 @@ MOST_DIMENSIONS = 50
 _SCRAMBLES = 16
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=3)
 def _points(count: int, seed: int) -> Floats:
     """Independently scrambled Sobol points, as coordinates × (scrambles · points)."""
     from scipy.stats import qmc
@@ -51,21 +51,25 @@ def _beyond(tail: float, draws: Draws, reference: Common) -> tuple[Floats, Float
 
 
 def any_exceeds(
-    limits: Floats, corr: Floats, draws: Draws, reference: Common
+    limits: Floats, corr: Floats, draws: Draws, reference: Common, first: int = 0
 ) -> tuple[float, float]:
+    """From ``first`` on, and while none of those before it does."""
     size, tails = len(limits), reference.tail(limits)
+    tails[:first] = 0.0
     if size == 1 or not tails.any():
         return float(tails[0]), 0.0
     # A denominator takes up the second coordinate.
     points = _points(draws.count, draws.seed)[int(reference.df < math.inf) :]
-    beyond = {tail: _beyond(tail, draws, reference) for tail in set(tails[1:].tolist())}
+    beyond = {
+        tail: _beyond(tail, draws, reference) for tail in set(tails[max(first, 1) :].tolist())
+    }
     # A ridge turns an exact dependence into a steep step, which needs no special case.
     corr = corr + max(0.0, 1e-13 - np.linalg.eigvalsh(corr)[0]) * 2 * np.eye(size)
     total, latent = (
         np.full(points.shape[1], tails[0] / tails.max()),
         np.empty((size, points.shape[1])),
     )
-    for i in range(1, size):
+    for i in range(max(first, 1), size):
         order = [i, *range(i)]
         factor = np.linalg.cholesky(corr[np.ix_(order, order)])
         (latent[0], scale), mass = beyond[tails[i]], tails[i] / tails.max()

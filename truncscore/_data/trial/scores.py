@@ -92,6 +92,14 @@ def per_score(value: Any, scores: Sequence[str], argument: str) -> dict[str, Any
     return {name: value.get(name) for name in scores}
 
 
+def observed_columns(observed: Any, scores: Sequence[str]) -> dict[str, Any]:
+    if isinstance(observed, list | tuple):
+        if len(observed) != len(scores):
+            raise InputError("observed needs a column for each score, or a mapping by score.")
+        observed = dict(zip(scores, observed, strict=True))
+    return per_score(observed, scores, "observed")
+
+
 def read_score(
     data: pd.DataFrame,
     name: str,

@@ -19,7 +19,7 @@ from ..dates import days_since
 from .arms import carried_ids, read_arms, read_ids
 from .events import CENSORED, note_ties, read_status, read_times
 from .history import Measure, read_history
-from .scores import Score, pair_with_landmarks, per_score, read_score
+from .scores import Score, observed_columns, pair_with_landmarks, read_score
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +96,7 @@ def read_trial(
     cause, names = read_status(data, status, options.censored, options.causes, notes)
     note_ties(times, cause != CENSORED, landmarks, notes)
     _check_follow_up(times, arm, arms, max(landmarks), time)
-    if isinstance(observed, list | tuple):
-        if len(observed) != len(when):
-            raise InputError("observed needs a column for each score, or a mapping by score.")
-        observed = dict(zip(when, observed, strict=True))
-    marks = per_score(observed, list(when), "observed")
+    marks = observed_columns(observed, list(when))
     roles = [treatment, time, status, *when]
     if repeated := [name for name in roles if [*roles, *as_list(strata)].count(name) > 1]:
         raise InputError(

@@ -1,0 +1,112 @@
+"""The correlation of the claims across looks, and where it comes from."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import Floats, as_floats, check_covariance
+from .._base.errors import InputError
+from .._base.kinds import SubjectWarning
+from .._estimates.estimates import Estimates
+from .._estimates.stack import stack
+from .._numerics.draws import square_root
+from .._numerics.projection.tolerances import SINGULAR
+from .family import Family
+
+SOURCES = {
+    "influence": "comes from the influence functions, matched by subject",
+    "given": "is the one given",
+    "increments": "is that of independent increments, at the information given",
+}
+# A given matrix may differ from a look's own correlation by rounding, and no more.
+_ROUNDING = 0.01
+
+
+def _rows(family: Family) -> Floats:
+    return np.array([claim.coefficients * claim.sign for claim in family.claims])
+
+
+def _standardized(cov: Floats) -> Floats:
+    """An estimate without any variance, as without events, is tied to no other look."""
+    scale = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), np.inf))
+    return cov / np.outer(scale, scale)
+
+
+def _of_claims(cov: Floats, families: Sequence[Family]) -> Floats:
+    from scipy.linalg import block_diag
+
+    rows = block_diag(*map(_rows, families))
+    return _standardized(rows @ cov @ rows.T)
+
+
+def _from_influence(looks: Sequence[Estimates], families: Sequence[Family]) -> Floats:
+    """Each look is joined with those before it alone, so a later one cannot move a digit."""
+    named = [one.rename({name: f"{k}: {name}" for name in one}) for k, one in enumerate(looks)]
+    found: Floats = np.empty((0, 0))
+    for count in range(1, len(looks) + 1):
+        # Looks are nested, which resembles row numbers. A wrong match shows in the correlation.
+        with warnings.catch_warnings(action="ignore", category=SubjectWarning):
+            grown = _of_claims(stack(*named[:count])._cov, families[:count])
+        grown[: len(found), : len(found)] = found
+        found = grown
+    return found
+
+
+def _from_matrix(cov: ArrayLike, looks: Sequence[Estimates], families: Sequence[Family]) -> Floats:
+    names = [f"{name} at look {k}" for k, look in enumerate(looks, 1) for name in look]
+    matrix = as_floats(cov, "cov")
+    if matrix.shape != (len(names), len(names)):
+        raise InputError(
+            f"cov needs a row and a column for every estimate at look 1, then at look 2, and so "
+            f"on: {len(names)} in all, not shape {matrix.shape}."
+        )
+    corr, start = _standardized(check_covariance(matrix, names, "cov")), 0
+    for number, look in enumerate(looks, 1):
+        own = slice(start, start := start + len(look))
+        if (np.abs(corr[own, own] - _standardized(look._cov)) > _ROUNDING).any():
+            raise InputError(
+                f"cov contradicts the correlation within look {number}. Its order is every "
+                "estimate at look 1, then every estimate at look 2, and so on."
+            )
+    se = np.concatenate([np.sqrt(look._cov.diagonal()) for look in looks])
+    return _of_claims(corr * np.outer(se, se), families)
+
+
+def _with_own_blocks(joint: Floats, families: Sequence[Family]) -> Floats:
+    """Give each look the correlation that its test uses, which may be taken at the margins."""
+    from scipy.linalg import block_diag
+
+    maps, blocks, start = [], [], 0
+    for family in families:
+        own = slice(start, start := start + len(family))
+        blocks.append((own, corr := np.where(np.isnan(family.corr), joint[own, own], family.corr)))
+        maps.append(np.eye(len(corr)))
+        if family.restricted:
+            inverse = np.linalg.pinv(square_root(joint[own, own])[0], SINGULAR, hermitian=True)
+            maps[-1] = square_root(corr)[0] @ inverse
+    found = block_diag(*maps) @ joint @ block_diag(*maps).T
+    for own, corr in blocks:
+        found[own, own] = corr
+    return found
+
+
+def across_looks(
+    looks: Sequence[Estimates], families: Sequence[Family], cov: ArrayLike | None
+) -> tuple[Floats | None, str]:
+    """Return it for look 1's claims, then look 2's, and so on; and a key of ``SOURCES``."""
+    if cov is not None:
+        return _with_own_blocks(_from_matrix(cov, looks, families), families), "given"
+    has_ids = [look._ids is not None for look in looks]
+    if all(has_ids):
+        return _with_own_blocks(_from_influence(looks, families), families), "influence"
+    if has_ids[0] and has_ids[1]:
+        raise InputError(
+            f"Look {has_ids.index(False) + 1} has no influence functions by subject, as the "
+            "earlier ones do. Independent increments would change their boundaries: give them, or "
+            "cov."
+        )
+    return None, "increments"

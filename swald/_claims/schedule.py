@@ -1,0 +1,191 @@
+"""Read when the looks fall, and how α is spent over them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._base.checks import Floats, as_floats
+from .._base.errors import InputError, unknown
+from .._numerics.sequential.spending import LEAST_GROWTH, Spending
+
+Information = ArrayLike | Mapping[str, ArrayLike]
+Spend = str | Sequence[float] | Sequence[str] | Mapping[str, Any]
+_NAMED = re.compile(r"(hsd|power)\((.+)\)")
+_FORMS = ("obrien-fleming", "pocock", "hsd(-4)", "power(3)")
+# A larger fraction is more likely a number of events than over-running.
+_MOST_INFORMATION, _MOST_LOOKS = 2.0, 20
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """``information`` is claims × looks, and NaN where a claim skips one.
+
+    Each claim's spending covers its own looks, and ``names`` says what it is.
+    """
+
+    information: Floats
+    spendings: tuple[Spending, ...]
+    names: tuple[str, ...]
+
+    @property
+    def count(self) -> int:
+        return int(self.information.shape[1])
+
+    @property
+    def common(self) -> bool:
+        same = np.array_equal(self.information[:-1], self.information[1:], equal_nan=True)
+        return same and len(set(self.spendings)) == 1
+
+    @property
+    def finished(self) -> list[bool]:
+        """Which claims have nothing left to spend."""
+        return [one.shares[-1:] == (1.0,) for one in self.spendings]
+
+    def looks_of(self, claim: int) -> np.ndarray:
+        return np.flatnonzero(~np.isnan(self.information[claim]))
+
+    def line(self) -> str:
+        if len(set(self.names)) == 1:
+            return f"Alpha is spent by {self.names[0]}, at the information reached."
+        each = "; ".join(f"H{i + 1}: {name}" for i, name in enumerate(self.names))
+        return f"Each claim spends alpha at the information it has reached ({each})."
+
+
+def _for_each(value: Mapping[str, Any], labels: Sequence[str], argument: str) -> list[Any]:
+    """Keys are claims, however spaced, or their quantities, or H1, H2, ..."""
+    found: dict[int, Any] = {}
+    plain = ["".join(label.split()) for label in labels]
+    for key, item in value.items():
+        wanted = "".join(str(key).split())
+        rows = [i for i, one in enumerate(plain) if wanted in (one, re.split("[<>]", one)[0])]
+        rows = rows or [i for i in range(len(labels)) if wanted == f"H{i + 1}"]
+        if len(rows) != 1:
+            raise unknown(f"claim in {argument}", key, labels)
+        found[rows[0]] = item
+    if len(found) != len(labels) or len(value) != len(labels):
+        raise InputError(f"{argument} needs one entry for each of the {len(labels)} claims.")
+    return [found[row] for row in range(len(labels))]
+
+
+def _check_growth(own: Floats, looks: np.ndarray, whose: str) -> None:
+    if not ((own > 0) & (own <= _MOST_INFORMATION)).all():
+        raise InputError(
+            f"The information{whose} must be fractions of the planned total, above 0 and ending "
+            f"near 1, not {own.tolist()}. Divide the events or subjects by their planned number."
+        )
+    for before, after, first, second in zip(own, own[1:], looks + 1, looks[1:] + 1, strict=False):
+        pair = f"{before:g} at look {first} and {after:g} at look {second}"
+        if after <= before:
+            raise InputError(
+                f"The information{whose} must increase, but is {pair}. Check the order."
+            )
+        if before >= 1:
+            raise InputError(
+                f"The information{whose} is {pair}. A look with all the planned information is the "
+                "final one and spends what is left, so no other can follow. Leave the later one "
+                "out."
+            )
+        if after < before * (1 + LEAST_GROWTH):
+            raise InputError(
+                f"The information{whose} is {pair}, which is too close to compute: it must grow by "
+                f"{LEAST_GROWTH:.1%}. Wait for more data."
+            )
+
+
+def read_information(information: Information, labels: Sequence[str]) -> Floats:
+    if isinstance(information, pd.DataFrame):
+        information = {str(name): row.to_numpy() for name, row in information.iterrows()}
+    if isinstance(information, Mapping):
+        information = _for_each(information, labels, "information")
+    table = np.atleast_1d(as_floats(information, "information"))
+    own = table.ndim == 2
+    if (
+        table.ndim > 2
+        or not 0 < table.shape[-1] <= _MOST_LOOKS
+        or (own and len(table) != len(labels))
+    ):
+        raise InputError(
+            f"information needs a fraction for each of 1 to {_MOST_LOOKS} looks, such as [0.5, 1], "
+            "or such a list for each claim."
+        )
+    table = np.array(np.broadcast_to(table, (len(labels), table.shape[-1])))
+    if (empty := np.isnan(table).all(axis=0)).any():
+        raise InputError(f"No claim has any information at look {empty.argmax() + 1}. Give it.")
+    for row, label in zip(table if own else table[:1], labels, strict=False):
+        looks = np.flatnonzero(~np.isnan(row))
+        _check_growth(row[looks], looks, f" of {label!r}" * own)
+    return table
+
+
+def _by_name(name: str, t: Floats) -> tuple[Floats, str]:
+    text = "".join(name.casefold().replace("'", "").split())
+    if text == "obrien-fleming":
+        return t, "a function of O'Brien-Fleming type"
+    if text == "pocock":
+        return np.log1p((math.e - 1) * t), "a function of Pocock type"
+    if not (match := _NAMED.fullmatch(text)):
+        raise unknown("spending", name, _FORMS)
+    value = float(pd.to_numeric(match[2], errors="coerce"))
+    if match[1] == "power" and 0 < value <= 40:
+        return t**value, f"the power function with exponent {value:g}"
+    if match[1] == "hsd" and abs(value) <= 40:
+        shares = np.expm1(-value * t) / math.expm1(-value) if value else t
+        return shares, f"the Hwang-Shih-DeCani function with gamma = {value:g}"
+    raise InputError(
+        f"spending={name!r} needs a number up to 40: above 0 for power, or -40 for hsd."
+    )
+
+
+def _own_shares(given: Any, looks: np.ndarray, last: bool) -> tuple[Floats, str]:
+    shares = as_floats(given, "spending")
+    if shares.ndim != 1 or len(shares) <= looks.max(initial=0):
+        raise InputError("spending needs a name, such as 'pocock', or a share for every look.")
+    if not (np.diff(shares, prepend=0.0, append=1.0) >= 0).all():
+        raise InputError(
+            f"spending holds cumulative shares of alpha, which rise from 0 to 1, not "
+            f"{shares.tolist()}."
+        )
+    if last and looks[-1] == len(shares) - 1 and shares[-1] < 1:
+        raise InputError(
+            f"The final look spends all that is left, so its share in spending is 1, not "
+            f"{shares[-1]:g}. If these are amounts of alpha, divide them by alpha."
+        )
+    if (shares[looks[:-1]] == 1).any():
+        raise InputError(
+            f"All of alpha is spent by look {(shares == 1).argmax() + 1}, so that is the final "
+            "look and no other can follow. Leave the later ones out."
+        )
+    return shares[looks], f"the cumulative shares {', '.join(f'{one:g}' for one in shares)}"
+
+
+def read_schedule(
+    information: Information, spending: Spend, final: bool, labels: Sequence[str]
+) -> Schedule:
+    if not isinstance(final, bool | np.bool_):
+        raise InputError(f"final must be True or False, not {final!r}.")
+    table, each = read_information(information, labels), [spending] * len(labels)
+    if isinstance(spending, Mapping):
+        each = _for_each(spending, labels, "spending")
+    elif isinstance(spending, list | tuple) and any(isinstance(x, str | list) for x in spending):
+        each = _for_each({f"H{i + 1}": one for i, one in enumerate(spending)}, labels, "spending")
+    spendings, names = [], []
+    for row, given in zip(table, each, strict=True):
+        looks = np.flatnonzero(~np.isnan(row))
+        last = bool((row >= 1).any() or (final and not np.isnan(row[-1])))
+        if isinstance(given, str):
+            shares, name = _by_name(given, row[looks].clip(max=1))
+        else:
+            shares, name = _own_shares(given, looks, last)
+        if last:
+            shares[-1] = 1.0
+        spendings.append(Spending(tuple(shares.tolist()), "O'Brien" in name))
+        names.append(name)
+    return Schedule(table, tuple(spendings), tuple(names))

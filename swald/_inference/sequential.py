@@ -1,0 +1,167 @@
+"""Decide every claim of a family at each of several looks at the data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._base.checks import Rng, check_alpha, check_correlation
+from .._base.errors import InputError, warn
+from .._base.reuse import reusing
+from .._claims.family import Claims, Weights
+from .._claims.graph import Graph
+from .._claims.looks import read_looks, sequential_options
+from .._claims.schedule import Information, Spend, read_schedule
+from .._estimates.estimates import Estimates
+from .._numerics.draws import Draws
+from .._numerics.local.choice import local_test
+from .._numerics.reference.normal import NORMAL
+from .._numerics.sequential.part import Part
+from .sequential_cautions import cautions
+from .sequential_closure import close
+from .sequential_result import SequentialTest
+
+
+def sequential_boundaries(
+    information: ArrayLike,
+    alpha: float = 0.025,
+    spending: str | Sequence[float] = "obrien-fleming",
+    corr: ArrayLike | None = None,
+    *,
+    final: bool = False,
+    draws: int = 100_000,
+    rng: Rng = 0,
+) -> pd.DataFrame:
+    """Return the critical signed Wald statistic at each look, with independent increments.
+
+    Parameters
+    ----------
+    information, alpha, spending, final
+        As in :func:`sequential_test`.
+    corr : number or array_like, optional
+        The correlation of the claims of an intersection. By default there is one claim.
+    draws, rng
+        For more than two claims, whose boundaries are simulated from the second look on.
+
+    Returns
+    -------
+    DataFrame
+        A row per look: the critical ``statistic``, which is z² for one claim; its root ``z``; the
+        ``nominal_p`` that this is in a test without other looks; the alpha ``spent`` up to and
+        including the look; and the simulation error ``statistic_se``.
+
+    References
+    ----------
+    Lan and DeMets (1983). Biometrika 70, 659–663.
+
+    Examples
+    --------
+    >>> import swald
+    >>> swald.sequential_boundaries([0.6, 1])["z"].round(3).tolist()
+    [2.669, 1.981]
+    """
+    alpha, matrix = check_alpha(alpha), np.eye(1) if corr is None else check_correlation(corr)
+    if np.ndim(information) > 1:
+        raise InputError("information needs one fraction for each look, such as [0.5, 1].")
+    schedule = read_schedule(information, spending, final, ["H1"])
+    test = local_test("signed-wald", NORMAL, Draws.checked(draws, rng))
+    test.check(len(matrix))
+    fractions = schedule.information[0]
+    part = Part(
+        test, [matrix] * len(fractions), None, fractions, None, schedule.spendings[0], alpha
+    )
+    columns = {"information": fractions, **part.chain().boundaries(alpha).columns()}
+    index = pd.RangeIndex(1, len(fractions) + 1, name="look")
+    return pd.DataFrame(np.array(list(columns.values())).T, index, list(columns))
+
+
+def sequential_test(
+    looks: Sequence[Estimates],
+    claims: Claims = None,
+    alpha: float = 0.025,
+    *,
+    information: Information,
+    spending: Spend = "obrien-fleming",
+    final: bool = False,
+    cov: ArrayLike | None = None,
+    test: str = "signed-wald",
+    weights: Weights = None,
+    graph: Graph | None = None,
+    weighting: str | None = None,
+    null: str = "auto",
+    solver: str = "qp",
+    draws: int = 100_000,
+    rng: Rng = 0,
+    progress: bool | None = None,
+) -> SequentialTest:
+    """Run a group-sequential closed test on the looks so far.
+
+    Each intersection spends its alpha over the looks, and stays rejected once it has been. A
+    later call with one more look gives the same boundaries and decisions for the earlier ones.
+
+    Parameters
+    ----------
+    looks : list of Estimates
+        From all the data at each look, as they were then.
+    information : list of float, or mapping
+        The fraction of the planned information reached at each look. A look at 1 or more is the
+        final one. With ``test="holm"``, a mapping gives each claim its own list, in which ``None``
+        skips a look.
+    spending : str, list of float, or mapping
+        ``"obrien-fleming"``, ``"pocock"``, Hwang–Shih–DeCani's as in ``"hsd(-4)"``, ``"power(3)"``,
+        or cumulative shares of alpha. With ``test="holm"``, a mapping gives each claim its own.
+    final : bool
+        The last look is the final one although its information is below 1, and spends what is
+        left. That must not be decided by its results.
+    cov : array_like, optional
+        The covariance or correlation of every estimate at look 1, then at look 2, and so on.
+        Without it, influence functions are matched by subject if the looks have them, and
+        otherwise increments are taken to be independent.
+    test : {"signed-wald", "max-z", "holm"}
+        The local test. With ``"holm"`` this is Maurer and Bretz's procedure, with look-back.
+    weights, graph, weighting
+        As in :func:`closed_test`, but weights are always shares of alpha.
+    claims, alpha, null, solver, draws, rng, progress
+        As in :func:`closed_test`.
+
+    Returns
+    -------
+    SequentialTest
+
+    References
+    ----------
+    Maurer and Bretz (2013). Statistics in Biopharmaceutical Research 5, 311–320.
+
+    Examples
+    --------
+    >>> import swald
+    >>> first = swald.Estimates({"a": 3.4, "b": 1.5}, cov=[[1, 0.3], [0.3, 1]])
+    >>> second = swald.Estimates({"a": 3.0, "b": 1.7}, cov=[[0.5, 0.15], [0.15, 0.5]])
+    >>> swald.sequential_test([first, second], information=[0.5, 1]).rejected_at.to_dict()
+    {'a > 0': 1, 'b > 0': 2}
+    """
+    alpha, read = check_alpha(alpha), read_looks(looks, claims, information, spending, final, cov)
+    with reusing():
+        stream = Draws.checked(draws, rng, reuse=True)
+        options = test, weights, graph, weighting, stream, null, solver
+        local, weighted = sequential_options(read.labels, *options)
+        if read.unrelated:
+            local = local_test("holm", NORMAL, stream)
+        notes = [
+            note
+            for family in read.families
+            for note in family.local_test(test, stream, "shares", null, solver).cautions(
+                family.corr
+            )
+            if cov is None or not np.isnan(family.corr).any()
+        ]
+        closure = close(read, local, weighted, alpha, progress)
+    stream.forget()
+    for note, kind in cautions(read, closure, graph):
+        notes.append(note)
+        if kind:
+            warn(note, kind)
+    return SequentialTest(alpha, tuple(dict.fromkeys(notes)), read, local, weighted, closure)

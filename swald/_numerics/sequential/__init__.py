@@ -1,0 +1,1 @@
+"""Boundaries and p-values of one intersection over several looks."""

@@ -1,0 +1,165 @@
+"""Some claims that are tested jointly over the looks: choose each look's method, and use it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ..._base.checks import Floats
+from ..._base.errors import InputError
+from ..draws import Draws, square_root
+from ..local.base import LocalTest, evaluate_set
+from ..local.signed_wald import SignedWald
+from ..null.choice import MOST_EXACT_BY_DEFAULT, null_distribution, refuse_exact, why_not_exact
+from ..null.discounts import discounted, discounts_of
+from ..projection.tolerances import SINGULAR
+from ..reference.base import converted
+from ..reference.maximum import MOST_DIMENSIONS
+from ..reference.normal import NORMAL
+from .chain import FURTHEST, Chain, Stage
+from .maximum import maximum
+from .pair import pair
+from .single import single
+from .spending import LEAST_GROWTH, Spending
+
+# One claim is integrated on these points whatever the seed, with a relative error near 1e-5.
+_FIXED_POINTS = Draws(131_072, 0)
+# In more dimensions than this, max-z makes do with a quarter of the points.
+_FEW_DIMENSIONS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """``corrs`` are the claims' at each look, and ``weights`` have sum 1 or are ``None``.
+
+    ``across`` is the correlation of all looks and claims; without it, increments are independent.
+    ``test`` names the statistic and holds the options. ``alpha`` says only where to aim the draws.
+    """
+
+    test: LocalTest
+    corrs: Sequence[Floats]
+    weights: Floats | None
+    information: Floats
+    across: Floats | None
+    spending: Spending
+    alpha: float
+
+    @property
+    def size(self) -> int:
+        return len(self.corrs[0])
+
+    @cached_property
+    def discounts(self) -> Floats:
+        return np.zeros(self.size) if self.weights is None else discounts_of(self.weights)
+
+    @property
+    def _squares(self) -> bool:
+        """Whether the statistic is the signed Wald one, which is never below 0."""
+        return isinstance(self.test, SignedWald)
+
+    def _joint(self, looks: int) -> Floats:
+        if self.across is not None:
+            return self.across[: looks * self.size, : looks * self.size]
+        roots, t = np.vstack([square_root(one)[0] for one in self.corrs[:looks]]), self.information
+        ratios = np.minimum.outer(t, t)[:looks, :looks] / np.maximum.outer(t, t)[:looks, :looks]
+        return roots @ roots.T * np.kron(np.sqrt(ratios), np.ones((self.size, self.size)))
+
+    def _links(self, looks: int) -> list[float] | None:
+        """The correlations of neighbouring looks, if they imply all the others."""
+        if self.across is None or looks == 1:
+            return np.sqrt(self.information[: looks - 1] / self.information[1:looks]).tolist()
+        if self.size == 1 and looks == 2 and self.across[0, 1] ** 2 < 1 - LEAST_GROWTH:
+            return [float(self.across[0, 1])]
+        return None
+
+    def _stage(self, looks: int) -> Stage:
+        links, test = self._links(looks), self.test
+        if self.size == 1 and links is not None:
+            return single(links)
+        if self.size == 1 or not self._squares:
+            if looks * self.size > MOST_DIMENSIONS:
+                raise InputError(
+                    f"With test={test.name!r}, claims times looks can be at most "
+                    f"{MOST_DIMENSIONS}. Use test='signed-wald' or 'holm'."
+                )
+            if self.size == 1:
+                return maximum(self._joint(looks), self.discounts, _FIXED_POINTS, False)
+            fewer = 4 if looks * self.size > _FEW_DIMENSIONS else 1
+            draws = Draws(test.draws.count // fewer, test.draws.seed)
+            return maximum(self._joint(looks), self.discounts, draws)
+        if self.size == 2 and links is not None and test.null != "simulate":
+            rhos = [float(corr[0, 1]) for corr in self.corrs[:looks]]
+            # The statistic of one claim twice, or of two opposite ones, is the larger z squared.
+            if all(singular := [1 - abs(rho) < SINGULAR for rho in rhos]):
+                return maximum(self._joint(looks), self.discounts, _FIXED_POINTS, False)
+            if not any(singular):
+                return pair(rhos, links, float(self.discounts.max()))
+        alone = self._exact_tail(self.corrs[looks - 1])
+        if looks == 1 and alone:
+            return Stage(lambda _: lambda root: (alone(root), 0.0))
+        if test.null == "exact":
+            raise refuse_exact(
+                "over several looks, that takes two claims with independent increments"
+            )
+        from .sampled import sampled
+
+        spent = float(self.spending.spent(self.alpha)[looks - 1])
+        return sampled(self._joint(looks), self.discounts, spent, test.draws, alone)
+
+    def _exact_tail(self, corr: Floats) -> Callable[[float], float] | None:
+        if self.weights is not None or why_not_exact(corr, False, MOST_EXACT_BY_DEFAULT):
+            return None
+        null = null_distribution(corr, None, "auto", self.test.draws)
+        return lambda root: null.tail(root * root, NORMAL)[0]
+
+    def chain(self) -> Chain:
+        """This does the sampling, so keep it while it is needed and no longer."""
+        stages = [self._stage(look + 1) for look in range(len(self.corrs))]
+        return Chain(stages, self.spending, self.size, 1e-9 if self._squares else -FURTHEST)
+
+    def roots(self, rows: Floats, look: int) -> Floats:
+        """The root of the statistic, for each row of normal z."""
+        if self.weights is not None:
+            from ..null.discount_tables import discounted_rows, tables
+
+            rows = discounted_rows(rows, self.discounts, tables(NORMAL), math.inf)
+        if self.size == 1 or not self._squares:
+            return rows.max(axis=1)
+        from ..projection.active_set import solve_rows
+
+        return np.sqrt(solve_rows(rows, self.corrs[look])[0])
+
+    def observed(
+        self, chain: Chain, look: int, test: LocalTest, z: Floats
+    ) -> tuple[float, float, float]:
+        """Return the data's root, their repeated p-value, and its simulation error.
+
+        ``test`` has this look's degrees of freedom. With any, the root is the one at which a normal
+        statistic has the same p-value.
+        """
+        corr, joint, normal = self.corrs[look], self.size > 1, test.reference == NORMAL
+        if not look or (joint and not normal):
+            outcome = evaluate_set(test, z, corr, np.ones(self.size, dtype=bool), self.weights)
+        if joint and normal and isinstance(test, SignedWald):
+            root = math.sqrt(test.statistic(z, corr, self.weights)[0])
+        elif normal or not joint:
+            z = converted(z, test.reference, NORMAL)
+            root = float(discounted(z, self.discounts, NORMAL).max())
+        elif outcome.pvalue < 1:
+            root = chain.root(
+                look, [math.inf] * look, outcome.pvalue, -special.ndtri(outcome.pvalue)
+            )
+        else:
+            root = chain.floor
+        if look:
+            return root, *chain.repeated_pvalue(look, root)
+        pvalue, higher = (
+            self.spending.alpha(0, min(p, 1.0))
+            for p in (outcome.pvalue, outcome.pvalue + outcome.se)
+        )
+        return root, pvalue, higher - pvalue

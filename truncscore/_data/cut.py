@@ -1,0 +1,134 @@
+"""Cut a trial at a calendar time."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swald import InputError
+
+from .._base.arguments import as_list, finite_number
+from .._base.notes import Notes
+from .._base.types import Flags, Floats
+from .columns import column, complete, distinct, find_label, numbers
+from .dates import days_since, holds_dates
+from .tables import plain_frame
+from .trial.events import ROUND_OFF
+from .trial.history import LATE
+
+_CUT = "the cut"
+
+
+def time_in_trial(
+    data: pd.DataFrame, at: Any, entry: str, times: list[str]
+) -> tuple[pd.DataFrame, Floats]:
+    """Return the data with dates in ``times`` as days, and each time from entry to ``at``."""
+    entered = complete(data, entry)
+    if isinstance(at, Real) and not isinstance(at, bool) and float(at) == np.inf:
+        span: Floats = np.full(len(data), np.inf)
+    elif not holds_dates(entered):
+        span = finite_number(at, f"With numbers in {entry!r}, the cut") - numbers(entered)
+    elif isinstance(at, str | datetime.date | np.datetime64) and holds_dates(pd.Series([at])):
+        both = pd.DataFrame({entry: entered, _CUT: at})
+        span = days_since(both, entry, [_CUT], Notes(quiet=True))[_CUT].to_numpy()
+    else:
+        raise InputError(f"Column {entry!r} holds dates, so the cut is one too, not {at!r}.")
+    if any(holds_dates(column(data, name)) for name in times):
+        data = days_since(data, entry, times, Notes())
+    return data, span
+
+
+def _censor(status: pd.Series, beyond: Flags, censored: Any) -> pd.Series:
+    """With the label as the column spells it."""
+    labels, wanted = distinct(status.dropna())[1], as_list(censored)
+    found = [labels[i] for one in wanted if (i := find_label(one, labels)) is not None]
+    words = any(isinstance(label, str) for label in labels)
+    if not found and (not wanted or (words and not isinstance(wanted[0], str))):
+        raise InputError(f"Set censored to the value of {status.name!r} that means no event.")
+    code = (found or wanted)[0]
+    if isinstance(status.dtype, pd.CategoricalDtype) and code not in status.cat.categories:
+        status = status.cat.add_categories([code])
+    return status.mask(beyond, code)
+
+
+def data_cut(
+    data: pd.DataFrame,
+    at: float | str | datetime.date,
+    *,
+    entry: str,
+    time: str,
+    status: str,
+    censored: Any = 0,
+    measured: Mapping[str, float] | None = None,
+    observed: Mapping[str, float] | None = None,
+    visit_time: str | None = None,
+) -> pd.DataFrame:
+    """Return a trial as it was known at a calendar time, for an interim analysis.
+
+    Subjects who entered later are left out, follow-up is censored at the cut, and later
+    measurements are hidden. Columns that are not named are taken to be known at entry.
+
+    Parameters
+    ----------
+    data : DataFrame
+        A row per subject or per visit. It is not changed.
+    at : number or date
+        The calendar time of the cut. What happened exactly then is known.
+    entry : str
+        The column with the calendar time of randomisation: numbers in the unit of ``time``, or
+        dates, and then ``time`` is in days.
+    time, status, censored
+        As in :func:`estimate`. Times that are dates come back as days since entry.
+    measured : mapping, optional
+        With a row per subject: from each score and history column to when it was measured, as in
+        ``{"y": 2}``. Give ``{}`` if there is none.
+    observed : mapping, optional
+        The same for 0/1 columns that say whether a score was seen, which become 0.
+    visit_time : str, optional
+        With a row per visit: the column with its time since entry. Later rows are left out.
+
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    >>> import pandas as pd, truncscore
+    >>> trial = pd.DataFrame({"entry": [0, 2, 4], "time": 2.5, "died": 1, "y": [7, 8, 9]})
+    >>> truncscore.data_cut(trial, 3, entry="entry", time="time", status="died", measured={"y": 2})
+       entry  time  died    y
+    0      0   2.5     1  7.0
+    1      2   1.0     0  NaN
+    """
+    if not isinstance(data := plain_frame(data), pd.DataFrame):
+        raise InputError(f"data must be a DataFrame, not {type(data).__name__}.")
+    if not isinstance(measured, Mapping) and (measured is not None or visit_time is None):
+        raise InputError(
+            "Say what the cut must hide: measured={'y': 2} for a score y at time 2, measured={} if "
+            "there is none, or visit_time for data with a row per visit."
+        )
+    data, span = time_in_trial(data, at, entry, [time, *as_list(visit_time)])
+    cut, known = data.copy(), span * (1 + ROUND_OFF)
+    beyond = numbers(complete(data, time)) > known
+    cut[time] = np.where(beyond, span, numbers(data[time]))
+    cut[status] = _censor(column(data, status), beyond, censored)
+    for blank, columns in ((np.nan, measured), (0, observed)):
+        for name, when in (columns or {}).items():
+            late = np.nan_to_num(numbers(data[name + LATE])) if name + LATE in data else 0.0
+            hidden = finite_number(when, f"The time of {name!r}") + late > known
+            values = column(data, name)
+            values = values.astype(float) if values.dtype.kind == "b" else values
+            cut[name] = values.mask(hidden, blank)
+            if name + LATE in data:
+                cut[name + LATE] = data[name + LATE].mask(hidden, 0)
+    kept = span > 0
+    if visit_time is not None:
+        kept &= ~(numbers(column(data, visit_time)) > known)
+    if not kept.any():
+        raise InputError(f"No one had entered before {at}. Check the cut against {entry!r}.")
+    return cut[kept]

@@ -1,0 +1,67 @@
+"""Cut a plan's data at the calendar time of a look."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from swald import InputError
+
+from .._base.arguments import as_list, as_names
+from .._data.columns import numbers
+from .._data.cut import data_cut, time_in_trial
+from .._data.sources.frames import load
+from .._data.trial.events import ROUND_OFF
+from .._data.trial.scores import observed_columns, pair_with_landmarks
+
+Plan = Mapping[str, Any]
+
+
+class NotReachedError(InputError):
+    """The data end before a look's cut."""
+
+
+def entry_column(plan: Plan) -> list[str]:
+    """None unless there is a cut."""
+    data = plan["data"]
+    return [data.get("entry") or plan["columns"]["start_date"]] if "cut" in data else []
+
+
+def _cut(frame: pd.DataFrame, plan: Plan, censored: Any, **hidden: Any) -> pd.DataFrame:
+    at, (entry,) = plan["data"]["cut"], entry_column(plan)
+    time, status = plan["columns"]["time"], plan["columns"]["status"]
+    days, span = time_in_trial(frame, at, entry, [time])
+    if at != math.inf and (numbers(days[time]) < span * (1 - ROUND_OFF)).all():
+        raise NotReachedError(f"the data end before its cut at {at} (cut = inf takes them all)")
+    return data_cut(frame, at, entry=entry, time=time, status=status, censored=censored, **hidden)
+
+
+def cut_subjects(frame: pd.DataFrame, plan: Plan, arguments: Plan) -> pd.DataFrame:
+    times = pair_with_landmarks(arguments.get("score"), arguments["landmark"])[0]
+    flags = observed_columns(arguments.get("observed"), list(times))
+    history = arguments.get("history")
+    return _cut(
+        frame,
+        plan,
+        arguments.get("censored", 0),
+        measured=(dict(history) if isinstance(history, Mapping) else {}) | times,
+        observed={flag: times[name] for name, flag in flags.items() if flag},
+    )
+
+
+def cut_visits(source: Any, plan: Plan, used: list[str], picking: Plan) -> pd.DataFrame:
+    """``picking`` holds the arguments that say what :func:`from_visits` will read."""
+    columns, score, history = plan["columns"], picking["score"], picking["history"]
+    times = [columns["time"], plan["data"]["visits"]["visit_time"]]
+    scores = list(score) if isinstance(score, Mapping) else as_list(score)
+    numeric = as_names([*times, *scores, *picking["numeric"]])
+    text = as_names([columns["id"], *as_list(columns.get("start_date")), *picking["text"]])
+    used = [*used, *(history if isinstance(history, Mapping) else ()), *entry_column(plan)]
+    used = [name for name in as_names(used) if name not in numeric + text]
+    frame, notes = load(source, "the visits", picking["read_options"], used, numeric, text, times)
+    frame = _cut(frame, plan, plan["analysis"].get("censored", 0), visit_time=times[1])
+    frame.attrs["notes"] = notes
+    return frame

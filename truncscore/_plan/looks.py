@@ -1,0 +1,90 @@
+"""The looks of a plan: which have been reached, and their sequential test."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import swald
+from swald import InputError
+from swald.plugin import unknown
+
+from .._base.arguments import as_list
+from .._results.fit import Fit
+from .loading import Plan, input_names
+
+_FILES = ("file", "adtte", "bds")
+
+
+def check_looks(plan: Plan) -> None:
+    looks, data = plan.get("looks"), plan["data"]
+    if not looks:
+        if "spending" in plan["test"] or "entry" in data:
+            raise InputError("spending and entry are for a plan with [[looks]]. Leave them out.")
+        return
+    if plan.get("tipping_points") or plan.get("utility_sweep"):
+        raise InputError(
+            "Sweeps repeat a test at the whole of alpha, which a plan with looks does not have. "
+            "Leave them out, or put them in a plan of their own with the look's nominal level."
+        )
+    if not ("adam" in data or plan["columns"].get("id")):
+        raise InputError("Looks are matched by subject. Set columns.id to the column of ids.")
+    if any("cut" in look for look in looks):
+        if "adam" in data:
+            raise InputError("ADaM data are not cut here. Give each look its file, adtte and bds.")
+        if not (data.get("entry") or plan["columns"].get("start_date")):
+            raise InputError("A cut needs data.entry: the column with the time of randomisation.")
+    if "adam" not in data and any("adtte" in look or "bds" in look for look in looks):
+        raise InputError("A look's adtte and bds are for ADaM data, under [data.adam].")
+
+
+def plan_at(plan: Plan, look: Plan) -> dict[str, Any]:
+    """The plan with a look's own files."""
+    data = {**plan["data"], **{key: look[key] for key in ("file", "cut") if key in look}}
+    if "adam" in data:
+        data["adam"] = data["adam"] | {key: look[key] for key in _FILES[1:] if key in look}
+    return {**plan, "data": data}
+
+
+def why_not_yet(look: Plan, folder: Path) -> str | None:
+    if not any(key in look for key in (*_FILES, "cut")):
+        return "it has no file or cut"
+    own = {"data": {"file": look.get("file"), "adam": look}}
+    absent = [name for name in input_names(own, folder) if not (folder / name).exists()]
+    return f"there is no file {absent[0]!r}" if absent else None
+
+
+def _information(looks: Sequence[Plan], claims: list[str]) -> Any:
+    """A look's table gives each claim its own, and a claim that it leaves out skips the look."""
+    given = [look["information"] for look in looks]
+    if not any(isinstance(one, Mapping) for one in given):
+        return given
+    spelled = {"".join(claim.split()): claim for claim in claims}
+    found: dict[str, list[float]] = {claim: [math.nan] * len(looks) for claim in claims}
+    for number, one in enumerate(given):
+        for key, value in (one if isinstance(one, Mapping) else dict.fromkeys(claims, one)).items():
+            if (claim := spelled.get("".join(key.split()))) is None:
+                raise unknown("claim in a look's information", key, claims)
+            found[claim][number] = value
+    return found
+
+
+def sequential_test(fits: Sequence[Fit], plan: Plan, testing: Plan) -> swald.SequentialTest:
+    looks, claims = plan["looks"], as_list(testing.get("claims"))
+    if not claims:
+        raise InputError("A plan with looks must state its claims. Set test.claims.")
+    information = _information(looks[: len(fits)], claims)
+    options = {**testing, "weighting": plan["test"].get("weighting")}
+    result = swald.sequential_test(
+        [fit.contrasts for fit in fits],
+        information=information,
+        final=len(fits) == len(looks),
+        **options,
+    )
+    latest = list(result.looks.loc[len(fits)].index)
+    with warnings.catch_warnings(action="ignore"):  # only how the claims were read is needed
+        read = swald.closed_test(fits[-1].contrasts, latest, test="holm")
+    return result.annotated(*fits[-1]._remarks(read))
