@@ -55,6 +55,10 @@ binreg <- function() {
   }
 }
 
+boundaries <- function() {
+  function() rpact::getDesignGroupSequential(kMax = 5, alpha = 0.025, typeOfDesign = "asOF")
+}
+
 work <- get(arguments[1])()
 invisible(work())
 cat(min(replicate(3, system.time(work())[["elapsed"]])), "\n")
