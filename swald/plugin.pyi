@@ -23,6 +23,7 @@ from ._cli.options import reading_options as reading_options
 from ._cli.options import testing_options as testing_options
 from ._estimates.proportions import Proportions as Proportions
 from ._estimates.rescale import rescaled_influence as rescaled_influence
+from ._inference.report import method_content as method_content
 from ._io.display import Block as Block
 from ._io.display import Bullets as Bullets
 from ._io.display import Displayable as Displayable
@@ -34,7 +35,14 @@ from ._io.output import check_output as check_output
 from ._io.output import csv_text as csv_text
 from ._io.output import record as record
 from ._io.output import write_atomic as write_atomic
+from ._io.report.content import Content as Content
+from ._io.report.content import Picture as Picture
+from ._io.report.content import Verbatim as Verbatim
+from ._io.report.content import Verdict as Verdict
+from ._io.report.report import Report as Report
+from ._io.report.report import check_report as check_report
 from ._io.toml import read_toml as read_toml
+from ._plots.forest import forest_rows as forest_rows
 from ._plots.style import PALETTE as PALETTE
 from ._plots.style import plot_axes as plot_axes
 from ._plots.style import plot_label as plot_label

@@ -14,8 +14,11 @@ from swald.plugin import as_seed, check_count, unknown
 
 from ._base.arguments import as_list
 from ._base.notes import Notes
+from ._data.conditions import Condition
 from ._data.covariates.design import Covariates
 from ._data.tables import plain_frame
+from ._data.trial.described import baseline_columns, file_labels
+from ._data.trial.groups import members, named_conditions
 from ._data.trial.trial import read_trial
 from ._endpoints.base import Settings
 from ._endpoints.kinds import check_names
@@ -63,6 +66,10 @@ def estimate(
     small_sample: bool | str = "auto",
     bootstrap: int | None = None,
     history: Mapping[str, float] | None = None,
+    ratio: str | Sequence[str] | None = None,
+    responders: Mapping[str, str] | None = None,
+    where: str | None = None,
+    subgroups: Mapping[str, str] | None = None,
 ) -> Fit:
     """Estimate the chance of being event-free at a landmark, and mean scores among the event-free.
 
@@ -125,6 +132,17 @@ def estimate(
     history : mapping, optional
         For ``"longitudinal"``: from each column measured between baseline and the landmark to its
         time, such as ``{"y@0.5": 0.5, "y@1": 1}``. A missed visit is an empty cell.
+    ratio : str or list of str, optional
+        Scores to analyse as logarithms, for the ratio of geometric means; and 0/1 scores,
+        ``"event_free"``, ``"risk"`` or ``"risk_<cause>"`` to compare by ratio too. Each gives a
+        contrast ``log_ratio_<name>``, for claims such as ``"log_ratio_risk < log(1.3)"``.
+    responders : mapping, optional
+        From the name of a new 0/1 score to its condition, as in ``{"normal": "albumin >= 3.5"}``.
+    where : str, optional
+        Analyse only those who meet this condition, such as ``"PPROTFL"`` or ``"age >= 18"``.
+    subgroups : mapping, optional
+        From a name to a condition on baseline columns. Each subgroup is also analysed by itself,
+        which gives contrasts such as ``y in older``, jointly with the whole trial's.
 
     Returns
     -------
@@ -158,28 +176,72 @@ def estimate(
             "leave <history> out.",
             options=["method", "history"],
         )
-    small_sample = check_small_sample(small_sample)
     bootstrap = None if bootstrap is None else check_count("bootstrap", bootstrap, LEAST_RESAMPLES)
+    small_sample = check_small_sample(small_sample)
+    options = replace(options, folds=folds, small_sample=small_sample, bootstrap=bootstrap)
     data, notes, seed = plain_frame(data), Notes(), as_seed(rng)
     for note in as_list(getattr(data, "attrs", {}).get("notes")):
         notes.add(str(note))
-    trial, rows, outcomes = read_trial(data, options, notes)
-    names = [one.name for one in trial.scores]
-    choices = read_choices(options, estimator.roles, names, rows.columns)
     if history is None and method != "naive" and getattr(data, "attrs", {}).get("history"):
         notes.add(
             "The earlier visits are not used. For that, set method='longitudinal' and history."
         )
+    groups = named_conditions(subgroups, "subgroups", "{'older': 'age >= 65'}")
+    if where is not None and isinstance(data, pd.DataFrame):
+        kept = members(data, Condition.read(where), options, "The population")
+        notes.add(f"Analysed {kept.sum():,} of {len(kept):,} subjects: those with {where}.")
+        data = data[kept]
+    fit, parts = _fit(data, options, seed, notes), []
+    for name, condition in groups.items():
+        kept = members(data, condition, options, f"The subgroup {name!r}")
+        own = replace(
+            options,
+            where=condition.text,
+            control=fit._trial.arms[0],
+            active=list(fit._trial.arms[1:]),
+        )
+        try:
+            parts.append(_fit(data[kept], own, seed, Notes(prefix=f"In {name!r}: "), name))
+        except InputError as error:
+            raise InputError(f"In the subgroup {name!r}: {error}") from error
+    remarks = (
+        note for part in parts for note in part.notes if note.partition("': ")[2] not in fit.notes
+    )
+    return replace(fit, notes=(*fit.notes, *remarks), _subgroups=tuple(parts))
+
+
+def _fit(
+    data: pd.DataFrame, options: Options, seed: int, notes: Notes, subgroup: str | None = None
+) -> Fit:
+    estimator, small_sample, bootstrap = (
+        estimator_named(options.method),
+        options.small_sample,
+        options.bootstrap,
+    )
+    # What there is to say of reading a subgroup's data was said of the whole trial's.
+    trial, rows, outcomes = read_trial(data, options, Notes(quiet=True) if subgroup else notes)
+    names = [one.name for one in trial.scores]
+    choices = read_choices(options, estimator.roles, names, rows.columns)
     dated = {one.column for one in trial.history if one.time}
-    designs = Covariates(rows, outcomes, missing_covariates == "impute", notes, dated)
+    designs = Covariates(rows, outcomes, options.missing_covariates == "impute", notes, dated)
     designs.check(choices.event.formula)
     trial = estimator.prepare(trial, choices, notes)
     models = choices.by_title() if estimator.roles else {}
-    split = make_folds(trial, list(models.values()), designs, folds, seed)
+    split = make_folds(trial, list(models.values()), designs, options.folds, seed)
     described = {title: choice.description for title, choice in models.items()}
-    gammas, blocks = read_utility(utility, names), tuple(as_list(strata))
-    settings = Settings(str(treatment), method, described, split.count, seed, blocks, gammas)
-    settings = replace(settings, small_sample=small_sample, bootstrap=bootstrap)
+    gammas, blocks = read_utility(options.utility, names), tuple(as_list(options.strata))
+    settings = Settings(
+        str(options.treatment), options.method, described, split.count, seed, blocks, gammas
+    )
+    settings = replace(
+        settings,
+        small_sample=small_sample,
+        bootstrap=bootstrap,
+        ratio=tuple(as_list(options.ratio)),
+        responders=dict(options.responders or {}),
+        where=options.where,
+        subgroup=subgroup,
+    )
     check_names(trial, settings)
     small = by_counts(trial, choices, designs if estimator.roles else None)
     corrections = {"auto": small, True: everything(trial), False: Corrections()}[small_sample]
@@ -203,4 +265,12 @@ def estimate(
     if not has_covariates:
         estimator = replace(estimator, title=NAIVE.title)  # which every estimator then equals
     baseline = designs.pooled() if trial.history else None
-    return Fit(tuple(notes.items), trial, tuple(arms), settings, estimator, small, baseline)
+    fit = Fit(tuple(notes.items), trial, tuple(arms), settings, estimator, small, baseline)
+    if settings.ratio:
+        fit.to_frame()  # which refuses a ratio of 0 now, and not at its first use
+    covariates = [name for choice in choices.by_title().values() for name in choice.formula.columns]
+    return replace(
+        fit,
+        _columns=baseline_columns(rows, trial, covariates, options),
+        _labels=file_labels(data, options),
+    )

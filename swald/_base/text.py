@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 # Control characters and the bidirectional overrides, which a terminal would act on.
 _ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+
+_CLINICAL = ContextVar("clinical", default=False)
 
 
 def printable(text: object) -> str:
@@ -63,6 +68,16 @@ def format_df(df: float) -> str:
     return f"{df:.0f}" if df >= 100 else f"{df:.3g}"
 
 
+@contextmanager
+def clinical_pvalues() -> Iterator[None]:
+    """Within it, p-values have four decimals and no exponent, as a clinical report wants."""
+    token = _CLINICAL.set(True)
+    try:
+        yield
+    finally:
+        _CLINICAL.reset(token)
+
+
 def format_pvalue(pvalue: float, alpha: float | None = None) -> str:
     """Write a p-value, with as many digits as it takes to stay on its side of ``alpha``.
 
@@ -81,10 +96,16 @@ def format_pvalue(pvalue: float, alpha: float | None = None) -> str:
     >>> format_pvalue(0.025004), format_pvalue(0.025004, alpha=0.025)
     ('0.0250', '0.025004')
     """
+    if (clinical := _CLINICAL.get()) and pvalue < 1e-4 <= (alpha or 1):
+        return "<0.0001"
     if pvalue == 0:
         return "<1e-300"
     for digits in range(4, 18):
-        text = f"{pvalue:.{digits}f}" if pvalue >= 1e-3 else f"{pvalue:.{digits - 3}e}"
+        text = (
+            f"{pvalue:.{digits}f}"
+            if pvalue >= (1e-4 if clinical else 1e-3)
+            else f"{pvalue:.{digits - 3}e}"
+        )
         if alpha is None or (float(text) <= alpha) == (pvalue <= alpha):
             break
     return text

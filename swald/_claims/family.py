@@ -130,6 +130,14 @@ class Family:
             gaps[row] = part.gap(z[row])
         return self.shown(self.estimate - signs * gaps)
 
+    def intervals(self, level: float) -> pd.DataFrame:
+        if not isinstance(level, float) or not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        multiple = self.reference.quantile(np.full(len(self), (1 - level) / 2))
+        lower, upper = np.sort([self.limit(multiple), self.limit(-multiple)], axis=0)
+        columns = {"estimate": self.shown(self.estimate), "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, index=self.index)
+
     def to_frame(self, **further: ArrayLike) -> pd.DataFrame:
         columns = {
             "quantity": [claim.quantity for claim in self.claims],

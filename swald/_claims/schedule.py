@@ -34,6 +34,7 @@ class Schedule:
     information: Floats
     spendings: tuple[Spending, ...]
     names: tuple[str, ...]
+    final: bool = False
 
     @property
     def count(self) -> int:
@@ -47,7 +48,7 @@ class Schedule:
     @property
     def finished(self) -> list[bool]:
         """Which claims have nothing left to spend."""
-        return [one.shares[-1:] == (1.0,) for one in self.spendings]
+        return [self.final or one.shares[-1:] == (1.0,) for one in self.spendings]
 
     def looks_of(self, claim: int) -> np.ndarray:
         return np.flatnonzero(~np.isnan(self.information[claim]))
@@ -153,7 +154,7 @@ def _own_shares(given: Any, looks: np.ndarray, last: bool) -> tuple[Floats, str]
             f"spending holds cumulative shares of alpha, which rise from 0 to 1, not "
             f"{shares.tolist()}."
         )
-    if last and looks[-1] == len(shares) - 1 and shares[-1] < 1:
+    if shares[-1] < 1 and (last or len(shares) > looks.max(initial=0) + 1):
         raise InputError(
             f"The final look spends all that is left, so its share in spending is 1, not "
             f"{shares[-1]:g}. If these are amounts of alpha, divide them by alpha."
@@ -188,4 +189,4 @@ def read_schedule(
             shares[-1] = 1.0
         spendings.append(Spending(tuple(shares.tolist()), "O'Brien" in name))
         names.append(name)
-    return Schedule(table, tuple(spendings), tuple(names))
+    return Schedule(table, tuple(spendings), tuple(names), bool(final))

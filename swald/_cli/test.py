@@ -14,6 +14,7 @@ from .options import (
     emit,
     file_argument,
     json_options,
+    option_files,
     pooled_option,
     reading_options,
     testing_options,
@@ -31,6 +32,7 @@ from .options import (
 @click.option(
     "--bounds", is_flag=True, help="Add simultaneous bounds that agree with the decisions."
 )
+@click.option("--report", type=click.Path(path_type=Path), help="Write a .html or .docx report.")
 @json_options
 @reading_options
 def test(
@@ -39,6 +41,7 @@ def test(
     tests: tuple[str, ...],
     pooled: bool,
     bounds: bool,
+    report: Path | None,
     outputs: dict[str, Any],
     reading: dict[str, Any],
     **numerics: Any,
@@ -52,9 +55,19 @@ def test(
     """
     from .estimates_file import read_estimates
 
+    if report is not None:
+        from .._io.report.report import check_report
+
+        check_report(report, [file, *option_files()])
+        if len(tests) > 1 or (
+            "output" in outputs and outputs["output"].resolve() == report.resolve()
+        ):
+            raise swald.InputError("--report takes one --test, and a file other than --output.")
     estimates, options = read_estimates(file, reading, pooled), {**testing, **numerics}
     results = {
         name: result.annotated(bounds=bounds)
         for name, result in swald.compare_tests(estimates, test=tests, **options).results.items()
     }
+    if report is not None:
+        results[tests[0]].to_report(report)
     emit(swald.Comparison(results) if len(tests) > 1 else results[tests[0]], outputs, [file])

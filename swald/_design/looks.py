@@ -34,7 +34,7 @@ def planned(information: Information | None, spending: Spend, labels: list[str])
             )
         return None
     schedule = read_schedule(information, spending, False, labels)
-    if not all(schedule.finished):
+    if not all(schedule.finished) or np.nanmax(schedule.information) != 1:
         raise InputError("A design needs its final look. End information with 1, as in [0.5, 1].")
     return schedule
 

@@ -19,13 +19,14 @@ from .._base.text import format_pvalue
 from .._claims.family import Claims, Family
 from .._claims.weighting import Weighting
 from .._io.display import Block, Displayable
-from .._io.output import Exportable, record
+from .._io.output import Exportable, PathLike, record
 from .._numerics.closure.discoveries import discoveries
 from .._numerics.closure.enumeration import enumeration
 from .._numerics.closure.partition import needed
 from .._numerics.closure.tables import DOUBT, Closure, Problem, Tested, settle
 from .._numerics.local.base import LocalTest
-from .closed_blocks import closed_blocks
+from .closed_blocks import closed_blocks, discovery_lines
+from .report import report
 from .wording import bound_blocks
 
 if TYPE_CHECKING:
@@ -203,6 +204,45 @@ class ClosedTest(Displayable, Exportable):
         """
         return self._bounds.copy()
 
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Return each claim's estimate with two-sided limits, which allow for no other claim.
+
+        Parameters
+        ----------
+        level : float
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower`` and ``upper``; a ratio where the claim is one.
+
+        Examples
+        --------
+        >>> import swald
+        >>> est = swald.Estimates([3.0], se=[1])
+        >>> swald.closed_test(est).intervals().round(2).to_numpy().tolist()
+        [[3.0, 1.04, 4.96]]
+        """
+        return self._family.intervals(level)
+
+    def to_report(self, path: PathLike, title: str = "") -> None:
+        """Write a report, as a web page or a Word document.
+
+        Parameters
+        ----------
+        path : path
+            It ends in ``.html`` or ``.docx``.
+        title : str, optional
+
+        Examples
+        --------
+        >>> import swald, tempfile
+        >>> est = swald.Estimates([3.0], se=[1])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     swald.closed_test(est).to_report(f"{folder}/report.html")
+        """
+        report(self, title).write(path)
+
     def annotated(
         self,
         notes: Iterable[str] = (),
@@ -308,6 +348,11 @@ class ClosedTest(Displayable, Exportable):
 
     def _bound_blocks(self) -> list[Block]:
         return bound_blocks(self._family, self._bounds, self.alpha) if self._with_bounds else []
+
+    @property
+    def _remarks(self) -> list[str]:
+        """What is concluded of the family as a whole."""
+        return discovery_lines(self)
 
     @property
     def _problem(self) -> Problem:

@@ -35,7 +35,7 @@ def conclusions(result: SequentialTest) -> list[str]:
         pvalue = format_pvalue(result.adjusted_pvalues.iloc[claim], result.alpha)
         sentences.append(f"{start} {words} (adjusted p {'= ' * (pvalue[0] != '<')}{pvalue}).")
     if result.final:
-        sentences.append("This was the final look: all of alpha is spent.")
+        sentences.append("This was the final look.")
     elif result.rejected.all():
         sentences.append("Every claim can be made now, so the trial may stop for efficacy.")
     else:
@@ -147,7 +147,7 @@ def _method(result: SequentialTest) -> list[str]:
             "With degrees of freedom, each look's p-value is held against the nominal level of a "
             "normal statistic."
         )
-    if any(one.simulated for one in result._closure.tested.values()):
+    if result._closure.adjusted_se().any():
         lines.append(
             f"Some boundaries are simulated (seed {test.draws.seed}); the adjusted p-values have "
             f"standard errors of at most {result._closure.adjusted_se().max():.1e}."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,8 +19,10 @@ from .wording import doubt_line, graph_cautions
 Caution = tuple[str, type[SwaldWarning] | None]
 # With fewer, the level can be off by some percent of alpha.
 FEW_DF = 20
-# Chance and a changing variance explain a ratio of information up to this.
-_MISMATCH = 1.5
+# Information overstated by this factor raises a level of 0.025 by up to a tenth.
+_MISMATCH = 1.2
+# Chance and a changing variance can raise a squared standard error by this factor.
+_GROWTH = 1.5
 
 
 def in_doubt(closure: SequentialClosure) -> Flags:
@@ -54,7 +57,7 @@ def _links(looks: Looks, claim: int) -> Iterator[Caution]:
                 "subjects have the same ids at both, and that the later has all the data.",
                 SubjectWarning,
             )
-        if ratio > _MISMATCH and sound:
+        if ratio > _GROWTH and sound:
             yield (
                 f"The standard error of {label!r} grows between {pair}. Check that the looks are "
                 "in order, and that each has all the data up to it.",
@@ -76,6 +79,20 @@ def cautions(looks: Looks, closure: SequentialClosure, graph: Graph | None) -> I
             f"A look has only {least:.3g} degrees of freedom. The boundaries are those of normal "
             "statistics, taken at the same p-values, which holds the level only roughly then.",
             SampleWarning,
+        )
+    for look, (before, now) in enumerate(pairwise(looks.families), 1):
+        if np.array_equal(before.z, now.z) and np.array_equal(before.se, now.se):
+            same = f"Looks {look} and {look + 1} have the same estimates."
+            yield f"{same} Check that the later has new data.", ClaimWarning
+    if (
+        looks.source == "given"
+        and len(looks.families) > 1
+        and np.isnan(looks.families[0].corr).any()
+    ):
+        yield (
+            "The correlations within each look come from cov. An earlier look that was tested "
+            "without them had Bonferroni's boundaries, and its decisions may differ from these.",
+            None,
         )
     for claim, label in enumerate(looks.labels):
         yield from _links(looks, claim)

@@ -14,12 +14,13 @@ from .._base.checks import Floats
 from .._claims.looks import Looks
 from .._claims.weighting import Weighting
 from .._io.display import Block, Displayable
-from .._io.output import Exportable, record
+from .._io.output import Exportable, PathLike, record
 from .._numerics.closure.tables import settle
 from .._numerics.local.base import LocalTest
 from .._numerics.null.discounts import undiscounted
 from .._numerics.reference.base import converted
 from .._numerics.reference.normal import NORMAL
+from .report import report
 from .sequential_blocks import conclusions, sequential_blocks
 from .sequential_cautions import in_doubt
 from .sequential_closure import SequentialClosure, at_look
@@ -60,7 +61,7 @@ class SequentialTest(Displayable, Exportable):
 
     @property
     def final(self) -> bool:
-        """Whether all of alpha has been spent, so that no look can follow."""
+        """Whether this is the final look, so that none can follow."""
         return all(self._looks.schedule.finished)
 
     @property
@@ -158,6 +159,46 @@ class SequentialTest(Displayable, Exportable):
         table = self.looks[["estimate", "direction", "margin"]]
         return table.assign(bound=together, bound_alone=alone)
 
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Return each latest estimate with two-sided limits, allowing for no other claim or look.
+
+        Parameters
+        ----------
+        level : float
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower`` and ``upper``; a ratio where the claim is one.
+
+        Examples
+        --------
+        >>> import swald
+        >>> est = swald.Estimates([3.0], se=[1])
+        >>> swald.sequential_test([est], information=[1]).intervals().round(2).to_numpy().tolist()
+        [[3.0, 1.04, 4.96]]
+        """
+        table = pd.concat([family.intervals(level) for family in self._looks.families])
+        return table.groupby("claim").tail(1).reindex(self._index)
+
+    def to_report(self, path: PathLike, title: str = "") -> None:
+        """Write a report, as a web page or a Word document.
+
+        Parameters
+        ----------
+        path : path
+            It ends in ``.html`` or ``.docx``.
+        title : str, optional
+
+        Examples
+        --------
+        >>> import swald, tempfile
+        >>> est = swald.Estimates([3.0], se=[1])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     swald.sequential_test([est], information=[1]).to_report(f"{folder}/report.html")
+        """
+        report(self, title).write(path)
+
     def annotated(
         self, notes: Iterable[str] = (), phrases: Mapping[str, str] | None = None
     ) -> SequentialTest:
@@ -245,6 +286,10 @@ class SequentialTest(Displayable, Exportable):
     @property
     def _index(self) -> pd.Index:
         return pd.Index(self._looks.labels, name="claim")
+
+    @property
+    def _remarks(self) -> list[str]:
+        return self.conclusions[len(self._index) :]
 
     @property
     def _has_estimates(self) -> bool:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 
 from .._base.text import format_number
 from .style import BLUE, GREY, ORANGE, PALE_GREY, plot_axes, plot_label, require
@@ -14,13 +16,93 @@ if TYPE_CHECKING:
     from .._inference.closed_result import ClosedTest
 
 _WIDEST = 6.0
+# The part of a row that its own axis takes, and the room around what it shows.
+_ROW, _PAD = 0.45, 0.12
+
+
+def _reach(rows: pd.DataFrame) -> tuple[float, float]:
+    """For the rows of one scale, on which a ratio's axis is logarithmic."""
+    points, ratio = (
+        rows[["estimate", "lower", "upper", "margin"]].to_numpy(float),
+        rows["ratio"].iloc[0],
+    )
+    points = np.log(points[points > 0]) if ratio else points
+    points = points[np.isfinite(points)]
+    if np.abs(points).min() < 2 * np.ptp(points):  # no effect is near enough to show
+        points = np.append(points, 0.0)
+    pad = _PAD * (np.ptp(points) or 1.0)
+    ends = np.array([points.min() - pad, points.max() + pad])
+    low, high = np.exp(ends.clip(-700, 700)) if ratio else ends
+    return float(low), float(high)
+
+
+def _draw_row(own: Axes, row: Any, reach: tuple[float, float]) -> None:
+    colour = BLUE if row.shown else ORANGE
+    if row.ratio:
+        own.set_xscale("log")
+        own.xaxis.set_minor_locator(NullLocator())
+        if reach[1] < 20 * reach[0]:
+            own.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            own.xaxis.set_major_formatter(ScalarFormatter())
+    else:
+        own.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    own.axvspan(reach[row.direction == "<"], row.margin, color=PALE_GREY, linewidth=0)
+    own.axvline(row.margin, color="black", linewidth=1.2)
+    own.axvline(float(row.ratio), color=GREY, linewidth=0.8, linestyle=":")
+    own.plot([row.lower, row.upper], [0, 0], color=colour, linewidth=2)
+    own.plot(row.estimate, 0, "o", color=colour, mfc=colour if row.shown else "white", ms=7)
+    own.set(xlim=reach, ylim=(-1, 1), yticks=[])
+    own.tick_params(labelsize=8, length=2, pad=1)
+    own.spines[["top", "right", "left"]].set_visible(False)
+
+
+def forest_rows(rows: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Draw a forest plot in which every row has an axis in its own units.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        ``estimate``, ``lower``, ``upper``, ``margin``, ``direction``, ``ratio`` and ``shown``; the
+        ``label`` on the left, and two lines on the right, ``numbers`` and ``decision``. Rows with
+        the same ``scale`` have the same axis.
+    ax : matplotlib Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+        Its ``child_axes`` are the rows'.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from swald.plugin import forest_rows
+    >>> row = dict(estimate=2, lower=1, upper=3, margin=0, direction=">", ratio=False, shown=True)
+    >>> words = dict(label="gain", numbers="2 (1 to 3) kg", decision="shown", scale="kg")
+    >>> len(forest_rows(pd.DataFrame([row | words])).child_axes)
+    1
+    """
+    count = len(rows)
+    ax = plot_axes(ax, 9.0, 0.7 + 0.75 * count)
+    reaches = {key: _reach(own) for key, own in rows.groupby(["scale", "ratio"])}
+    for i, row in enumerate(rows.itertuples()):
+        own = ax.inset_axes((0, (count - i - 0.4 - _ROW / 2) / count, 1, _ROW / count))
+        _draw_row(own, row, reaches[row.scale, row.ratio])
+        text = f"{plot_label(row.numbers, 34)}\n{plot_label(row.decision)}"
+        ax.text(1.03, i, text, transform=ax.get_yaxis_transform(), va="center", fontsize=9)
+    ax.set_yticks(range(count), [plot_label(text, 32) for text in rows["label"]], fontsize=9)
+    ax.set(xticks=[], ylim=(count - 0.4, -0.4))
+    ax.set_title("A claim must clear its margin (solid) and the shaded side", fontsize=9)
+    ax.tick_params(axis="y", length=0, pad=8)
+    ax.spines[:].set_visible(False)
+    return ax
 
 
 def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
-    """Draw each claim's estimate and interval against its margin, with the decision.
+    """Draw each claim's estimate and interval in its own units, against its margin.
 
-    Rows are scaled by their own standard error and turned so that right favours the claim,
-    which makes different units comparable. The numbers beside each row are in its own units.
+    The intervals are two-sided at twice the test's alpha, and each stands alone. A claim that is
+    only a p-value is drawn as its z.
 
     Parameters
     ----------
@@ -40,40 +122,20 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     >>> ax = swald.plot.forest(swald.closed_test(est))
     """
     require(result, "ClosedTest", "closed_test")
-    family = result._family
-    multiple = family.reference.quantile(np.full(len(family), result.alpha))
-    ax = plot_axes(ax, 9.0, 1.5 + 0.55 * len(family))
-    bare = np.isnan(family.se)  # a p-value has no interval, and one of 0 or 1 no finite z
-    rows, z = np.arange(len(family)), np.where(bare, family.z.clip(-_WIDEST, _WIDEST), family.z)
-    ends = np.sort([family.limit(multiple), family.limit(-multiple)], axis=0)
-    bars = np.column_stack([z - multiple, z + multiple])
-    for row, part in family.restricted.items():  # whose intervals are not symmetric
-        if family.se[row]:
-            gaps = -part.gap(multiple[row]), part.turned().gap(multiple[row])
-            bars[row] = z[row] + np.divide(gaps, family.se[row])
-    left, right = min(bars.min(), 0) - 1, max(bars.max(), 0) + 1
-    ax.axvspan(left, 0, color=PALE_GREY, linewidth=0)
-    ax.axvline(0, color=GREY, linewidth=1)
-    details = zip(family.claims, result.rejected, result._adjusted_text("= "), strict=True)
-    for row, (claim, shown, pvalue) in enumerate(details):
-        colour = BLUE if shown else ORANGE
-        if not bare[row]:
-            ax.plot(bars[row], [row, row], color=colour, linewidth=2)
-        ax.plot(z[row], row, "o", color=colour, markerfacecolor=colour if shown else "white", ms=8)
-        estimate = claim.shown(family.estimate[row])
-        spread = family.se[row] * (estimate if claim.ratio else 1)
-        value, low, high = (format_number(x, spread) for x in (estimate, *ends[:, row]))
-        numbers = f"{value} ({low} to {high})" if value else f"p = {family.pvalues[row]:.3g}"
-        text = f"{numbers}\n{'shown' if shown else 'not shown'}, adjusted p {pvalue}"
-        ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=9)
-    ax.set_yticks(rows, [plot_label(text, 30) for text in family.labels])
-    ax.set(xlim=(left, right), ylim=(len(family) - 0.4, -0.6))
-    ax.set_xlabel("Standard errors beyond the margin (right favours the claim)")
-    level = f"{100 * (1 - 2 * result.alpha):g}%"
-    drawn = f"Estimates with {level} intervals, each on its own"
-    if bare.all():
-        drawn = f"P-values as z, held within ±{_WIDEST:g}"
-    ax.set_title(f"{drawn}; the null is shaded", fontsize=10)
-    ax.tick_params(axis="y", length=0)
-    ax.spines[["top", "right", "left"]].set_visible(False)
-    return ax
+    level, rows = 1 - 2 * result.alpha, []
+    table = result.to_frame().assign(**result.intervals(level)[["lower", "upper"]].to_dict("list"))
+    for row, pvalue in zip(table.itertuples(), result._adjusted_text("= "), strict=True):
+        spread = row.se * (row.estimate if row.ratio else 1)
+        value, low, high = (format_number(x, spread) for x in (row.estimate, row.lower, row.upper))
+        numbers = f"{value} ({100 * level:g}% CI {low} to {high})"
+        rows.append(
+            {
+                "label": row.Index,
+                "estimate": row.estimate if value else np.clip(row.z, -_WIDEST, _WIDEST),
+                "numbers": numbers if value else f"p = {row.pvalue:.3g}, drawn as z",
+                "decision": f"{'shown' if row.rejected else 'not shown'}, adjusted p {pvalue}",
+                "scale": "" if row.ratio or not value else row.quantity,
+                "shown": row.rejected,
+            }
+        )
+    return forest_rows(table.assign(**pd.DataFrame(rows).to_dict("list")), ax)

@@ -49,7 +49,7 @@ def looks(result: SequentialTest, figure: Figure | None) -> Figure:
         ax.axhline(0, color=PALE_GREY, zorder=0)
         ax.set(xlim=(0, max([1.0, *t]) + 0.06), ylim=limits, xlabel="Information fraction")
         ax.set_title(plot_label(label, 30), fontsize=10)
-        ax.set_ylabel(("t" if "df" in table else "z") * (claim % columns == 0))
+        ax.set_ylabel(("z or t" if "df" in table else "z") * (claim % columns == 0))
         ax.spines[["top", "right"]].set_visible(False)
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=2, frameon=False)
     return figure

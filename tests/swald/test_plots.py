@@ -1,7 +1,9 @@
 import io
+import itertools
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import swald
@@ -21,12 +23,12 @@ def texts(ax):
     return [text.get_text() for text in ax.texts]
 
 
-def test_forest_puts_different_units_on_one_scale():
-    ax = drawn(RESULT.plot)
-    assert [line.get_xdata()[0] for line in ax.lines if line.get_marker() == "o"] == pytest.approx(
-        [3, 1]
-    )
-    assert "not shown" in texts(ax)[1]
+def test_forest_shows_each_claim_in_its_own_units():
+    ax = drawn(swald.closed_test(EST, ["`$\\broken$` > 1", "exp(b) < 1.3"]).plot)
+    (margin, _, interval, _), ratio = ax.child_axes[0].lines, ax.child_axes[1]
+    assert (margin.get_xdata()[0], *interval.get_xdata()) == pytest.approx([1, 1.04, 4.96], 1e-3)
+    assert (ratio.get_xscale(), ratio.lines[0].get_xdata()[0]) == ("log", pytest.approx(1.3))
+    assert "shown, adjusted p" in texts(ax)[1]
 
 
 def test_lattice_has_a_box_per_intersection():
@@ -51,3 +53,23 @@ def test_power_curves():
 def test_graph_labels_every_edge_and_node():
     graph = swald.Graph([1, 0, 0], [[0, 1 - 1e-5, 1e-5], [1, 0, 0], [0, 0, 0]])
     assert texts(drawn(graph.plot)) == ["1 - 1e-05", "1e-05", "1", "H1\n1", "H2\n0", "H3\n0"]
+
+
+@pytest.mark.parametrize("size", [6, 10])
+@pytest.mark.parametrize("kind", ["sequence", "gates", "holm", "ring"])
+def test_no_label_of_a_graph_overlaps_another(size, kind):
+    ring = np.roll(np.eye(size), 1, 1) * 0.75 + np.roll(np.eye(size), 3, 1) * 0.25
+    graph = {
+        "sequence": swald.Graph.fixed_sequence(size),
+        "gates": swald.Graph.parallel_gatekeeping(2, size - 2),
+        "holm": swald.Graph(np.ones(size) / size, (1 - np.eye(size)) / (size - 1)),
+        "ring": swald.Graph(np.ones(size) / size, ring),
+    }[kind]
+    ax = graph.plot([f"prothrombin time in the subgroup {i} > -0.05" for i in range(size)])
+    ax.figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    pyplot.close(ax.figure)
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+    assert all(ax.figure.bbox.contains(*corner) for box in boxes for corner in box.get_points())
+    if kind in ("sequence", "ring"):
+        assert len(boxes) == 2 * size + np.count_nonzero(graph.transitions)

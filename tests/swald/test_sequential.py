@@ -290,7 +290,8 @@ def test_subjects_who_do_not_match():
 
 def test_an_estimate_that_is_complete_at_the_first_look():
     same = Estimates([2.0], influence=pd.Series([1.0, -1, 1, -1], list("pqrs")) * 2)
-    found = sequential_test([same, same], information=[0.5, 1])
+    with pytest.warns(SwaldWarning, match="same estimates"):
+        found = sequential_test([same, same], information=[0.5, 1])
     assert found.adjusted_pvalues.iloc[0] == pytest.approx(stats.norm.sf(2), rel=1e-3)
 
 
@@ -362,6 +363,7 @@ TWO = looks_of([[1, 1], [2, 2]])
         ({"information": [0.5]}, "2 looks and 1 information"),
         ({"information": [0.5, None]}, "at look 2"),
         ({"spending": [0.005, 0.025]}, "divide them by alpha"),
+        ({"spending": [0.005, 0.01, 0.025], "information": [0.3, 0.6]}, "divide them by alpha"),
         ({"spending": [0.6, 0.4]}, "rise"),
         ({"spending": "hsd(x)"}, "needs a number"),
         ({"spending": "obrien"}, "obrien-fleming"),

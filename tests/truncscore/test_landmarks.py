@@ -1,7 +1,5 @@
 """Times at the landmark, several landmarks, and sweeps of a 0/1 score."""
 
-import re
-
 import numpy as np
 import pytest
 
@@ -42,9 +40,7 @@ def test_each_score_is_read_beside_the_difference_at_its_own_landmark():
         value = analysis.fit.contrasts.values[f"event_free@{at}"]
         (note,) = analysis.fit.test(f"{score} > 0").notes
         assert f"event_free@{at}: difference {value:.4f}" in note
-        assert re.search(
-            f"Read {score} together with [^;\n]* time {at}: {value:.4f}[^;\n]*\n", page
-        )
+        assert f"event-free at time {at} was {100 * abs(value):.1f} percentage points" in page
 
 
 @pytest.mark.parametrize("arm", [0, 1, [0, 1]])

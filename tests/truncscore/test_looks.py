@@ -50,7 +50,7 @@ def expected():
     return swald.sequential_test([fit.contrasts for fit in fits], CLAIMS, **options)
 
 
-LOOKS = [{"information": 0.5, "cut": 3.5}, {"information": 0.93, "cut": 4.8}]
+LOOKS = [{"information": 0.5, "cut": 3.5}, {"information": 0.93, "cut": 4.8, "final": True}]
 
 
 @settings(max_examples=10)
@@ -103,11 +103,12 @@ def test_a_plan_that_cuts_its_data(expected, tmp_path):
     assert {"boundaries", "looks", "bounds"} <= set(analysis.tables())
     assert json.loads(analysis.to_json())["test"]["kind"] == "sequential_test"
     page = analysis.to_html()
-    assert all(words in page for words in ("look 2, the final", "against their boundaries"))
+    assert all(words in page for words in ("look 2, the final", "and its boundaries"))
 
 
 def test_a_plan_runs_with_the_looks_so_far(expected, tmp_path):
     looks = [{"information": t, "file": f"{k}.csv"} for k, t in ((1, 0.5), (2, 0.93))]
+    looks[1]["final"] = True
     (path := tmp_path / "plan.toml").write_text(tomli_w.dumps(plan_with(looks)))
     with pytest.raises(InputError, match=r"Look 1 has not been reached: there is no file '1\.csv'"):
         truncscore.run_plan(path)
@@ -128,6 +129,21 @@ def test_a_plan_runs_with_the_looks_so_far(expected, tmp_path):
 def test_a_cut_that_the_data_have_not_reached():
     with pytest.warns(SwaldWarning, match="the data end before its cut at 4.8"):
         assert not truncscore.run_plan(plan_with(LOOKS), cut(TRIAL, 3.5)).test.final
+
+
+def test_a_plan_that_lists_only_its_interim_look_keeps_the_rest_of_alpha(expected):
+    found = truncscore.run_plan(plan_with(LOOKS[:1]), TRIAL).test
+    assert not found.final
+    assert_allclose(found.boundaries["z"], expected.boundaries.query("look == 1")["z"])
+
+
+def test_what_would_let_the_future_in():
+    dated = TRIAL.assign(entry=START + pd.to_timedelta((TRIAL["entry"] * 365).round(), "D"))
+    with pytest.warns(SwaldWarning, match="read as days"):
+        cut(dated, "2023-01-01")
+    visits = TRIAL.assign(day=2.0)
+    with pytest.raises(InputError, match="would drop out"):
+        truncscore.data_cut(visits, 3, **NAMES, visit_time="day", id="id")
 
 
 def test_visits_with_dates_in_a_file(tmp_path):
@@ -151,7 +167,11 @@ def test_visits_with_dates_in_a_file(tmp_path):
 
 @interim
 def test_each_claim_has_its_own_information_under_holm():
-    looks = [LOOKS[0] | {"information": {"event_free>-0.05": 0.6}}, LOOKS[1], {"information": 1}]
+    looks = [
+        LOOKS[0] | {"information": {"event_free>-0.05": 0.6}},
+        LOOKS[1] | {"final": False},
+        {"information": 1},
+    ]
     plan = plan_with(looks)
     plan["test"]["test"] = "holm"
     found = truncscore.run_plan(plan, TRIAL).test.looks
@@ -164,6 +184,8 @@ def test_each_claim_has_its_own_information_under_holm():
         ({"looks": [LOOKS[0], {"information": 0.7}, LOOKS[1]]}, "But look 3 has"),
         ({"looks": [{"cut": 3}]}, "information"),
         ({"looks": [{"information": 1, "cut": 1}]}, "At look 1"),
+        ({"looks": LOOKS[::-1]}, "follows the one with final"),
+        ({"looks": [LOOKS[0], LOOKS[1] | {"cut": 3.5}]}, "cuts must increase"),
         ({"looks": []}, "for a plan with"),
         ({"data": {}}, "data.entry"),
         ({"columns": {"treatment": "a", "time": "time", "status": "status"}}, "columns.id"),

@@ -76,19 +76,21 @@ class Notes:
     items: dict[Note, None] = field(default_factory=dict)
     scope: Scope = field(default_factory=Scope)
     quiet: bool = False
+    prefix: str = ""
 
     def about(self, topic: Hashable, arm: int | None = None) -> Notes:
         """The same record, for cautions with a narrower scope."""
         return replace(self, scope=Scope(topic, arm))
 
     def add(self, sentence: str, kind: type[SwaldWarning] | None = None) -> None:
+        sentence = self.prefix + sentence
         if kind and sentence not in self.items and not self.quiet:
             warn(sentence, kind)
         self.items[Note(sentence, kind, self.scope if kind else None)] = None
 
     def caution(self, sentence: str) -> None:
         """Add a caution that is no warning, since it matters only to some claims."""
-        self.items[Note(sentence, None, self.scope)] = None
+        self.items[Note(self.prefix + sentence, None, self.scope)] = None
 
 
 def score_topic(name: str) -> Hashable:

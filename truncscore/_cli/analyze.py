@@ -22,6 +22,7 @@ _SWEEPS = [
     Option(
         ["--tipping-points"], multiple=True, help="Shift unobserved scores: SCORE or SCORE=ARM."
     ),
+    Option(["--tipping-map"], multiple=True, help="Shift this score's in both arms at once."),
     Option(["--utility-sweep"], multiple=True, help="Vary a utility value: SCORE=V1,V2,..."),
 ]
 
@@ -43,7 +44,8 @@ def _sweeps(extras: dict[str, Any], scores: list[str]) -> dict[str, Any]:
         {"score": score, "values": [pairs.number(v, "--utility-sweep") for v in values.split(",")]}
         for score, values in scans.items()
     ]
-    return {"tipping_points": tipping, "utility_sweep": utility}
+    maps = [{"score": score} for score in extras.get("tipping_map", ())]
+    return {"tipping_points": tipping, "tipping_maps": maps, "utility_sweep": utility}
 
 
 @click.command()

@@ -10,10 +10,11 @@ from swald.plugin import CommandGroup
 from .analyze import analyze
 from .plans import demo, init, run
 from .simulate import scenario, simulate
+from .size import size
 
 
 @click.group(
-    "truncscore", cls=CommandGroup, commands=[demo, analyze, init, run, simulate, scenario]
+    "truncscore", cls=CommandGroup, commands=[demo, analyze, init, run, size, simulate, scenario]
 )
 @click.version_option(__version__, prog_name="truncscore")
 def main() -> None:

@@ -10,7 +10,7 @@ import click
 
 import swald
 import truncscore
-from swald.plugin import check_output, emit, json_options, option_bundle, option_files
+from swald.plugin import check_output, check_report, emit, json_options, option_bundle, option_files
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -18,7 +18,7 @@ EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
     path = click.Path(path_type=Path)
     options = [
-        click.Option(["--report"], type=path, help="Write a self-contained HTML report."),
+        click.Option(["--report"], type=path, help="Write a .html or .docx report."),
         click.Option(["--tables"], type=path, help="Write CSV tables into this folder."),
     ]
     return json_options(option_bundle(command, "outputs", options))
@@ -28,11 +28,13 @@ def deliver(plan: Path | Mapping[str, Any], outputs: Mapping[str, Any], data: An
     files = [outputs[key] for key in ("report", "output") if key in outputs]
     for path in files:
         check_output(path, option_files())  # before a long analysis, not after it
+    if "report" in outputs:
+        check_report(outputs["report"])
     if len({path.resolve() for path in files}) < len(files):
         raise swald.InputError("--report and --output name the same file. Choose two names.")
     analysis = truncscore.run_plan(plan, data)
     if "report" in outputs:
-        analysis.to_html(outputs["report"])
+        analysis.to_report(outputs["report"])
     if "tables" in outputs:
         analysis.to_csv(outputs["tables"])
     emit(analysis, outputs)

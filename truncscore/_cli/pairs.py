@@ -68,6 +68,15 @@ def _causes(texts: Sequence[str], option: str, given: Given) -> Any:
     )
 
 
+def _texts(texts: Sequence[str], option: str, given: Given) -> dict[str, str]:
+    """The text may have an = of its own."""
+    pairs = [text.partition("=") for text in texts]
+    found = {name.strip(): value.strip() for name, _, value in pairs}
+    if len(found) < len(pairs) or not all(found) or not all(found.values()):
+        raise click.BadParameter("write NAME=TEXT, once for each name", param_hint=option)
+    return found
+
+
 def _switch(text: Any, option: str, given: Given) -> str | bool:
     values: dict[str, str | bool] = {"auto": "auto", "true": True, "false": False}
     if text.casefold() not in values:
@@ -100,6 +109,8 @@ SYNTAXES: dict[str, tuple[str, Callable[[Sequence[str], str, Given], Any]]] = {
         "Write COLUMN=TIME; for visits, TIME or COLUMN=T1,T2; for ADaM, [PARAMCD@]TIME=VISIT.",
         _history,
     ),
+    "conditions": ("Write NAME=CONDITION.", _texts),
+    "labels": ("Write NAME=TEXT.", _texts),
     "switch": ("By default auto.", _switch),
     "by score": ("Write SCORE=... for one score.", _by_score),
 }

@@ -14,6 +14,8 @@ from swald.plugin import listing, unknown
 
 from .._base.types import Flags, Floats
 
+_FLAGS = {"y": 1.0, "yes": 1.0, "n": 0.0, "no": 0.0}
+
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
@@ -81,6 +83,17 @@ def numbers(values: pd.Series, of: str = "") -> Floats:
             f"{name} must hold finite numbers, but {found}. Correct them, or mark them as missing."
         )
     return array
+
+
+def yes_or_no(values: pd.Series, digits: bool = False) -> Floats | None:
+    """Read Y and N as 1 and 0, if that is all a column has; with ``digits``, 1 and 0 too."""
+    if values.dtype.kind != "O" and not digits:
+        return None
+    words = as_labels(values).str.casefold()
+    meanings = _FLAGS | ({"1": 1.0, "0": 0.0, "true": 1.0, "false": 0.0} if digits else {})
+    if not words.isin([*meanings, ""]).all() or (words == "").all():
+        return None
+    return np.asarray(words.map(meanings), dtype=float)
 
 
 def label_text(label: Any) -> str:

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from swald import InputError
+from swald.plugin import listing
 
 from .._base.arguments import as_list, finite_number
-from .._base.notes import Notes
+from .._base.notes import DataWarning, Notes
 from .._base.types import Flags, Floats
 from .columns import column, complete, distinct, find_label, numbers
 from .dates import days_since, holds_dates
@@ -22,6 +23,8 @@ from .trial.events import ROUND_OFF
 from .trial.history import LATE
 
 _CUT = "the cut"
+# Follow-up this much shorter than the trial, and under so many days, suggests months or years.
+_SHORT, _FEW_DAYS = 0.2, 300
 
 
 def time_in_trial(
@@ -67,6 +70,7 @@ def data_cut(
     measured: Mapping[str, float] | None = None,
     observed: Mapping[str, float] | None = None,
     visit_time: str | None = None,
+    id: str | None = None,
 ) -> pd.DataFrame:
     """Return a trial as it was known at a calendar time, for an interim analysis.
 
@@ -89,12 +93,14 @@ def data_cut(
         ``{"y": 2}``. Give ``{}`` if there is none.
     observed : mapping, optional
         The same for 0/1 columns that say whether a score was seen, which become 0.
-    visit_time : str, optional
-        With a row per visit: the column with its time since entry. Later rows are left out.
+    visit_time, id : str, optional
+        With a row per visit: the columns with its time since entry, and with the subject. Later
+        rows are left out.
 
     Returns
     -------
     DataFrame
+        ``attrs["notes"]`` says what the cut did.
 
     Examples
     --------
@@ -112,7 +118,22 @@ def data_cut(
             "Say what the cut must hide: measured={'y': 2} for a score y at time 2, measured={} if "
             "there is none, or visit_time for data with a row per visit."
         )
+    if (visit_time is None) != (id is None):
+        raise InputError("Data with a row per visit need both visit_time and id; others neither.")
+    notes, dated = Notes(), holds_dates(column(data, entry)) and not holds_dates(column(data, time))
     data, span = time_in_trial(data, at, entry, [time, *as_list(visit_time)])
+    if dated and numbers(data[time]).max() < min(_SHORT * span.max(), _FEW_DAYS):
+        notes.add(
+            f"Entry is a date, so {time!r} is read as days, and its largest is only "
+            f"{data[time].max():g}. If it has another unit, the cut shows later data: convert it.",
+            DataWarning,
+        )
+    if data.attrs.get("picked"):
+        notes.add(
+            "These scores were picked from visits, and some may be dated after the cut. Cut the "
+            "visits first, with visit_time and id.",
+            DataWarning,
+        )
     cut, known = data.copy(), span * (1 + ROUND_OFF)
     beyond = numbers(complete(data, time)) > known
     cut[time] = np.where(beyond, span, numbers(data[time]))
@@ -126,9 +147,21 @@ def data_cut(
             cut[name] = values.mask(hidden, blank)
             if name + LATE in data:
                 cut[name + LATE] = data[name + LATE].mask(hidden, 0)
-    kept = span > 0
-    if visit_time is not None:
-        kept &= ~(numbers(column(data, visit_time)) > known)
+    kept = entered = span > 0
     if not kept.any():
         raise InputError(f"No one had entered before {at}. Check the cut against {entry!r}.")
-    return cut[kept]
+    ids = pd.Series(range(len(data))) if id is None else complete(data, id)
+    if visit_time is not None:
+        kept = entered & ~(numbers(column(data, visit_time)) > known)
+        if (lost := entered & ~ids.isin(ids[kept]).to_numpy()).any():
+            raise InputError(
+                f"The subjects {listing(ids[lost].unique(), 3)} had entered, but have no row from "
+                "before the cut, and would drop out of the trial. Give each a row at baseline."
+            )
+    notes.add(
+        f"The data are cut at {at}: {ids[entered].nunique():,} of {ids.nunique():,} subjects had "
+        f"entered, and the follow-up of {ids[entered & beyond].nunique():,} ends there."
+    )
+    cut = cut[kept]
+    cut.attrs["notes"] = [*as_list(data.attrs.get("notes")), *map(str, notes.items)]
+    return cut

@@ -52,6 +52,7 @@ def _as_estimates(entries: Sequence[_Entry], notes: Sequence[str]) -> Estimates:
         [quantity.value for quantity in quantities],
         influence=pd.DataFrame(np.array([q.influence for q in quantities]).T, trial.ids),
         names=[entry.name for entry in entries],
+        log_ratios=[one.name for one in entries if one.endpoint.is_ratio and len(one.arms) > 1],
         subjects=trial.subjects,
         df=[1 / one if one else math.inf for one in noise] if any(noise) else None,
         proportions=_proportions(quantities),

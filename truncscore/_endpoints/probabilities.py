@@ -6,6 +6,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from .._base.labels import Labels
 from .._base.notes import STATES
 from .._data.trial.trial import Trial
 from .._estimators.corrections import state_counts
@@ -42,6 +43,36 @@ class EventFree(Probability):
     def description(self) -> str:
         return f"probability of no terminal event before time {self.landmark:.10g}"
 
+    def variable(self, labels: Labels) -> str:
+        return f"the chance of being {labels.event_free} at {labels.time(self.landmark)}"
+
+    def short(self, labels: Labels) -> str:
+        return self._at(labels.event_free, labels)
+
+    def intercurrent(self, labels: Labels) -> str:
+        return "It is the outcome (composite strategy)."
+
+
+class AnyRisk(EventFree):
+    """Only for its ratio, since its difference is that of the event-free probability."""
+
+    direction = "<"
+
+    def name(self) -> str:
+        return f"risk{self.trial.suffix(self.landmark)}"
+
+    def description(self) -> str:
+        return f"risk of any terminal event before time {self.landmark:.10g}"
+
+    def in_arm(self, arm: int) -> Quantity:
+        return super().in_arm(arm) * -1.0 + 1.0
+
+    def variable(self, labels: Labels) -> str:
+        return f"the risk of no longer being {labels.event_free} at {labels.time(self.landmark)}"
+
+    def short(self, labels: Labels) -> str:
+        return self._at("risk of any terminal event", labels)
+
 
 class Risk(Probability):
     kind = "risk"
@@ -59,3 +90,16 @@ class Risk(Probability):
 
     def state(self) -> int:
         return 1 + self.trial.causes.index(self.source)
+
+    def _cause(self, labels: Labels) -> str:
+        given = labels.names.get(f"risk_{self.source}")
+        return given or "cause " * self.source.isdigit() + self.source
+
+    def variable(self, labels: Labels) -> str:
+        return f"the risk of {self._cause(labels)} by {labels.time(self.landmark)}"
+
+    def short(self, labels: Labels) -> str:
+        return self._at(f"risk of {self._cause(labels)}", labels)
+
+    def intercurrent(self, labels: Labels) -> str:
+        return "This cause is the outcome. Other causes compete, and count as not having it."

@@ -6,7 +6,9 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from .._base.labels import Labels
 from .._base.notes import STATES, score_topic
+from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._estimators.corrections import response_counts
 from .._estimators.quantity import Quantity
@@ -19,7 +21,9 @@ class MeanScore(Endpoint):
 
     @staticmethod
     def sources(trial: Trial, settings: Settings, landmark: float) -> list[str]:
-        return [score.name for score in trial.scores if score.landmark == landmark]
+        return [
+            score.name for score in trial.scores if score.landmark == landmark and not score.logged
+        ]
 
     def name(self) -> str:
         return self.source
@@ -37,9 +41,33 @@ class MeanScore(Endpoint):
         weighted = self.estimated[0].positivity or self.source in self.settings.shifts
         return {score_topic(self.source), *([STATES] if weighted else [])}
 
+    @property
+    def _score(self) -> Score:
+        return next(one for one in self.trial.scores if one.name == self.source)
+
+    @property
+    def in_percent(self) -> bool:
+        return self._score.is_binary
+
     def events(self) -> np.ndarray | None:
-        (score,) = (one for one in self.trial.scores if one.name == self.source)
-        return np.minimum(*response_counts(self.trial, score)) if score.is_binary else None
+        return np.minimum(*response_counts(self.trial, self._score)) if self.in_percent else None
+
+    def variable(self, labels: Labels) -> str:
+        what = f"mean {labels.name(self.source)}"
+        if self.in_percent:
+            meaning = self.settings.responders.get(self.source, self.source)
+            named = self.source in labels.names or self.source not in self.settings.responders
+            what = f"the proportion with {labels.name(self.source) if named else meaning}"
+        return f"{what} at {labels.time(self.landmark)} among those {labels.event_free}"
+
+    def unit(self, labels: Labels) -> str:
+        return labels.unit(self.source)
+
+    def intercurrent(self, labels: Labels) -> str:
+        return (
+            "No value exists after it, and none is imputed. Each arm's own event-free subjects are "
+            "compared, so this is not a principal stratum."
+        )
 
     def read_beside(self) -> Endpoint:
         return self.related(EventFree)

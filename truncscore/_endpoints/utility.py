@@ -11,6 +11,7 @@ import pandas as pd
 from swald import InputError
 
 from .._base.arguments import finite_number
+from .._base.labels import Labels
 from .._base.notes import Note, UtilityWarning
 from .._data.trial.scores import per_score
 from .._data.trial.trial import Trial
@@ -51,6 +52,24 @@ class Utility(Endpoint):
     def in_arm(self, arm: int) -> Quantity:
         gamma, (mean, event_free) = self.settings.utility[self.source], self._parts()
         return (mean.in_arm(arm) - gamma) * event_free.in_arm(arm) + gamma
+
+    def variable(self, labels: Labels) -> str:
+        gamma = f"{self.settings.utility[self.source]:g} {self.unit(labels)}".strip()
+        return (
+            f"mean {labels.name(self.source)} at {labels.time(self.landmark)}, counting {gamma} "
+            f"for anyone no longer {labels.event_free},"
+        )
+
+    def short(self, labels: Labels) -> str:
+        return f"{super().short(labels)}, {self.settings.utility[self.source]:g} after an event"
+
+    def unit(self, labels: Labels) -> str:
+        return labels.unit(self.source)
+
+    def intercurrent(self, labels: Labels) -> str:
+        return (
+            f"It counts as the value {self.settings.utility[self.source]:g} (composite strategy)."
+        )
 
     def _parts(self) -> tuple[Endpoint, Endpoint]:
         return self.related(MeanScore, self.source), self.related(EventFree)

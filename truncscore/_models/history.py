@@ -73,6 +73,7 @@ class Known:
                 columns = own | columns
             elif not (self.values or with_others):  # at baseline
                 columns = {key: value for key, value in own.items() if key == f"{main}_base"}
+                name = "baseline {}"
             richest = len(columns) if richest is None else richest
             if outcomes >= (_LEAST_FOR_LEARNER if learner else each * len(columns)) and columns:
                 matrix = np.array(list(columns.values())).T

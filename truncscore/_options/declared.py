@@ -73,6 +73,24 @@ class Options:
         "numbers",
         in_study=True,
     )
+    ratio: Names = _analysis(
+        TEXT.several, "a score or risk to compare by ratio; adds log_ratio_<name>", '#["..."]'
+    )
+    responders: Mapping[str, str] | None = _analysis(
+        TEXT.table,
+        "a 0/1 score made from a condition",
+        '#{ normal = "... >= 3.5" }',
+        "conditions",
+        "--responder",
+    )
+    where: str | None = _analysis(TEXT, "the condition for being analysed", '#"age >= 18"')
+    subgroups: Mapping[str, str] | None = _analysis(
+        TEXT.table,
+        "subjects to analyse also by themselves, as in 'event_free in NAME'",
+        '#{ older = "age >= 65" }',
+        "conditions",
+        "--subgroup",
+    )
     folds: int | None = _analysis(WHOLE, "for cross-fitting; 5 with a learner", in_study=True)
     small_sample: str | bool = _analysis(
         SWITCH,
@@ -135,6 +153,22 @@ OPTIONS: dict[str, dict[str, Option]] = {
     "columns": {},
     "analysis": {},
     "models": {},
+    "labels": {
+        "names": Option(
+            TEXT.table,
+            "what to call a column, with its unit",
+            '#{ "..." = "eGFR (mL/min)" }',
+            "labels",
+            "--label",
+        ),
+        "arms": Option(
+            TEXT.table, "what to call an arm", '#{ 0 = "placebo" }', "labels", "--arm-label"
+        ),
+        "time_unit": Option(TEXT, "the unit of time, such as days", '#"days"'),
+        "event_free": Option(
+            TEXT, "what being event-free is called", '#"alive without kidney failure"'
+        ),
+    },
     "test": {
         "claims": Option(TEXT.several, draft='?["... > 0", "event_free > -0.05"]'),
         "alpha": Option(NUMBER, draft="0.025  # one-sided"),
@@ -158,8 +192,10 @@ REPEATED = {
     "looks": {
         "information": (NUMBER | NUMBER.table).needed,
         "cut": NUMBER | DATE,
+        "final": FLAG,
         **{"file": TEXT, "adtte": TEXT, "bds": TEXT.several},
     },
     "tipping_points": {"score": TEXT, "arm": LABEL.several, "values": NUMBER.several},
+    "tipping_maps": {"score": TEXT, "values": NUMBER.several, "control_values": NUMBER.several},
     "utility_sweep": {"score": TEXT, "values": NUMBER.several.needed},
 }

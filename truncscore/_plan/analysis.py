@@ -14,9 +14,13 @@ import swald
 from swald.plugin import (
     Block,
     Bullets,
+    Content,
     Displayable,
     Exportable,
     Heading,
+    Report,
+    Table,
+    Verbatim,
     check_output,
     csv_text,
     record,
@@ -26,6 +30,7 @@ from swald.plugin import (
 from .._results.fit import Fit
 from .._results.sweep import Sweep
 from .._results.tables import by_name
+from .._results.tipping_map import TippingMap
 
 PathLike = str | os.PathLike[str]
 
@@ -40,7 +45,7 @@ class Analysis(Displayable, Exportable):
         The estimates as planned, and the unadjusted ones.
     test : swald.ClosedTest or swald.SequentialTest
         The second if the plan has looks; the fits are then those of the latest.
-    sweeps : tuple of Sweep
+    sweeps : tuple of Sweep or TippingMap
         The sensitivity analyses that the plan asked for.
     warnings : tuple of str
         Every warning that was issued.
@@ -52,7 +57,7 @@ class Analysis(Displayable, Exportable):
     fit: Fit
     naive: Fit
     test: swald.ClosedTest | swald.SequentialTest
-    sweeps: tuple[Sweep, ...]
+    sweeps: tuple[Sweep | TippingMap, ...]
     warnings: tuple[str, ...]
     provenance: Mapping[str, Any]
     _inputs: tuple[Path, ...]
@@ -98,20 +103,56 @@ class Analysis(Displayable, Exportable):
         >>> "event_free" in analysis.to_html()
         True
         """
-        from .._report.page import render
-
-        page = render(self)
+        page = self._report().html()
         if path is not None:
             write_atomic(path, page, self._inputs)
         return page
 
+    def to_report(self, path: PathLike) -> None:
+        """Write the report as a web page or a Word document.
+
+        Parameters
+        ----------
+        path : path
+            It ends in ``.html`` or ``.docx``.
+
+        Examples
+        --------
+        >>> import tempfile, truncscore
+        >>> columns = {"treatment": "a", "time": "time", "status": "status"}
+        >>> plan = {"columns": columns, "analysis": {"landmark": 2}}
+        >>> plan["test"] = {"claims": ["event_free > 0"]}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     truncscore.run_plan(plan, truncscore.appendix_trial()).to_report(f"{folder}/r.html")
+        """
+        self._report().write(path, self._inputs)
+
+    def _report(self) -> Report:
+        from .._results.report.sections import fit_report
+
+        about = self.provenance
+        how = "truncscore run plan.toml"
+        if "DataFrame" in about["sha256"]:
+            how = 'truncscore.run_plan("plan.toml", data) on the same data'
+        closing: list[Content] = [
+            Heading("To repeat this analysis"),
+            f"Save this as plan.toml, and run {how}. The seed is {about['seed']}.",
+            Verbatim(about["plan"].strip()),
+            Table(["Input", "SHA-256"], list(about["sha256"].items()), labels=2),
+            ", ".join(f"{name} {version}" for name, version in about["versions"].items()) + ".",
+        ]
+        parts = self.sweeps, self.title, self.naive, self.warnings, closing
+        return fit_report(self.fit, self.test, *parts)
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table by name, each without an index."""
+        limits = self.test.intervals()[["lower", "upper"]]
         tables = {
             "subjects": self.fit.counts.reset_index(),
             "estimates": self.fit.to_frame().reset_index(),
             "naive_estimates": self.naive.to_frame().reset_index(),
-            "claims": self.test.to_frame().reset_index(),
+            "baseline": self.fit.baseline.reset_index(),
+            "claims": self.test.to_frame().assign(**limits.to_dict("list")).reset_index(),
             "intersections": self.test.intersections.reset_index().drop(
                 columns="claims", errors="ignore"
             ),
@@ -127,7 +168,8 @@ class Analysis(Displayable, Exportable):
             tables["bounds"] = self.test.bounds().reset_index()
         for number, sweep in enumerate(self.sweeps, 1):
             tables[f"sweep_{number}"] = sweep.to_frame().assign(parameter=sweep.parameter)
-            tables[f"sweep_{number}_changes"] = sweep.changes
+            if isinstance(sweep, Sweep):
+                tables[f"sweep_{number}_changes"] = sweep.changes
         return {name: table for name, table in tables.items() if len(table)}
 
     def to_csv(self, folder: PathLike) -> None:

@@ -62,6 +62,5 @@ def cut_visits(source: Any, plan: Plan, used: list[str], picking: Plan) -> pd.Da
     used = [*used, *(history if isinstance(history, Mapping) else ()), *entry_column(plan)]
     used = [name for name in as_names(used) if name not in numeric + text]
     frame, notes = load(source, "the visits", picking["read_options"], used, numeric, text, times)
-    frame = _cut(frame, plan, plan["analysis"].get("censored", 0), visit_time=times[1])
-    frame.attrs["notes"] = notes
-    return frame
+    frame.attrs["notes"], censored = notes, plan["analysis"].get("censored", 0)
+    return _cut(frame, plan, censored, visit_time=times[1], id=columns["id"])

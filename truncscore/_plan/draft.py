@@ -140,7 +140,7 @@ def draft_plan(
     tables = (
         ["data.adam"] * adam
         + ["data.visits"] * repeated
-        + ["columns", "analysis", "models", "test"]
+        + ["columns", "analysis", "models", "labels", "test"]
     )
     path = Path(os.path.relpath(file, folder)).as_posix()
     return _TEMPLATE.format(

@@ -15,6 +15,7 @@ from swald import InputError
 from .._base.arguments import as_list, as_names, landmark_suffix
 from .._base.notes import LateBaselineWarning
 from .._data.columns import find_label
+from .._data.conditions import Condition
 from .._data.covariates.design import as_formula
 from .._data.sources.adam import from_adam
 from .._data.sources.adam_files import split_sheet
@@ -52,6 +53,11 @@ def _covariate_columns(plan: Plan) -> list[str]:
     return as_names(name for one in formulas for name in as_formula(one).columns)
 
 
+def condition_columns(plan: Plan, *keys: str) -> list[str]:
+    texts = [text for key in keys for text in _values(plan["analysis"].get(key))]
+    return as_names(name for text in texts for name in Condition.read(text).columns)
+
+
 def load(
     plan: Plan, folder: Path, frame: pd.DataFrame | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -73,15 +79,25 @@ def load(
         *as_list(columns.get("strata")),
     ]
     others = [*_covariate_columns(plan), *_values(columns.get("observed"))]
+    others += condition_columns(plan, "where", "subgroups")
+    measured = [name for name in condition_columns(plan, "responders") if name not in scores]
 
     if "adam" in data or "visits" in data:
+        # A responder's markers are picked at every landmark, whether or not they are analysed.
+        markers = [name.partition("@")[0].removesuffix("_base") for name in measured]
+        extra = [name for name in as_names(markers) if name not in scores + others + labels]
+        picked = (
+            {**score, **dict.fromkeys(extra, landmarks)}
+            if isinstance(score, Mapping)
+            else scores + extra
+        )
         picking = {
-            "score": score or [],
+            "score": picked,
             "history": arguments.get("history"),
             "read_options": reading,
             **kinds,
         }
-        others = [name for name in others if name.removesuffix("_base") not in scores]
+        others = [name for name in others if name.removesuffix("_base") not in picked]
         if "adam" in data:
             subjects = _adam(source, data["adam"], folder, landmarks, labels + others, picking)
             arguments |= {"time": "time", "status": "status", "id": "USUBJID"}
@@ -89,7 +105,7 @@ def load(
             subjects = _visits(source, plan, labels, others, picking)
             arguments["start_date"] = None  # the times are days by now
         wanted, arguments["history"] = (
-            score_landmarks(score, landmarks),
+            score_landmarks(score or [], landmarks),
             subjects.attrs.get("history"),
         )
         arguments["score"] = scores
@@ -104,6 +120,7 @@ def load(
 
     if isinstance(source, Path):
         history = arguments.get("history")
+        others += measured
         others += list(history) if isinstance(history, Mapping) else []
         numeric = as_names([columns["time"], *scores, *kinds["numeric"]])
         text = as_names(

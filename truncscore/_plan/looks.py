@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import swald
 from swald import InputError
-from swald.plugin import unknown
+from swald.plugin import listing, unknown
 
 from .._base.arguments import as_list
 from .._results.fit import Fit
@@ -19,20 +22,35 @@ from .loading import Plan, input_names
 _FILES = ("file", "adtte", "bds")
 
 
+def _calendar(cut: Any) -> float:
+    if isinstance(cut, int | float):
+        return cut
+    if pd.isna(date := pd.to_datetime(str(cut), format="ISO8601", errors="coerce")):
+        raise InputError(f"Cannot read the cut {cut!r}. Give a number, or a date like 2021-03-04.")
+    return float(date.toordinal())
+
+
 def check_looks(plan: Plan) -> None:
     looks, data = plan.get("looks"), plan["data"]
     if not looks:
         if "spending" in plan["test"] or "entry" in data:
             raise InputError("spending and entry are for a plan with [[looks]]. Leave them out.")
         return
-    if plan.get("tipping_points") or plan.get("utility_sweep"):
+    if any(plan.get(key) for key in ("tipping_points", "tipping_maps", "utility_sweep")):
         raise InputError(
             "Sweeps repeat a test at the whole of alpha, which a plan with looks does not have. "
             "Leave them out, or put them in a plan of their own with the look's nominal level."
         )
     if not ("adam" in data or plan["columns"].get("id")):
         raise InputError("Looks are matched by subject. Set columns.id to the column of ids.")
-    if any("cut" in look for look in looks):
+    if any(look.get("final") for look in looks[:-1]):
+        raise InputError("A look follows the one with final = true. Leave the later ones out.")
+    if cuts := [look["cut"] for look in looks if "cut" in look]:
+        times = [math.inf if cut == math.inf else _calendar(cut) for cut in cuts]
+        if any(later <= earlier for earlier, later in pairwise(times)):
+            raise InputError(f"The looks' cuts must increase, but are {listing(map(str, cuts))}.")
+        if len({data.get("entry"), plan["columns"].get("start_date")} - {None}) > 1:
+            raise InputError("Time counts from start_date, so that is the entry. Leave entry out.")
         if "adam" in data:
             raise InputError("ADaM data are not cut here. Give each look its file, adtte and bds.")
         if not (data.get("entry") or plan["columns"].get("start_date")):
@@ -81,7 +99,7 @@ def sequential_test(fits: Sequence[Fit], plan: Plan, testing: Plan) -> swald.Seq
     result = swald.sequential_test(
         [fit.contrasts for fit in fits],
         information=information,
-        final=len(fits) == len(looks),
+        final=looks[len(fits) - 1].get("final", False),
         **options,
     )
     latest = list(result.looks.loc[len(fits)].index)

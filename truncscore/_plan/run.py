@@ -20,6 +20,8 @@ from .._data.tables import plain_frame
 from .._estimate import estimate
 from .._results.claims import NO_CLAIMS
 from .._results.fit import Fit
+from .._results.sweep import Sweep
+from .._results.tipping_map import TippingMap
 from .analysis import Analysis
 from .cutting import NotReachedError
 from .loading import Plan, input_names, load
@@ -154,7 +156,7 @@ def run_plan(
             arguments["rng"] = arguments.pop("seed", seed)
             with _at_look(len(fits) + 1 if plan.get("looks") else None):
                 fits.append(estimate(subjects, **arguments, **plan["models"]))
-        fit = naive = fits[-1]
+        fit = naive = fits[-1].labelled(**plan["labels"])
         if "small_sample" not in plan["analysis"] and fit._uncorrected:
             stored = f"This plan has format_version = {version}"
             warn_of_small_sample(stored, fit._uncorrected, "Under [analysis], set")
@@ -163,8 +165,9 @@ def run_plan(
             if plan.get("looks")
             else _closed_test(fit, plan, testing, version).annotated(bounds=bounds)
         )
-        sweeps = (
+        sweeps: tuple[Sweep | TippingMap, ...] = (
             *(fit.tipping_points(**testing, **one) for one in plan.get("tipping_points", ())),
+            *(fit.tipping_map(**testing, **one) for one in plan.get("tipping_maps", ())),
             *(fit.utility_sweep(**testing, **one) for one in plan.get("utility_sweep", ())),
         )
         if fit._estimator.roles:

@@ -90,7 +90,7 @@ def _text_keys(value: Any) -> Any:
 def checked_plan(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Return the plan with every section present, or say what is wrong with it."""
     plan = {
-        section: {} for section in ("data", "columns", "analysis", "models", "test")
+        section: {} for section in ("data", "columns", "analysis", "models", "labels", "test")
     } | _text_keys(stored)
     if plan.pop("format_version", FORMAT_VERSION) not in tuple(DEFAULTS):
         raise InputError(f"This release reads plans with format_version {listing(DEFAULTS)}.")
@@ -105,7 +105,8 @@ def checked_plan(stored: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError("ADaM data fix censoring by CNSR. Leave censored out.")
         needed = []
     else:
-        needed = ["time", "status", *(["id", "score"] if "visits" in data else [])]
+        needed = ["time", "status", *["id"] * ("visits" in data)]
+        needed += ["score"] * ("visits" in data and not plan["analysis"].get("responders"))
     if lacking := [key for key in needed if not columns.get(key)]:
         raise InputError(f"The analysis needs the column for {listing(lacking)}. Name it.")
     return plan

@@ -23,6 +23,18 @@ def default_claims(endpoints: Sequence[Endpoint]) -> list[str]:
     return [f"{name} {one.direction} 0" for one in endpoints for name in one.contrast_names()]
 
 
+def phrases(endpoints: Sequence[Endpoint]) -> dict[str, str]:
+    """What a test's conclusions call each contrast."""
+    found = {}
+    for one in endpoints:
+        for name in one.contrast_names():
+            found[name] = f"the difference in {name}"
+            if one.is_ratio:
+                ratio = f"the {one.summary().casefold()} for {name.removeprefix('log_ratio_')}"
+                found |= {name: f"the logarithm of {ratio}", f"exp({name})": ratio}
+    return found
+
+
 def cautions(
     endpoints: Sequence[Endpoint], claims: pd.DataFrame, coefficients: pd.DataFrame
 ) -> list[Note]:
@@ -35,6 +47,7 @@ def cautions(
             )
     chances = {name for one in endpoints if one.is_probability for name in one.contrast_names()}
     corrected = {name for one in endpoints if one.arms[0].sources for name in one.contrast_names()}
+    logs = {name for one in endpoints if one.is_ratio for name in one.contrast_names()}
     notes = []
     details = zip(
         claims.index, claims["ratio"], claims["margin"], coefficients.to_numpy(), strict=True
@@ -46,8 +59,11 @@ def cautions(
                 f"{claim!r} is about a difference of probabilities, so its margin lies "
                 "between -1 and 1 and is no ratio. Five percentage points are 0.05."
             )
-        if ratio:
-            text = f"{claim!r} is a ratio only if the score is a logarithm."
+        if ratio and not set(used) <= logs:
+            text = (
+                f"{claim!r} is a ratio only if the score is a logarithm, to the base e. It is "
+                "safer to give the values themselves, and name the score in ratio."
+            )
             notes.append(Note(text, AssumptionWarning))
         if (fewest := min(counts.get(name, FEW_EVENTS) for name in used)) < FEW_EVENTS:
             how = "is unreliable"

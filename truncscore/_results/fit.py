@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +26,7 @@ from swald.plugin import (
 )
 
 from .._base.arguments import as_list, finite_number
+from .._base.labels import Labels
 from .._base.notes import AssumptionWarning
 from .._data.columns import find_label
 from .._data.covariates.design import Design
@@ -36,8 +39,10 @@ from .._estimators.base import Estimator
 from .._estimators.corrections import Corrections
 from .._estimators.quantity import ArmQuantities
 from . import tables, wording
-from .claims import NO_CLAIMS, cautions, companions, default_claims
+from .baseline import baseline_table
+from .claims import NO_CLAIMS, cautions, companions, default_claims, phrases
 from .sweep import Sweep, sweep, within
+from .tipping_map import TippingMap, default_values, evenly, tipping_map
 from .visit_means import visit_means
 
 if TYPE_CHECKING:
@@ -66,6 +71,9 @@ class Fit(Displayable, Exportable):
     _estimator: Estimator
     _small: Corrections  # what the counts call for, whether or not it was done
     _baseline: Design | None  # the covariates, kept only for the means at earlier visits
+    _columns: pd.DataFrame = field(default_factory=pd.DataFrame)  # for the baseline table
+    _labels: Labels = field(default_factory=Labels)
+    _subgroups: tuple[Fit, ...] = ()
 
     @property
     def method(self) -> str:
@@ -81,19 +89,28 @@ class Fit(Displayable, Exportable):
     def contrasts(self) -> swald.Estimates:
         """Active minus control, named ``y``, ``event_free``, ``risk_1``, ``utility_y``.
 
-        With several landmarks, ``event_free@2``; with several active arms, ``y[high vs placebo]``.
+        With several landmarks, ``event_free@2``; with several active arms, ``y[high vs placebo]``;
+        for a ratio, ``log_ratio_y``; in a subgroup, ``y in older``.
         """
-        return contrasts_of(self._endpoints, self.notes)
+        return self._joined(contrasts_of)
 
     @cached_property
     def arms(self) -> swald.Estimates:
         """The same quantities in each arm, named ``y[0]``, ``y[1]``, ``event_free[0]``, ..."""
-        return arms_of(self._endpoints, self.notes)
+        return self._joined(arms_of)
 
     @property
     def counts(self) -> pd.DataFrame:
         """Per arm, those randomised, early events and censoring, and what became of scores."""
         return tables.count_table(self._trial)
+
+    @property
+    def baseline(self) -> pd.DataFrame:
+        """By variable, level and arm: the ``count`` and ``share``, or a ``mean`` and ``sd``.
+
+        It has the covariates, the strata, what defines a subgroup, and each score's ``_base``.
+        """
+        return baseline_table(self._trial, self._columns)
 
     @property
     def positivity(self) -> pd.DataFrame:
@@ -155,17 +172,17 @@ class Fit(Displayable, Exportable):
             claims = default_claims(self._endpoints)
             notes.append(NO_CLAIMS)
         result = swald.closed_test(self.contrasts, claims, alpha, **options)
-        remarks, phrases = self._remarks(result)
-        return result.annotated([*notes, *remarks], phrases)
+        remarks, wordings = self._remarks(result)
+        return result.annotated([*notes, *remarks], wordings)
 
     def _remarks(self, result: swald.ClosedTest) -> tuple[list[str], dict[str, str]]:
         """What to note of these claims, with any warnings given, and what to call the contrasts."""
         coefficients = result.coefficients
-        warnings = cautions(self._endpoints, result.to_frame(), coefficients)
-        for warning in warnings:
+        found = cautions(self._endpoints, result.to_frame(), coefficients)
+        for warning in found:
             warn(warning, warning.kind or AssumptionWarning)
         notes = companions(self._endpoints, self.contrasts, coefficients)
-        return [*notes, *warnings], {name: f"the difference in {name}" for name in self.contrasts}
+        return [*notes, *found], phrases(self._endpoints)
 
     def shift_missing(self, shifts: Mapping[Any, float], *, score: str | None = None) -> Fit:
         """Return the fit in which unobserved scores are ``shifts[arm]`` above what was assumed.
@@ -256,7 +273,7 @@ class Fit(Displayable, Exportable):
             return self.shift_missing(shifts, score=chosen.name).test(claims, alpha, **options)
 
         where = ", ".join(trial.arm_names[i] for i in moved)
-        parameter = f"shift of unobserved {chosen.name} in arm {where}"
+        parameter = f"shift of unobserved {'log ' * chosen.logged}{chosen.name} in arm {where}"
         low, high = self._possible_shifts(chosen, moved)
         if values is not None:
             return sweep(parameter, within(values, low, high), test_at)
@@ -270,6 +287,140 @@ class Fit(Displayable, Exportable):
         # Shown at full width, a tipping point near 0 would be unreadable.
         steps = steps[: max(np.searchsorted(steps, wide.changes["value"].abs().max()) + 1, 3)]
         return sweep(parameter, [*-steps, 0, *steps], test_at)
+
+    def tipping_map(
+        self,
+        claims: Claims = None,
+        alpha: float = 0.025,
+        *,
+        score: str | None = None,
+        values: Sequence[float] | None = None,
+        control_values: Sequence[float] | None = None,
+        **options: Any,
+    ) -> TippingMap:
+        """Map the decisions over shifts of the unobserved scores in both arms at once.
+
+        Parameters
+        ----------
+        claims, alpha, score, **options
+            As in :meth:`tipping_points`.
+        values, control_values : list of numbers, optional
+            The shifts in every active arm, and in the control arm if those differ. By default
+            eleven, which reach a change of decision if there is one within 8 standard deviations.
+
+        Returns
+        -------
+        TippingMap
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> data = truncscore.scenarios.scenario("base").generate(2000)
+        >>> fit = truncscore.estimate(data, "a", "time", "status", 2, "y", "x1")
+        >>> fit.tipping_map("y > 0", values=[-20, 0, 20]).conclusions
+        ['y > 0: shown at 6 of the 9 pairs of shifts.']
+        """
+        chosen, (control, *active) = self._score(score), self._trial.arms
+
+        def test_at(in_control: float, in_active: float) -> swald.ClosedTest:
+            shifts = {control: in_control} | dict.fromkeys(active, in_active)
+            return self.shift_missing(shifts, score=chosen.name).test(claims, alpha, **options)
+
+        if values is None and not chosen.is_binary:
+            values = default_values(chosen.values[chosen.used].std(), test_at)
+        grids = []
+        for arms, own in (
+            ([0], values if control_values is None else control_values),
+            (list(range(1, len(active) + 1)), values),
+        ):
+            limits = self._possible_shifts(chosen, arms)
+            grids.append(evenly(*limits) if own is None else within(own, *limits))
+        name, labels = "log " * chosen.logged + self._labels.name(chosen.name), self._labels
+        unit = f" ({labels.unit(chosen.name)})" * bool(
+            labels.unit(chosen.name) and not chosen.logged
+        )
+        first, *others = map(labels.arm, self._trial.arm_names)
+        axes = f"Shift on {first}{unit}", f"Shift on {', '.join(others)}{unit}"
+        return tipping_map(
+            f"shifts of unobserved {name} in both arms", grids[0], grids[1], test_at, axes
+        )
+
+    def labelled(
+        self,
+        names: Mapping[str, str] | None = None,
+        *,
+        arms: Mapping[Any, str] | None = None,
+        time_unit: str | None = None,
+        event_free: str | None = None,
+    ) -> Fit:
+        """Return the same fit with the words that its plots and reports should use.
+
+        They add to the file's own variable labels, and change no number or name in a claim.
+
+        Parameters
+        ----------
+        names : mapping, optional
+            From a column, responder, subgroup or ``risk_<cause>`` to what it is called. A unit goes
+            last, in parentheses: ``{"egfr": "eGFR (mL/min)"}``.
+        arms : mapping, optional
+            From an arm to its name.
+        time_unit : str, optional
+            Such as ``"years"``.
+        event_free : str, optional
+            What those without a terminal event are, such as ``"alive without kidney failure"``.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> fit = truncscore.estimate(truncscore.appendix_trial(), "a", "time", "status", 2)
+        >>> fit.labelled(time_unit="years").plot().get_xlabel()
+        'Years since randomisation'
+        """
+        for argument, given in (("names", names), ("arms", arms)):
+            if not isinstance(given or {}, Mapping):
+                raise swald.InputError(f"{argument} maps each of them to its text.")
+        old, own = self._labels, self._trial.arm_names
+        labels = Labels(
+            {**old.names, **{str(key): str(text) for key, text in (names or {}).items()}},
+            {**old.arms, **{own[self._arm(key)]: str(text) for key, text in (arms or {}).items()}},
+            str(time_unit or old.time_unit),
+            str(event_free or old.event_free),
+        )
+        return replace(self, _labels=labels)
+
+    def to_report(
+        self,
+        path: str | os.PathLike[str],
+        test: swald.ClosedTest | swald.SequentialTest,
+        *,
+        sweeps: Sequence[Sweep | TippingMap] = (),
+        title: str = "",
+    ) -> None:
+        """Write a report for a clinical team, as a web page or a Word document.
+
+        Parameters
+        ----------
+        path : path
+            It ends in ``.html`` or ``.docx``.
+        test : ClosedTest or SequentialTest
+            Of this fit's contrasts; over several looks, this is the latest.
+        sweeps : list of Sweep or TippingMap, optional
+        title : str, optional
+
+        Examples
+        --------
+        >>> import tempfile, truncscore
+        >>> fit = truncscore.estimate(truncscore.appendix_trial(), "a", "time", "status", 2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.to_report(f"{folder}/report.html", fit.test("event_free > -0.05"))
+        """
+        from .report.sections import fit_report
+
+        fit_report(self, test, sweeps, title).write(path)
 
     def utility_sweep(
         self,
@@ -305,6 +456,8 @@ class Fit(Displayable, Exportable):
         name = self._score(
             next(iter(utilities)) if score is None and len(utilities) == 1 else score
         ).name
+        if self._score(name).logged:
+            raise swald.InputError(f"{name!r} is compared by ratio, so it has no utility.")
 
         @cache
         def test_at(gamma: float) -> swald.ClosedTest:
@@ -313,7 +466,7 @@ class Fit(Displayable, Exportable):
         return sweep(f"value of {name} after a terminal event", values, test_at)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each arm's Kaplan–Meier event-free curve, with the landmarks.
+        """Draw each arm's Kaplan–Meier event-free curve, with the numbers at risk.
 
         Parameters
         ----------
@@ -338,7 +491,7 @@ class Fit(Displayable, Exportable):
         """
         from .plots import event_free_curves
 
-        return event_free_curves(self._trial, self._settings.treatment, ax)
+        return event_free_curves(self._trial, self._labels, ax)
 
     def plot_visits(self, figure: Figure | None = None) -> Figure:
         """Draw :attr:`visit_means` for each marker, above the event-free curves.
@@ -365,7 +518,7 @@ class Fit(Displayable, Exportable):
         """
         from .plots import visit_curves
 
-        return visit_curves(self._visit_means, self._trial, self._settings.treatment, figure)
+        return visit_curves(self._visit_means, self._trial, self._labels, figure)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Return a row per arm and contrast of each quantity, with two-sided limits.
@@ -378,6 +531,8 @@ class Fit(Displayable, Exportable):
         Returns
         -------
         DataFrame
+            Where there are logarithms, ``exp_estimate``, ``exp_lower`` and ``exp_upper`` give them
+            as geometric means, probabilities and ratios.
 
         Examples
         --------
@@ -407,6 +562,14 @@ class Fit(Displayable, Exportable):
         if history := {one.column: one.time for one in self._trial.history if one.time}:
             attendance = self.attendance.reset_index().to_dict("records")
             fields |= {"history": history, "attendance": attendance}
+        if self._subgroups:
+            fields["subgroups"] = {
+                one._settings.subgroup: {
+                    "where": one._settings.where,
+                    "counts": one.counts.to_dict("index"),
+                }
+                for one in self._subgroups
+            }
         return record("fit", fields)
 
     def blocks(self) -> list[Block]:
@@ -414,6 +577,7 @@ class Fit(Displayable, Exportable):
         return [
             Heading(f"{self._estimator.title} estimates {by}"),
             wording.subject_table(self.counts),
+            *(wording.subject_table(one.counts, one._settings.subgroup) for one in self._subgroups),
             *([wording.attendance_table(self.attendance)] if self._trial.history else []),
             *wording.estimate_blocks(self.to_frame(), self.contrasts),
             *wording.positivity_blocks(self.positivity),
@@ -422,7 +586,21 @@ class Fit(Displayable, Exportable):
 
     @cached_property
     def _endpoints(self) -> list[Endpoint]:
+        return [one for fit in (self, *self._subgroups) for one in fit._own_endpoints]
+
+    @cached_property
+    def _own_endpoints(self) -> list[Endpoint]:
         return endpoints(self._trial, self._settings, self._arms)
+
+    def _joined(self, export: Callable[..., swald.Estimates]) -> swald.Estimates:
+        """A subgroup's influence functions are those of its own subjects, and 0 for the rest."""
+        theirs = {note for fit in self._subgroups for note in fit.notes}
+        parts = [export(self._own_endpoints, [one for one in self.notes if one not in theirs])]
+        if not self._subgroups:
+            return parts[0]
+        parts += [export(fit._own_endpoints, fit.notes) for fit in self._subgroups]
+        with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning):
+            return swald.stack(*parts)  # the rows are known to be labelled alike
 
     @cached_property
     def _visit_means(self) -> pd.DataFrame:
@@ -430,18 +608,23 @@ class Fit(Displayable, Exportable):
             raise swald.InputError(
                 "This fit has no earlier visits. Give history, with method='longitudinal'."
             )
-        return visit_means(self._trial, self._settings, self._baseline, self.arms.to_frame())
+        return visit_means(self._trial, self._settings, self._baseline, self._arms)
 
     @property
     def _corrected(self) -> list[str]:
         """The quantities with the small-sample correction."""
-        return [one.name() for one in self._endpoints if one.arms[0].sources]
+        return [one.label() for one in self._endpoints if one.arms[0].sources]
 
     @property
     def _uncorrected(self) -> list[str]:
         """Those that go without it, although their counts are small."""
-        small = (one for one in self._endpoints if one.topics() & self._small.topics())
-        return [one.name() for one in small if not one.arms[0].sources]
+        small = (
+            one
+            for fit in (self, *self._subgroups)
+            for one in fit._own_endpoints
+            if one.topics() & fit._small.topics() and one.kind != "log_probability"
+        )
+        return [one.label() for one in small if not one.arms[0].sources]
 
     def _possible_shifts(self, score: Score, arms: list[int]) -> tuple[float, float]:
         """The unobserved are taken to respond as their arm does, and can do 0% to 100% so."""
@@ -451,7 +634,8 @@ class Fit(Displayable, Exportable):
         return -float(rates.min()), 1 - float(rates.max())
 
     def _with(self, **changes: Any) -> Fit:
-        return replace(self, _settings=replace(self._settings, **changes))
+        parts = tuple(fit._with(**changes) for fit in self._subgroups)
+        return replace(self, _settings=replace(self._settings, **changes), _subgroups=parts)
 
     def _arm(self, label: Any) -> int:
         if (found := find_label(label, self._trial.arms)) is None:

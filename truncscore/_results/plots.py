@@ -1,109 +1,126 @@
-"""Plots of a fit and of a sweep."""
+"""Plots of a fit."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import special
+from matplotlib.ticker import PercentFormatter
 
 from swald.plugin import PALETTE, plot_axes, plot_label
 
+from .._base.labels import Labels, capital
 from .._data.trial.trial import Trial
 
-if TYPE_CHECKING:
-    from .sweep import Sweep
-
 _DASHES = ("-", "--", "-.", ":")
-_MOST_STEPS = 2000
+_MOST_STEPS, _MOST_MARKS = 2000, 300
 _OFFSET = 0.012
 
 
-def _line_style(i: int) -> dict[str, Any]:
+def line_style(i: int) -> dict[str, Any]:
     return {"color": PALETTE[i % len(PALETTE)], "linestyle": _DASHES[i % len(_DASHES)]}
 
 
-def event_free_curves(trial: Trial, treatment: str, ax: Axes | None) -> Axes:
+def _thinned(count: int, most: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
+def _at_risk(ax: Axes, trial: Trial, names: list[str]) -> None:
+    """A line of numbers for each arm, below the axis and its label."""
+    times = [at for at in ax.get_xticks() if 0 <= at <= ax.get_xlim()[1]]
+    lines: list[tuple[str, list[Any], str]] = [("At risk", [], "black")]
+    for arm, name in enumerate(names):
+        counts = [np.count_nonzero(trial.time[trial.arm == arm] >= at) for at in times]
+        lines.append((name, counts, line_style(arm)["color"]))
+    for row, (name, counts, colour) in enumerate(lines):
+        style: dict[str, Any] = {"textcoords": "offset points", "fontsize": 9, "color": colour}
+        down = -42 - 12 * row
+        ax.annotate(name, (0, 0), (-18, down), xycoords="axes fraction", ha="right", **style)
+        for at, count in zip(times, counts, strict=False):
+            where = ("data", "axes fraction")
+            ax.annotate(f"{count:,}", (at, 0), (0, down), xycoords=where, ha="center", **style)
+
+
+def event_free_curves(
+    trial: Trial, labels: Labels, ax: Axes | None, until: float | None = None
+) -> Axes:
+    """Up to ``until``, the axis shows only the range that the curves take."""
     from lifelines import KaplanMeierFitter
 
-    ax = plot_axes(ax, 7.0, 3.8)
-    lines, names = [], []
-    for arm, name in enumerate(trial.arm_names):
-        inside = trial.arm == arm
-        curve = KaplanMeierFitter().fit(trial.time[inside], trial.event[inside]).survival_function_
-        curve = curve.iloc[
-            np.unique(np.linspace(0, len(curve) - 1, _MOST_STEPS).round().astype(int))
-        ]
-        lines += ax.step(curve.index, curve.iloc[:, 0], where="post", **_line_style(arm))
-        names.append(plot_label(f"{name}{' (control)' * (arm == 0)}, n = {inside.sum():,}", 40))
+    ax, lines, marks = plot_axes(ax, 7.0, 4.4), [], []
+    for arm in range(len(trial.arms)):
+        time, event = trial.time[trial.arm == arm], trial.event[trial.arm == arm]
+        curve = KaplanMeierFitter().fit(time, event).survival_function_.iloc[:, 0]
+        lost = np.unique(time[~event])
+        marks.append(curve[lost[_thinned(len(lost), _MOST_MARKS)]])
+        curve = curve.iloc[_thinned(len(curve), _MOST_STEPS)]
+        lines += ax.step(curve.index, curve, where="post", **line_style(arm))
+    for line, own in zip(lines, marks, strict=True):
+        ax.plot(own.index, own, "|", color=line.get_color(), ms=5, mew=0.7)
     for landmark in trial.landmarks:
         ax.axvline(landmark, color="#555555", linewidth=1, linestyle=":")
-        top = ax.get_xaxis_transform()
-        ax.text(landmark, 1.01, f"landmark {landmark:g}", transform=top, ha="center", fontsize=9)
-    ax.set(xlabel="Time since randomisation", ylabel="Event-free (Kaplan–Meier)")
+        text, top = plot_label(labels.time(landmark)), ax.get_xaxis_transform()
+        ax.text(landmark, 1.01, text, transform=top, ha="center", fontsize=9)
+    ax.set_xlabel(plot_label(f"{capital(labels.time_unit or 'time')} since randomisation"))
+    ax.set_ylabel(plot_label(capital(labels.event_free), 20 if until else 34))
     ax.set(xlim=(0, None), ylim=(0, 1.02))
-    ax.legend(lines, names, title=plot_label(treatment, 40), frameon=False, loc="best")
+    if until:
+        lowest = min(np.interp(until, *np.array(line.get_data())) for line in lines)
+        ax.set(xlim=(-0.03 * until, until), ylim=(max(lowest - 0.05, 0), 1.005))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    names = [plot_label(labels.arm(name), 40) for name in trial.arm_names]
+    ax.legend(
+        lines,
+        [f"{names[0]} (control)", *names[1:]],
+        edgecolor="none",
+        framealpha=1,
+        loc="lower left",
+    )
+    _at_risk(
+        ax,
+        trial,
+        [
+            plot_label(textwrap.shorten(labels.arm(one), 20, placeholder="…"))
+            for one in trial.arm_names
+        ],
+    )
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
 def visit_curves(
-    means: pd.DataFrame, trial: Trial, treatment: str, figure: Figure | None
+    means: pd.DataFrame, trial: Trial, labels: Labels, figure: Figure | None
 ) -> Figure:
     markers, last = means.groupby("marker", sort=False), max(trial.landmarks)
     if figure is None:
         from matplotlib import pyplot
 
         figure = pyplot.figure(figsize=(7.0, visits_height(means)), layout="constrained")
+    logged = {one.marker for one in trial.history if one.logged}
+    logged |= {one.name.partition("@")[0] for one in trial.scores if one.logged}
     *axes, below = figure.subplots(len(markers) + 1, sharex=True)
     for ax, (marker, table) in zip(axes, markers, strict=True):
         for arm in range(arms := len(trial.arms)):
             own = table.iloc[arm::arms].dropna()
+            own = np.exp(own) if marker in logged else own
             # A small offset keeps the arms' intervals from hiding each other.
             times = own.index.get_level_values("visit") + _OFFSET * last * (arm - (arms - 1) / 2)
             reach = (own[["lower", "upper"]].to_numpy().T - own["estimate"].to_numpy()) * [
                 [-1],
                 [1],
             ]
-            ax.errorbar(times, own["estimate"], reach.clip(0), marker="o", ms=4, **_line_style(arm))
-        ax.set_ylabel(plot_label(marker, 20))
+            ax.errorbar(times, own["estimate"], reach.clip(0), marker="o", ms=4, **line_style(arm))
+        kind = ", geometric mean" * (marker in logged)
+        ax.set_ylabel(plot_label(capital(labels.with_unit(str(marker))) + kind, 20))
         ax.spines[["top", "right"]].set_visible(False)
     axes[0].set_title("Mean among the event-free, with 95% intervals", fontsize=10)
-    event_free_curves(trial, treatment, below)
-    lowest = min(
-        np.interp(last * 1.05, *line.get_data()) for line in below.lines[: len(trial.arms)]
-    )
-    below.set(xlim=(-0.03 * last, 1.05 * last), ylim=(max(lowest - 0.05, 0), 1.005))
-    below.set_ylabel("Event-free\n(Kaplan–Meier)")
+    event_free_curves(trial, labels, below, 1.05 * last)
     return figure
 
 
 def visits_height(means: pd.DataFrame) -> float:
-    return 1.0 + 2.0 * (1 + len(means.index.unique("marker")))
-
-
-def sweep_curves(sweep: Sweep, ax: Axes | None) -> Axes:
-    """The axis is linear in z, on which scale the curves are nearly straight."""
-    ax = plot_axes(ax, 7.0, 3.8)
-    lines, names = [], []
-    for i, (claim, rows) in enumerate(sweep.to_frame().groupby("claim", sort=False)):
-        tips = sweep.changes.loc[sweep.changes["claim"] == claim, "value"].to_numpy(float)
-        values = np.append(rows["value"], tips)
-        pvalues = np.append(rows["adjusted_pvalue"], np.full(len(tips), sweep.alpha))
-        order = np.argsort(values)
-        heights = special.ndtri(np.clip(pvalues, 1e-300, 0.9999))[order]
-        lines += ax.plot(values[order], heights, **_line_style(i))
-        ax.plot(
-            tips, np.full(len(tips), special.ndtri(sweep.alpha)), "o", color=lines[-1].get_color()
-        )
-        names.append(plot_label(claim, 30))
-    ax.axhline(special.ndtri(sweep.alpha), color="#555555", linewidth=1)
-    ticks = [1e-8, 1e-4, sweep.alpha, 0.5, 0.99]
-    ax.set_yticks(special.ndtri(ticks), [f"{tick:g}" for tick in ticks])
-    ax.set(xlabel=plot_label(sweep.parameter, 70), ylabel="Adjusted p-value", ylim=(-6.5, 4))
-    ax.legend(lines, names, frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
+    return 1.6 + 1.7 * (1 + len(means.index.unique("marker")))

@@ -106,7 +106,7 @@ class Sweep(Displayable, Exportable):
         >>> fit = truncscore.estimate(data, "a", "time", "status", 2, "y", "x1")
         >>> ax = fit.tipping_points("y > 0").plot()
         """
-        from .plots import sweep_curves
+        from .sensitivity_plots import sweep_curves
 
         return sweep_curves(self, ax)
 

@@ -85,9 +85,13 @@ def estimate_table(
     control, *active = trial.arm_names
     labels = [control, *active, *(f"{arm} vs {control}" for arm in active)]
     described = [
-        (name, one.name(), one.kind, one.description(), one.landmark, labels[i], i > len(active))
+        (name, one.label(), one.kind, one.description(), one.landmark, labels[i], i > len(active))
         for one in endpoints
         for i, name in enumerate(one.arm_names() + one.contrast_names())
     ]
     columns = ["name", "quantity", "kind", "description", "landmark", "arm", "contrast"]
-    return pd.DataFrame(described, columns=columns).set_index("name").join(limits)
+    table = pd.DataFrame(described, columns=columns).set_index("name").join(limits)
+    if (logs := table["quantity"].isin([one.label() for one in endpoints if one.is_ratio])).any():
+        for key in ("estimate", "lower", "upper"):
+            table[f"exp_{key}"] = np.exp(table[key].where(logs))
+    return table

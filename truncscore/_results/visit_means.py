@@ -23,6 +23,7 @@ from .._endpoints.score import MeanScore
 from .._estimators.arm import estimate_arm
 from .._estimators.corrections import everything
 from .._estimators.longitudinal import ESTIMATOR
+from .._estimators.quantity import ArmQuantities
 from .._estimators.small_samples import with_sources
 from .._models.arm import ArmModels
 from .._models.choice import Choice, Choices
@@ -62,12 +63,13 @@ def _at_visit(
 
 
 def visit_means(
-    trial: Trial, settings: Settings, baseline: Design, at_landmarks: pd.DataFrame
+    trial: Trial, settings: Settings, baseline: Design, arms: Sequence[ArmQuantities]
 ) -> pd.DataFrame:
-    """``at_landmarks`` has the fit's own estimates by arm, which stand for its scores."""
-    times = {score.name: score.landmark for score in trial.scores}
+    """The fit's own ``arms`` stand for its scores. A marker with a ratio stays a logarithm."""
+    times = {one.name: one.landmark for one in trial.scores if one.name not in settings.responders}
     measures = [one for one in trial.history if not one.is_level and one.column not in times]
-    tables = [at_landmarks]
+    scores = [MeanScore(trial, settings, arms, one.landmark, one.name) for one in trial.scores]
+    tables = [arms_of(scores, ()).to_frame()] if scores else []
     for time in sorted({one.time for one in measures}):
         with suppress(InputError):  # too few to estimate from, which leaves the rows empty
             now = [one for one in measures if one.time == time]

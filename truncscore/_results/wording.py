@@ -51,17 +51,24 @@ def interval(estimate: pd.Series) -> str:
     return f"{low} to {high}"
 
 
-def subject_table(counts: pd.DataFrame) -> Table:
+def subject_table(counts: pd.DataFrame, subgroup: str | None = None) -> Table:
     rows = []
     for name, values in counts.items():
         key = str(name).partition("[")[0].partition("@")[0]
         detail = str(name).removeprefix(key).removeprefix("@")
         rows.append([f"{_COUNTS[key]} {detail}".strip(), *map(str, values)])
     control, *active = map(label_text, counts.index)
-    return Table(["Subjects, by arm", f"{control} (control)", *active], rows)
+    return Table(
+        [
+            f"Subjects{f' in {subgroup}' if subgroup else ''}, by arm",
+            f"{control} (control)",
+            *active,
+        ],
+        rows,
+    )
 
 
-def _two_sided(table: pd.DataFrame, contrasts: Estimates) -> dict[str, float]:
+def two_sided(table: pd.DataFrame, contrasts: Estimates) -> dict[str, float]:
     """By the same test as the intervals, for the differences that have one."""
     rows = table[table["contrast"] & (table["lower"] < table["upper"])]
     if rows.empty:
@@ -75,7 +82,19 @@ def _two_sided(table: pd.DataFrame, contrasts: Estimates) -> dict[str, float]:
 
 def _estimate_cells(one: pd.Series, pvalue: float | None) -> list[str]:
     label = f"Difference, {one['arm']}" if one["contrast"] else f"Arm {one['arm']}"
-    numbers = (format_number(one[key], digits(one)) for key in ("estimate", "se"))
+    numbers = [format_number(one[key], digits(one)) for key in ("estimate", "se")]
+    if pd.notna(value := one.get("exp_estimate")):
+        label, scale = label.replace("Difference", "Ratio", 1), digits(one) * value
+        shown, low, high = (
+            format_number(one[f"exp_{k}"], scale) for k in ("estimate", "lower", "upper")
+        )
+        return [
+            label,
+            shown,
+            f"{numbers[1]} (log)",
+            f"{low} to {high}",
+            "" if pvalue is None else format_pvalue(pvalue),
+        ]
     return [label, *numbers, interval(one), "" if pvalue is None else format_pvalue(pvalue)]
 
 
@@ -83,10 +102,10 @@ def estimate_sections(
     table: pd.DataFrame, contrasts: Estimates
 ) -> list[tuple[str, list[list[str]]]]:
     """A title and rows of cells for each quantity in ``Fit.to_frame``."""
-    pvalues = _two_sided(table, contrasts)
+    pvalues = two_sided(table, contrasts)
     return [
         (
-            f"{name}: {description}",
+            f"{name}: {str(description).replace('logarithm of the ', 'shown as the ', 1)}",
             [_estimate_cells(one, pvalues.get(str(key))) for key, one in rows.iterrows()],
         )
         for (name, description), rows in table.groupby(["quantity", "description"], sort=False)
@@ -157,6 +176,7 @@ def method_lines(
             f"At each visit the models also use the history so far: {history}. A missed visit is "
             "carried forward and marked, and is assumed unrelated to outcomes."
         )
+    lines += [f"{name} is 1 where {text}." for name, text in settings.responders.items()]
     if settings.folds > 1:
         lines.append(
             f"The models were cross-fitted in {settings.folds} folds, seed {settings.rng}."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +62,11 @@ def _parts(document: Any) -> tuple[dict[str, Any], list[Any], list[Any]]:
 
 
 def _column(about: dict[str, Any], values: Sequence[Any]) -> RawColumn:
+    label = about.get("label")
+    return replace(_cells(about, values), label=label if isinstance(label, str) else "")
+
+
+def _cells(about: dict[str, Any], values: Sequence[Any]) -> RawColumn:
     name, kinds = str(about["name"]), set(map(type, values)) - {type(None)}
     is_text = about.get("dataType", about.get("type")) == "string"
     if kinds & {list, dict}:

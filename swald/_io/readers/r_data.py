@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -115,10 +115,17 @@ def _table(frame: _Object, notes: list[str]) -> RawTable:
     compact = labels.kind == "INT" and np.ma.is_masked(labels.node.value)
     size = abs(int(labels.node.value[1])) if compact else len(labels.node.value)
     limits.check_shape(size, len(frame.node.value))
-    columns = [_column(name, values, size, notes) for name, values in frame.items()]
+    columns = [
+        replace(_column(name, one, size, notes), label=_label(one)) for name, one in frame.items()
+    ]
     if labels.kind == "STR":
         columns.append(_column(ROW_NAMES, labels, size, notes))
     return RawTable(columns, np.arange(1, size + 1), notes)
+
+
+def _label(column: _Object) -> str:
+    label = column.attributes.get("label")
+    return " ".join(label.strings()) if label is not None and label.kind == "STR" else ""
 
 
 def _column(name: str, column: _Object, size: int, notes: list[str]) -> RawColumn:

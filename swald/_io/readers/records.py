@@ -48,6 +48,8 @@ class RawColumn:
     parsed: Parsed | None = None
     # Why the column could not be read, which matters only if it is used.
     problem: str | None = None
+    # What the file calls the variable, beside its name.
+    label: str = ""
 
 
 @dataclass(frozen=True)

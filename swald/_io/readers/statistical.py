@@ -6,6 +6,7 @@ import codecs
 import datetime
 import mmap
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -49,7 +50,13 @@ def read_statistical(kind: str, path: Path, request: Request) -> RawTable:
             notes, guessed = [GUESS_NOTE], True
         if kind == XPORT:
             _check_last_record(path, sum(about.variable_storage_width.values()), len(frame))
-        columns = [_column(name, frame[name], about) for name in frame.columns]
+        columns = [
+            replace(
+                _column(name, frame[name], about),
+                label=about.column_names_to_labels.get(name) or "",
+            )
+            for name in frame.columns
+        ]
     if kind == XPORT:
         notes += _restore_zeros(columns)
     return RawTable(columns, np.arange(1, len(frame) + 1), notes, guessed_encoding=guessed)

@@ -99,6 +99,7 @@ def read_table(
         Indexed by ``row``: the line of a text file, the row of a sheet, or else the record
         number from 1. ``attrs["notes"]`` lists what was not obvious about the reading, and
         ``attrs["value_labels"]`` maps each labelled column asked for to ``{code: label}``.
+        If the file has variable labels, they are in ``attrs["labels"]``.
 
     Raises
     ------
@@ -193,6 +194,8 @@ def _assemble(raw: RawTable, request: Request, file: str) -> pd.DataFrame:
         for n, name in chosen.items()
         if columns[n].value_labels
     }
+    if labels := {n: tidy(c.label) for n, c in zip(names, columns, strict=True) if tidy(c.label)}:
+        frame.attrs["labels"] = labels
     return frame
 
 

@@ -13,7 +13,7 @@ from swald import InputError
 from swald.plugin import listing, printable
 
 from ..._base.arguments import as_names, landmark_suffix
-from ..columns import count, key, rows_of
+from ..columns import as_labels, count, find_column, key, rows_of
 from ..tables import Subjects
 from . import adam_records as records
 from .adam_derived import chosen_types, measured
@@ -133,7 +133,7 @@ def from_adam(
     everyone = pd.Index(subjects[ID])
     subjects = _population(subjects, population or None, notes)
     ids = pd.Index(subjects[ID])
-    added = _follow_up(files.times(adtte), event, event_flag, ids, everyone, notes)
+    added = _follow_up(times := files.times(adtte), event, event_flag, ids, everyone, notes)
     tables = [files.scores(source) for source in sources]
     choice = Choice(analysis_flag, basetype, timepoint, chosen_types(dtype, tables))
     ends = dict(added)["time"]
@@ -148,8 +148,23 @@ def from_adam(
                 "has already. Rename that column, or spell the PARAMCD in another letter case."
             )
         subjects[name] = values
-    made = {"history": columns_of(earlier)} if earlier else {}
+    made: dict[str, Any] = {"history": columns_of(earlier)} if earlier else {}
+    labels = {name: _said(tables, name, "PARAM") for name in visits}
+    labels["time"] = _said([times], event, "AVALU") or _said([times], event, "PARAM")
+    if labels := subjects.attrs.get("labels", {}) | {k: v for k, v in labels.items() if v}:
+        made["labels"] = labels
     return Subjects.of(subjects, notes=[printable(note) for note in notes], id=ID, **made)
+
+
+def _said(tables: Sequence[pd.DataFrame], code: str, name: str) -> str:
+    """What a parameter's rows have in a column, if they agree."""
+    found = {
+        text
+        for table in tables
+        if (own := find_column(table, name, "ADaM")) is not None
+        for text in as_labels(table[own][as_labels(table["PARAMCD"]).str.casefold() == key(code)])
+    }
+    return found.pop() if len(found) == 1 else ""
 
 
 def _schedules(

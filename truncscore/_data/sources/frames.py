@@ -12,7 +12,7 @@ import swald
 from swald.plugin import listing, unknown
 
 from ..._base.arguments import finite_number, landmark_suffix
-from ..columns import as_labels, find_column, numbers, rows_of
+from ..columns import as_labels, find_column, numbers, rows_of, yes_or_no
 from ..dates import holds_dates
 from ..tables import plain_frame
 
@@ -27,12 +27,12 @@ def read_file(
     text: Sequence[str],
     times: Sequence[str],
 ) -> pd.DataFrame:
-    """Read a table. Those of the numeric columns that are ``times`` may hold dates instead."""
+    """Read a table. Numeric columns may hold Y and N instead or, if they are ``times``, dates."""
 
-    def read(dates: Sequence[str]) -> pd.DataFrame:
-        numbers = [name for name in numeric if name not in dates]
+    def read(words: Sequence[str]) -> pd.DataFrame:
+        numbers = [name for name in numeric if name not in words]
         return swald.read_table(
-            path, columns=columns, numeric=numbers, text=[*text, *dates], **(options or {})
+            path, columns=columns, numeric=numbers, text=[*text, *words], **(options or {})
         )
 
     try:
@@ -40,10 +40,19 @@ def read_file(
     except swald.InputError as error:
         if not times or "numeric" not in error.options:
             raise
-        as_text = read(times)
-        if not (dates := [name for name in times if holds_dates(as_text[name])]):
+        as_text = read(numeric)
+        words = [
+            name
+            for name in numeric
+            if (
+                holds_dates(as_text[name])
+                if name in times
+                else yes_or_no(as_text[name]) is not None
+            )
+        ]
+        if not words:
             raise
-    return as_text if len(dates) == len(times) else read(dates)
+    return read(words)
 
 
 def load(
@@ -73,6 +82,8 @@ def load(
     frame = pd.DataFrame(source).rename(columns=renamed)
     # pandas copies attrs at every step, and would carry stale notes into the result.
     frame.attrs = {}
+    if labels := source.attrs.get("labels"):
+        frame.attrs["labels"] = {renamed.get(name, name): text for name, text in labels.items()}
     return frame, list(source.attrs.get("notes", []))
 
 

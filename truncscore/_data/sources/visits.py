@@ -12,7 +12,7 @@ from swald.plugin import listing, printable
 
 from ..._base.arguments import as_list, as_names, finite_number
 from ..._base.notes import Notes
-from ..columns import count
+from ..columns import count, yes_or_no
 from ..dates import days_since, refuse_dates
 from ..tables import Subjects
 from .frames import Source, as_numbers, check_ids, load
@@ -135,11 +135,18 @@ def from_visits(
         [visit_time, time],
     )
     check_ids(frame[id], _WHAT)
+    made = {"labels": frame.attrs.pop("labels")} if "labels" in frame.attrs else {}
+    if start_date is not None:
+        made["time_unit"] = "days"
     if start_date is not None:
         frame = days_since(frame, start_date, [visit_time, time], counted := Notes())
         notes += counted.items
     for name in (visit_time, time):
         refuse_dates(frame[name])
+    for name in scores:
+        if (flags := yes_or_no(frame[name])) is not None:
+            frame[name] = flags
+            notes.append(f"In {name!r}, Y counts as 1 and N as 0.")
     for name in (visit_time, time, *scores):
         numbers = as_numbers(frame[name], _WHAT)
         if name in scores or frame[name].dtype.kind not in "iu" or numbers.hasnans:
@@ -176,7 +183,7 @@ def from_visits(
     result = pd.DataFrame(carried)
     first_rows = frame.index[~frame[id].duplicated().to_numpy()]
     result.index = first_rows if first_rows.is_unique else pd.RangeIndex(len(result))
-    made = {"history": columns_of(earlier)} if earlier else {}
+    made |= {"history": columns_of(earlier)} if earlier else {}
     return Subjects.of(result, notes=list(map(printable, notes)), picked=picked, id=id, **made)
 
 

@@ -41,6 +41,7 @@ class Measure:
     values: Floats
     late: Floats
     is_level: bool = False
+    logged: bool = False
 
     @property
     def term(self) -> str:

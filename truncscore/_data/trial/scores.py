@@ -17,7 +17,7 @@ from swald.plugin import unknown
 from ..._base.arguments import as_list, landmark_suffix
 from ..._base.notes import DataWarning, Notes
 from ..._base.types import Flags, Floats
-from ..columns import column, complete, numbers, rows_text
+from ..columns import column, complete, numbers, rows_text, yes_or_no
 from .events import at_landmark
 
 # No score from anyone followed less than this many landmarks suggests a later visit, ...
@@ -37,10 +37,11 @@ class Score:
     values: Floats
     used: Flags
     recorded: Flags
+    logged: bool = False
 
     @property
     def is_binary(self) -> bool:
-        return bool(((self.values == 0) | (self.values == 1)).all())
+        return not self.logged and bool(((self.values == 0) | (self.values == 1)).all())
 
 
 def pair_with_landmarks(score: Any, landmark: Any) -> tuple[dict[str, float], tuple[float, ...]]:
@@ -109,7 +110,10 @@ def read_score(
     event: Flags,
     notes: Notes,
 ) -> Score:
-    values = numbers(column(data, name))
+    if (values := yes_or_no(column(data, name))) is not None:
+        notes.add(f"In {name!r}, Y counts as 1 and N as 0.")
+    else:
+        values = numbers(data[name])
     recorded, ended = ~np.isnan(values), time < landmark
     if picked := data.attrs.get("picked", {}).get(name):  # by from_visits
         if not _is_its_landmark(landmark, picked, data, time):

@@ -17,6 +17,7 @@ from ..._options.declared import Options
 from ..columns import complete, label_text
 from ..dates import days_since
 from .arms import carried_ids, read_arms, read_ids
+from .derived import with_logarithms, with_responders
 from .events import CENSORED, note_ties, read_status, read_times
 from .history import Measure, read_history
 from .scores import Score, observed_columns, pair_with_landmarks, read_score
@@ -97,6 +98,12 @@ def read_trial(
     note_ties(times, cause != CENSORED, landmarks, notes)
     _check_follow_up(times, arm, arms, max(landmarks), time)
     marks = observed_columns(observed, list(when))
+    data, responders = with_responders(data, options.responders, when, landmarks)
+    sources = {name for _, used in responders.values() for name in used}
+    for name, (at, used) in responders.items():
+        flags = [marks[one] for one in used if marks.get(one)]
+        when[name] = at
+        marks[name] = observed if isinstance(observed, str) else next(iter(flags), None)
     roles = [treatment, time, status, *when]
     if repeated := [name for name in roles if [*roles, *as_list(strata)].count(name) > 1]:
         raise InputError(
@@ -114,6 +121,7 @@ def read_trial(
     subjects = None if subjects is None else subjects[compared]
     taken, follow_up = {treatment, time, status, *as_list(strata)}, (times, cause != CENSORED)
     history = read_history(data, options.history, follow_up, landmarks, scores, taken, notes)
+    scores, history = with_logarithms(data, as_list(options.ratio), scores, history)
     trial = Trial(
         ids, subjects, arms, arm, times, cause, names, landmarks, scores, stratum, history
     )
@@ -124,7 +132,7 @@ def read_trial(
             f"standard error. Check that the landmark is in the units of {time!r}.",
             DataWarning,
         )
-    return trial, data, {*roles, *marks.values()}
+    return trial, data, {*roles, *marks.values(), *sources}
 
 
 def _check_follow_up(

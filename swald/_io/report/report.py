@@ -1,0 +1,86 @@
+"""Write a report in the format that its file's name asks for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from ..._base.errors import InputError
+from ..._base.text import clinical_pvalues
+from ..display import Bullets, Table
+from ..output import PathLike, check_output, write_atomic
+from .content import Content
+from .page import page
+
+
+def check_report(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse a path that a report could not be written to, before the work that leads to it.
+
+    Parameters
+    ----------
+    path : path
+        It ends in ``.html`` or ``.docx``.
+    inputs : list of paths
+        The files that were read.
+
+    Examples
+    --------
+    >>> from swald.plugin import check_report
+    >>> check_report("report.html")
+    """
+    check_output(path, inputs)
+    if (suffix := Path(path).suffix.casefold()) not in (".html", ".docx"):
+        raise InputError(f"A report is a .html or a .docx file, not {str(path)!r}. Rename it.")
+    if suffix == ".docx" and find_spec("docx") is None:
+        raise InputError('A Word report needs python-docx. In a clone, run pip install ".[word]".')
+
+
+@dataclass(frozen=True)
+class Report:
+    """A title, and a function that gives the content: blocks, verdicts, pictures and verbatim text.
+
+    While that runs, small p-values are formatted as ``<0.0001``. A table's row of one cell heads
+    the rows below it.
+    """
+
+    title: str
+    content: Callable[[], Iterable[Content]]
+
+    def html(self) -> str:
+        """Return the self-contained page."""
+        return page(self.title, self._gathered())
+
+    def write(self, path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+        """Write a web page or a Word document, whole or not at all.
+
+        Parameters
+        ----------
+        path, inputs
+            As in :func:`check_report`.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from swald.plugin import Report
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Report("Note", lambda: ["Nothing to add."]).write(f"{folder}/note.html")
+        """
+        check_report(path, inputs)
+        if Path(path).suffix.casefold() == ".html":
+            write_atomic(path, self.html())
+        else:
+            from .word import word
+
+            write_atomic(path, word(self.title, self._gathered()))
+
+    def _gathered(self) -> list[Content]:
+        with clinical_pvalues():
+            content = list(self.content())
+        return [
+            one
+            for one in content
+            if one and not (isinstance(one, Bullets) and not one.items)
+            if not (isinstance(one, Table) and not one.rows)
+        ]

@@ -1,0 +1,260 @@
+"""Ratios, responders, populations, subgroups and tipping maps."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from statsmodels.stats.proportion import confint_proportions_2indep
+
+import truncscore
+from swald import InputError, SwaldWarning
+from tests.commands import refusal, run_json
+from tests.shared import pbcseq, shared_file
+from truncscore._data.conditions import Condition
+from truncscore.scenarios import scenario
+
+from .trials import assert_same, fit, make_trial, says
+
+NAN = np.nan
+DATA = make_trial(1200)
+COLUMNS = ["--treatment", "a", "--time", "time", "--status", "status", "--landmark", 2]
+
+
+@pytest.mark.parametrize("method", ["naive", "adjusted", "doubly-robust"])
+def test_a_ratio_of_geometric_means_is_the_analysis_of_the_logarithm(method):
+    found = fit(DATA, ratio="y", method=method)
+    by_hand = fit(DATA.assign(y=np.log(DATA["y"])), method=method)
+    assert found.contrasts.names == ["log_ratio_y", "event_free"]
+    assert_same(found.contrasts, by_hand.contrasts)
+    assert_same(
+        fit(DATA.assign(y=DATA["y"] * 17), ratio="y", method=method).contrasts, by_hand.contrasts
+    )
+    table = found.to_frame()
+    assert table.loc["log_ratio_y", "exp_lower"] == pytest.approx(
+        np.exp(by_hand.to_frame().loc["y", "lower"])
+    )
+    result = found.test(["log_ratio_y > log(1.05)", "exp(log_ratio_y) > 1.05"], test="holm")
+    assert result.pvalues.nunique() == 1
+    assert "the ratio of geometric means for y is greater than 1.05" in result.conclusions[0]
+    if method == "naive":
+        logs = np.log(DATA.loc[DATA["a"] == 1, "y"])
+        assert table.loc["log_y[1]", "exp_estimate"] == pytest.approx(np.exp(logs.mean()))
+        assert f"{np.exp(logs.mean()):.3f}" in str(found)
+    with pytest.warns(SwaldWarning, match="logarithm of a ratio"):
+        found.test("log_ratio_y > 1.05")
+
+
+def test_a_markers_history_is_logged_with_it():
+    setting = scenario("dropout")
+    data, names = setting.generate(800), ["y", "y_base", *setting.history]
+    options = {"method": "longitudinal", "history": setting.history, "covariates": "x1 + y_base"}
+    data[names] += 100
+    logged = data.assign(**{name: np.log(data[name]) for name in names[::2] + names[3:4]})
+    logged["y_base"], options["covariates"] = np.log(data["y_base"]), "x1"
+    with pytest.warns(SwaldWarning, match="no covariate"):
+        assert_same(fit(data, ratio="y", **options).contrasts, fit(logged, **options).contrasts)
+
+
+def test_a_risk_ratio_against_statsmodels():
+    data = DATA.assign(time=DATA["time"].where(DATA["status"] > 0, 9))
+    found = fit(
+        data, score=None, method="naive", covariates=None, causes=[1], ratio=["risk", "risk_1"]
+    )
+    for name, event in (("risk", data["status"] > 0), ("risk_1", data["status"] == 1)):
+        counts = (event & (data["time"] < 2)).groupby(data["a"]).agg(["sum", "size"]).to_numpy()
+        expected = confint_proportions_2indep(*counts[1], *counts[0], "log", "ratio")
+        assert_allclose(
+            found.to_frame().loc[f"log_ratio_{name}", ["exp_lower", "exp_upper"]].astype(float),
+            expected,
+        )
+    assert "log_ratio_risk < 0" in found.test().rejected
+
+
+def test_a_ratio_of_few_events_says_so():
+    with pytest.warns(SwaldWarning, match="Wald variance of its logarithm"):
+        fit(DATA[:90], ratio="risk").test("log_ratio_risk < log(2)")
+
+
+def test_responders_from_a_threshold_and_from_text():
+    flags = (DATA["y"] >= 10).astype(float).where(DATA["y"].notna())
+    expected = fit(DATA.assign(high=flags), score=["y", "high"], ratio="high").contrasts
+    assert expected.names == ["y", "high", "event_free", "log_ratio_high"]
+    assert_same(fit(DATA, responders={"high": "y >= 10"}, ratio="high").contrasts, expected)
+    text = DATA.assign(high=flags.map({1: "Y", 0: "n"}))
+    assert_same(fit(text, score=["y", "high"], ratio="high").contrasts, expected)
+    renamed = text.rename(columns={"high": "flag"})
+    assert_same(fit(renamed, responders={"high": "flag == 'Y'"}, ratio="high").contrasts, expected)
+    later = fit(DATA, landmark=[1, 2], score=["early", "y"], responders={"up": "early > 10"})
+    assert later.to_frame().loc["up", "landmark"] == 1
+
+
+TABLE = pd.DataFrame(
+    {"a": [1, 2, NAN, 0.7], "b c": [1, NAN, 5, 0.4], "s": ["Y", "N", "", "Y"], "y@1": 2}
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("a >= 1", [1, 1, NAN, 0]),
+        ("a - `b c` >= 0.3", [0, NAN, NAN, 1]),
+        ("a > 1 or `b c` > 1", [0, 1, 1, 0]),
+        ("a > 1 and `b c` > 1", [0, NAN, NAN, 0]),
+        ("known(a) and not 0.8 < a <= 2", [0, 0, 0, 1]),
+        ("s", [1, 0, NAN, 1]),
+        ("s != 'N'", [1, 0, NAN, 1]),
+        ("a in [1, 3]", [1, 0, NAN, 0]),
+        ("-a / y@1 == -0.5", [1, 0, NAN, 0]),
+    ],
+)
+def test_conditions(text, expected):
+    assert_array_equal(Condition.read(text).holds(TABLE), expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "__import__('os').system('x')",
+        "a.real > 1",
+        "a = 1",
+        "1 < 2",
+        "a ** 9 > 1",
+        "s == 'Q'",
+        "a",
+        "(" * 999,
+        3,
+    ],
+)
+def test_refused_conditions(text):
+    with pytest.raises(InputError):
+        Condition.read(text).holds(TABLE)
+
+
+@given(st.text("as '`<>=()[],+-/1.@notdrin", max_size=14))
+def test_any_text_is_a_condition_or_a_clear_error(text):
+    try:
+        assert Condition.read(text).holds(TABLE).shape == (4,)
+    except InputError:
+        return
+
+
+def test_a_population():
+    found = fit(DATA, where="group != 'q' and x < 1")
+    assert_same(found.contrasts, fit(DATA.query("group != 'q' and x < 1")).contrasts)
+    assert says(found, f"Analysed {found.counts['randomised'].sum()} of 1,200")
+
+
+def test_a_subgroup_has_its_own_analysis_and_the_true_covariance():
+    options = {"subgroups": {"low": "x < 0.3"}, "utility": {"y": 0}, "small_sample": False}
+    found = fit(DATA, **options)
+    names = ["y in low", "event_free in low", "utility_y in low"]
+    alone = fit(DATA[DATA["x"] < 0.3], utility={"y": 0}, small_sample=False)
+    assert_same(found.contrasts[names], alone.contrasts)
+    shifted = found.shift_missing({1: -2}).contrasts
+    assert_same(shifted[names], alone.shift_missing({1: -2}).contrasts)
+    draws = (
+        DATA.sample(frac=1, replace=True, random_state=i, ignore_index=True) for i in range(150)
+    )
+    values = [fit(draw, method="naive", **options).contrasts.values for draw in draws]
+    assert_allclose(
+        np.corrcoef(np.transpose(values)),
+        fit(DATA, method="naive", **options).contrasts.corr,
+        atol=0.25,
+    )
+    plain = fit(DATA, method="naive", **options).contrasts
+    seen = DATA.dropna(subset="y")
+    low = seen["x"] < 0.3
+    parts = [
+        ((own["y"] - own["y"].mean()) * (own["y"] - own["y"][low].mean()))[low].sum()
+        / len(own)
+        / low[own.index].sum()
+        for _, own in seen.groupby("a")
+    ]
+    assert plain.cov.loc["y", "y in low"] == pytest.approx(sum(parts))
+    assert found.test(["y > 0", "y in low > 0"]).rejected.all()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"ratio": "z"}, "name in"),
+        ({"ratio": "z", "score": "z", "where": "x > -9", "covariates": None}, None),
+        ({"ratio": "y", "utility": {"y": 0}}, "own scale"),
+        ({"ratio": "risk", "landmark": 1e-5, "score": None}, "no logarithm"),
+        ({"responders": {"x": "y > 1"}}, "name of a column"),
+        ({"responders": "y > 1"}, "maps each name"),
+        ({"where": "y > 10"}, "comes after"),
+        ({"subgroups": {"g": "time > 1"}}, "comes after"),
+        ({"subgroups": {"g": "z > 10"}}, "undecided in"),
+        ({"where": "x > 99"}, "no subjects"),
+        ({"subgroups": {"g": "x > 2.5"}}, "In the subgroup 'g'"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::swald.SwaldWarning")
+def test_refusals(options, message):
+    with pytest.raises(InputError, match=message or "values above 0"):
+        fit(DATA.assign(z=DATA["z"] - 10), **options)
+
+
+def test_a_tipping_map_holds_the_tests_of_its_shifts():
+    found, claims = fit(DATA), ["y > 0", "event_free > -0.5"]
+    mapped = found.tipping_map(claims)
+    table = mapped.to_frame()
+    assert table.groupby("claim")["rejected"].nunique().tolist() == [1, 2]
+    for row in table.iloc[::37].itertuples():
+        direct = found.shift_missing({0: row.control, 1: row.active}).test(claims)
+        assert row.adjusted_pvalue == direct.adjusted_pvalues[row.claim]
+    legend = [text.get_text() for text in mapped.plot().get_legend().get_texts()]
+    assert legend == ["H1: y > 0\nH2: event_free > -0.5", "H2: event_free > -0.5"]
+    assert "1,2" in str(mapped)
+    binary = (
+        fit(DATA, responders={"high": "y > 10"}).tipping_map("high > 0", score="high").to_frame()
+    )
+    assert_allclose(binary[["control", "active"]].apply(np.ptp), 1)
+
+
+def test_the_command(tmp_path):
+    data = DATA.assign(flag=(DATA["z"] > 10).map({True: "Y", False: "N"}).where(DATA["z"].notna()))
+    data.to_csv(tmp_path / "t.csv", index=False)
+    command = [
+        "truncscore",
+        "analyze",
+        tmp_path / "t.csv",
+        *COLUMNS,
+        "--score",
+        "y",
+        "--score",
+        "flag",
+    ]
+    command += ["--ratio", "y", "--ratio", "risk", "--where", "x < 2", "--responder", "low=z <= 9"]
+    command += ["--subgroup", "p=group == 'p'", "--claim", "log_ratio_risk in p < log(1.3)"]
+    found = run_json(*command, "--tipping-map", "y", "--label", "y=weight (kg)")
+    options = {"ratio": ["y", "risk"], "where": "x < 2", "responders": {"low": "z <= 9"}}
+    expected = fit(
+        data, score=["y", "flag"], covariates=None, subgroups={"p": "group == 'p'"}, **options
+    )
+    assert_allclose(found["cov"], expected.contrasts.cov)
+    assert found["sweeps"][0]["kind"] == "tipping_map"
+    assert ".html or a .docx" in refusal(*command, "--report", tmp_path / "report.pdf")
+
+
+@pytest.mark.filterwarnings("ignore:.*set aside:swald.SwaldWarning")
+def test_a_responder_and_a_filter_on_long_data():
+    plan = {
+        "data": {"visits": {"visit_time": "day", "window": 183}},
+        "columns": {"id": "id", "treatment": "trt", "time": "futime", "status": "status"},
+        "analysis": {"landmark": 730, "where": "age < 65 and bili_base < 20"},
+        "test": {"claims": ["held > 0"]},
+    }
+    plan["analysis"]["responders"] = {"held": "bili / bili_base <= 1"}
+    wide = (
+        pd.read_csv(shared_file("pbc_day730.csv"))
+        .query("age < 65 and bili_base < 20")
+        .dropna(subset="bili")
+    )
+    rates = (wide["bili"] <= wide["bili_base"]).groupby(wide["trt"]).mean()
+    assert truncscore.run_plan(plan, pbcseq()).fit.contrasts.values["held"] == pytest.approx(
+        rates[1] - rates[0]
+    )

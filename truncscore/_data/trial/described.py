@@ -1,0 +1,36 @@
+"""What describes a trial to its readers: its baseline columns, and the file's own labels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ..._base.arguments import as_list
+from ..._base.labels import Labels, time_unit_in
+from ..._options.declared import Options
+from ..columns import label_text
+from ..conditions import Condition
+from .trial import Trial
+
+
+def baseline_columns(
+    rows: pd.DataFrame, trial: Trial, covariates: Sequence[str], options: Options
+) -> pd.DataFrame:
+    """The covariates, the strata, what defines a subgroup, and each score's baseline."""
+    names = [*covariates, *as_list(options.strata)]
+    for text in (options.subgroups or {}).values():
+        names += Condition.read(text).columns
+    names += [f"{score.name.partition('@')[0]}_base" for score in trial.scores]
+    return pd.DataFrame({name: rows[name] for name in dict.fromkeys(names) if name in rows})
+
+
+def file_labels(data: pd.DataFrame, options: Options) -> Labels:
+    names = {str(name): str(text) for name, text in data.attrs.get("labels", {}).items()}
+    codes = data.attrs.get("value_labels", {}).get(options.treatment, {})
+    unit = "days" if options.start_date else data.attrs.get("time_unit", "")
+    return Labels(
+        names,
+        {label_text(code): str(text) for code, text in codes.items()},
+        unit or time_unit_in(names.get(options.time, "")),
+    )

@@ -1,0 +1,49 @@
+"""Choose subjects by a condition on their baseline."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swald import InputError
+
+from ..._base.arguments import as_list
+from ..._base.types import Flags
+from ..._options.declared import Options
+from ..columns import rows_text
+from ..conditions import Condition
+
+
+def named_conditions(given: Any, argument: str, example: str) -> dict[str, Condition]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) and name for name in given):
+        raise InputError(
+            f"<{argument}> maps each name to a condition: {example}.", options=argument
+        )
+    return {name: Condition.read(text) for name, text in given.items()}
+
+
+def members(data: pd.DataFrame, condition: Condition, options: Options, what: str) -> Flags:
+    later = {options.treatment, options.time, options.status, *data.attrs.get("picked", ())}
+    for given in (options.score, options.history, options.responders):
+        later |= set(given if isinstance(given, Mapping) else map(str, as_list(given)))
+    for name in condition.columns:
+        if name in later or re.fullmatch(r".+@(?=.*[1-9])[\d.]+", name):
+            raise InputError(
+                f"{what} depends on {name!r}, which is the treatment or comes after it, so its "
+                "arms would not be comparable. Use baseline columns; to choose arms, set active."
+            )
+    holds = condition.holds(data)
+    if (open_ := np.isnan(holds)).any():
+        raise InputError(
+            f"{what} is undecided in {rows_text(data, open_)}, where a value is missing. To leave "
+            f"those out, write it like known({condition.columns[0]}) and ({condition.text})."
+        )
+    if not holds.any():
+        raise InputError(f"{what} has no subjects: no one meets {condition.text!r}.")
+    return holds == 1
