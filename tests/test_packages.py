@@ -18,15 +18,17 @@ from tests.shared import ROOT
 PUBLIC = {
     swald: """ClosedTest Comparison Estimates Graph InputError IntersectionTest Power SampleSize
         SwaldWarning chibar_weights closed_test compare_tests confidence_bounds critical_value
-        intersection_test plot pool power read_result read_table sample_size stack""",
+        intersection_test plot pool power read_result read_table sample_size stack
+        SequentialTest sequential_boundaries sequential_test""",
     swald.plugin: """NULLS PALETTE SOLVERS TESTS WEIGHTINGS Block Bullets CommandGroup Displayable
         Exportable Heading Proportions Table as_seed check_count check_output compiled csv_text emit
         format_number format_pvalue json_options lazy_exports listing
         option_bundle option_files plot_axes plot_label printable progress_bar
         read_toml reading_options record render_html rescaled_influence reusing testing_options
-        unknown warn write_atomic""",
+        unknown warn write_atomic
+        Content Picture Report Verbatim Verdict check_report forest_rows method_content""",
     truncscore: """Analysis Fit HazardModel MeanModel Study Sweep appendix_trial draft_plan estimate
-        from_adam from_visits run_plan scenarios simulate""",
+        from_adam from_visits run_plan scenarios simulate Assumptions TippingMap data_cut""",
 }
 
 

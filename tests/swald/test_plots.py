@@ -61,7 +61,7 @@ def test_no_label_of_a_graph_overlaps_another(size, kind):
     ring = np.roll(np.eye(size), 1, 1) * 0.75 + np.roll(np.eye(size), 3, 1) * 0.25
     graph = {
         "sequence": swald.Graph.fixed_sequence(size),
-        "gates": swald.Graph.parallel_gatekeeping(2, size - 2),
+        "gates": swald.Graph.parallel_gatekeeping([2, size - 2]),
         "holm": swald.Graph(np.ones(size) / size, (1 - np.eye(size)) / (size - 1)),
         "ring": swald.Graph(np.ones(size) / size, ring),
     }[kind]

@@ -154,7 +154,7 @@ def test_labels_stay_text_everywhere(tmp_path):
     assert "were set aside" in page
     assert "\x1b" not in page + repr(found)
     pictures = [attrs["src"] for tag, attrs in tags if tag == "img"]
-    assert len(pictures) == 3
+    assert len(pictures) == 4
     curves = ElementTree.fromstring(base64.b64decode(re.sub("^data:.*?,", "", pictures[1])))
     assert "<script>" in "".join(curves.itertext())
     found.to_csv(tmp_path)

@@ -30,7 +30,7 @@ def test_error_rates_of_normal_estimates():
     designs = [(2, -0.8, "pocock", False), (2, 0.9, "obrien-fleming", True)]
     designs += [(4, -0.3, "obrien-fleming", False), (4, 0.6, "pocock", True)]
     for size, rho, spending, gates in designs:
-        graph = swald.Graph.parallel_gatekeeping(size // 2, size // 2) if gates else None
+        graph = swald.Graph.parallel_gatekeeping([size // 2] * 2) if gates else None
         options = {"information": LOOKS, "spending": spending, "graph": graph, "test": TESTS}
         rates = []
         for false in sorted({size, size // 2, 1}):

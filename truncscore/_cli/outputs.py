@@ -29,7 +29,8 @@ def deliver(plan: Path | Mapping[str, Any], outputs: Mapping[str, Any], data: An
     for path in files:
         check_output(path, option_files())  # before a long analysis, not after it
     if "report" in outputs:
-        check_report(outputs["report"])
+        data_file = plan.get("data", {}).get("file") if isinstance(plan, Mapping) else plan
+        check_report(outputs["report"], [data_file] if data_file else [])
     if len({path.resolve() for path in files}) < len(files):
         raise swald.InputError("--report and --output name the same file. Choose two names.")
     analysis = truncscore.run_plan(plan, data)

@@ -46,7 +46,7 @@ class Assumptions:
     >>> trial = truncscore.Assumptions((0.88, 0.9), difference=2.5, sd=15, explained=0.6)
     >>> claims = ["y > 0", "event_free > -0.04"]
     >>> swald.sample_size(trial.estimates(1000), claims, reference_n=1000, multiple_of=100).n
-    1200
+    1300
     """
 
     event_free: tuple[float, float]

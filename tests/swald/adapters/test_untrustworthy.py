@@ -258,7 +258,7 @@ def test_whole_weights_on_rows_that_repeat_are_in_doubt():
         fitted(fit, "a")
 
 
-@pytest.mark.filterwarnings("ignore:.*too small with so few")
+@pytest.mark.filterwarnings("ignore:.*too small with so few", "ignore:.*under 5 events")
 def test_clusters_and_single_outcomes_are_subjects_however_many_the_coefficients():
     rng = np.random.default_rng(6)
     data = pd.DataFrame({"g": np.arange(80) // 2, "a": np.arange(80) % 2, "k": rng.poisson(5, 80)})
