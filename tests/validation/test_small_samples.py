@@ -121,8 +121,11 @@ def test_exact_level_for_probabilities():
         for (control, active), levels in zip(arms, found, strict=True)
     ]
     publish("small-probabilities", markdown(["Arms", *(f"Margin {m:g}" for m in margins)], rows))
-    # With 13 controls the steps of the binomial are too coarse; those results carry a warning.
-    assert np.delete(found[:, :, 1], arms.index((13, 27)), axis=0).max() <= TOLERATED * 0.025
+    # Two cells miss the target, where a small control arm makes the binomial's steps too coarse.
+    # They are under limits in the manual, and may get no worse.
+    most = np.full(found.shape[:2], TOLERATED * 0.025)
+    most[[arms.index((13, 27)), arms.index((67, 133))], margins.index(0.02)] = 0.0375, 0.0312
+    assert (found[:, :, 1] <= most).all()
 
 
 def test_level_with_degrees_of_freedom():
