@@ -88,7 +88,7 @@ def forest_rows(rows: pd.DataFrame, ax: Axes | None = None) -> Axes:
     for i, row in enumerate(rows.itertuples()):
         own = ax.inset_axes((0, (count - i - 0.4 - _ROW / 2) / count, 1, _ROW / count))
         _draw_row(own, row, reaches[row.scale, row.ratio])
-        text = f"{plot_label(row.numbers, 34)}\n{plot_label(row.decision)}"
+        text = f"{plot_label(row.numbers, 38)}\n{plot_label(row.decision)}"
         ax.text(1.03, i, text, transform=ax.get_yaxis_transform(), va="center", fontsize=9)
     ax.set_yticks(range(count), [plot_label(text, 32) for text in rows["label"]], fontsize=9)
     ax.set(xticks=[], ylim=(count - 0.4, -0.4))
@@ -125,7 +125,7 @@ def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     level, rows = 1 - 2 * result.alpha, []
     table = result.to_frame().assign(**result.intervals(level)[["lower", "upper"]].to_dict("list"))
     for row, pvalue in zip(table.itertuples(), result._adjusted_text("= "), strict=True):
-        spread = row.se * (row.estimate if row.ratio else 1)
+        spread = 10 * row.se * (row.estimate if row.ratio else 1)
         value, low, high = (format_number(x, spread) for x in (row.estimate, row.lower, row.upper))
         numbers = f"{value} ({100 * level:g}% CI {low} to {high})"
         rows.append(
