@@ -174,3 +174,13 @@ def test_checkpoints_keep_their_correction(tmp_path, monkeypatch):
     for resume in (lambda: small(new, small_sample=False), lambda: study(old, small_sample="auto")):
         with pytest.raises(swald.InputError, match="differs in 'small_sample'"):
             resume()
+
+
+@pytest.mark.filterwarnings("ignore:At look 1. In .low.. Positivity:swald.SwaldWarning")
+def test_a_version_3_plan_with_looks():
+    data = truncscore.scenarios.scenario("dropout", accrual=3).generate(2000)
+    stored = swald.read_result(V3 / "test-with-looks.json")
+    found = truncscore.run_plan(V3 / "plan-with-looks.toml", data).test.to_dict()
+    for key in ("claims", "boundaries"):
+        for ours, theirs in zip(found[key], stored[key], strict=True):
+            assert ours == pytest.approx(theirs, rel=1e-4)

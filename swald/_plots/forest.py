@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from .._base.text import format_number
 from .style import BLUE, GREY, ORANGE, PALE_GREY, plot_axes, plot_label, require
@@ -36,16 +36,21 @@ def _reach(rows: pd.DataFrame) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def _round_numbers() -> MaxNLocator:
+    return MaxNLocator(5, steps=[1, 2, 5, 10])
+
+
 def _draw_row(own: Axes, row: Any, reach: tuple[float, float]) -> None:
     colour = BLUE if row.shown else ORANGE
     if row.ratio:
         own.set_xscale("log")
         own.xaxis.set_minor_locator(NullLocator())
         if reach[1] < 20 * reach[0]:
-            own.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-            own.xaxis.set_major_formatter(ScalarFormatter())
+            wide = reach[1] > 3 * reach[0]
+            own.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if wide else _round_numbers())
+            own.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     else:
-        own.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        own.xaxis.set_major_locator(_round_numbers())
     own.axvspan(reach[row.direction == "<"], row.margin, color=PALE_GREY, linewidth=0)
     own.axvline(row.margin, color="black", linewidth=1.2)
     own.axvline(float(row.ratio), color=GREY, linewidth=0.8, linestyle=":")

@@ -158,10 +158,11 @@ def data_cut(
                 f"The subjects {listing(ids[lost].unique(), 3)} had entered, but have no row from "
                 "before the cut, and would drop out of the trial. Give each a row at baseline."
             )
-    notes.add(
-        f"The data are cut at {at}: {ids[entered].nunique():,} of {ids.nunique():,} subjects had "
-        f"entered, and the follow-up of {ids[entered & beyond].nunique():,} ends there."
-    )
+    if np.isfinite(span).any():
+        notes.add(
+            f"The data are cut at {at}: {ids[entered].nunique():,} of {ids.nunique():,} subjects "
+            f"had entered, and the follow-up of {ids[entered & beyond].nunique():,} ends there."
+        )
     cut = cut[kept]
     cut.attrs["notes"] = [*as_list(data.attrs.get("notes")), *map(str, notes.items)]
     return cut

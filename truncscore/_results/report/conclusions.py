@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -135,7 +136,8 @@ def claimed_words(fit: Fit, test: Test) -> list[Words]:
     known, quantities = words_of(fit), list(test.to_frame()["quantity"])
     found = [known[one] for one in quantities if one in known]
     for text in (one for one in quantities if one not in known):
-        found += [words for name, words in known.items() if name in text]
+        names = "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
+        found += [known[name] for name in re.findall(rf"(?<!\w)(?:{names})(?!\w)", text)]
     return list({(id(one.endpoint), one.arm): one for one in found}.values())
 
 

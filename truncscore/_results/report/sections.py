@@ -44,7 +44,8 @@ def _check(fit: Fit, test: Test) -> None:
 
 def _lead(fit: Fit, test: Test) -> str:
     control, *active = map(fit._labels.arm, fit._trial.arm_names)
-    text = f"{len(fit._trial):,} subjects were randomised to {', '.join(active)} or {control}. "
+    arms = f"{', '.join(active)} or {control}"
+    text = f"The analysis has {len(fit._trial):,} subjects, randomised to {arms}. "
     text += f"The chance that any claim is shown wrongly is at most {100 * test.alpha:g}%"
     if isinstance(test, swald.SequentialTest):
         kind = "the final analysis" if test.final else "an interim analysis"

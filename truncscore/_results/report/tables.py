@@ -69,11 +69,11 @@ def attendance(fit: Fit) -> Table:
 
 def estimands(fit: Fit, claimed: Sequence[Words]) -> Iterator[Content]:
     control, *active = map(fit._labels.arm, fit._trial.arm_names)
-    where = fit._settings.where
+    meeting = f" who meet the condition “{fit._settings.where}”" * bool(fit._settings.where)
     yield Bullets(
         [
             f"Treatments: {', '.join(active)} against {control}, as randomised.",
-            f"Population: all randomised subjects in the data{f' with {where}' if where else ''}.",
+            f"Population: all randomised subjects{meeting}.",
             f"Intercurrent events: the table says how each estimand treats the terminal event, "
             f"after which a subject is no longer {fit._labels.event_free}. Any other, such as "
             "stopping treatment, is disregarded as far as the data go on after it (treatment "
