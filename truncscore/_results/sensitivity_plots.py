@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .tipping_map import TippingMap
 
 _LOWEST, _HIGHEST = -6.5, 4.0
+_FEW_SHIFTS = 8
 _HATCHES = ("", "//", "..", "xx")
 
 
@@ -97,6 +98,8 @@ def decision_map(found: TippingMap, ax: Axes | None) -> Axes:
         )
         handles.append(Patch(label=name or "none", **style))
     ax.plot(0, 0, "+", color="black", ms=12, mew=2)
+    if max(shown.shape) < _FEW_SHIFTS:  # so that a coarse map is not read between its points
+        ax.set(xticks=shown.columns, yticks=shown.index)
     ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
     ax.set(xlabel=plot_label(found._axes[0], 50), ylabel=plot_label(found._axes[1], 40))
     where: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "labelspacing": 1.0}
