@@ -22,6 +22,7 @@ from ._data.trial.groups import members, named_conditions
 from ._data.trial.trial import read_trial
 from ._endpoints.base import Settings
 from ._endpoints.kinds import check_names
+from ._endpoints.ratios import with_possible_ratios
 from ._endpoints.utility import read_utility
 from ._estimators.arm import estimate_arm
 from ._estimators.base import estimator_named
@@ -265,9 +266,8 @@ def _fit(
     if not has_covariates:
         estimator = replace(estimator, title=NAIVE.title)  # which every estimator then equals
     baseline = designs.pooled() if trial.history else None
+    settings = with_possible_ratios(trial, settings, arms, notes)
     fit = Fit(tuple(notes.items), trial, tuple(arms), settings, estimator, small, baseline)
-    if settings.ratio:
-        fit.to_frame()  # which refuses a ratio of 0 now, and not at its first use
     covariates = [name for choice in choices.by_title().values() for name in choice.formula.columns]
     return replace(
         fit,

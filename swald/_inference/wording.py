@@ -33,7 +33,7 @@ def claim_table(family: Family, extra: dict[str, list[str]]) -> Table:
             [
                 f"H{i + 1}",
                 claim.text,
-                format_number(shown, se * shown if claim.ratio else se),
+                format_number(shown, se * shown if claim.ratio else se) + " (ratio)" * claim.ratio,
                 format_number(se, se) + (" (log)" if claim.ratio else ""),
                 f"{family.z[i]:.2f}" if abs(family.z[i]) < CERTAIN_Z or se > 0 else "",
                 *[format_df(family.df[i])] * has_df,

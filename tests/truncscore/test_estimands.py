@@ -42,8 +42,8 @@ def test_a_ratio_of_geometric_means_is_the_analysis_of_the_logarithm(method):
         logs = np.log(DATA.loc[DATA["a"] == 1, "y"])
         assert table.loc["log_y[1]", "exp_estimate"] == pytest.approx(np.exp(logs.mean()))
         assert f"{np.exp(logs.mean()):.3f}" in str(found)
-    with pytest.warns(SwaldWarning, match="logarithm of a ratio"):
-        found.test("log_ratio_y > 1.05")
+    with pytest.raises(InputError, match=r"such as log\(1\.3\)"):
+        found.test("log_ratio_y > 0.3")
 
 
 def test_a_markers_history_is_logged_with_it():
@@ -69,7 +69,7 @@ def test_a_risk_ratio_against_statsmodels():
             found.to_frame().loc[f"log_ratio_{name}", ["exp_lower", "exp_upper"]].astype(float),
             expected,
         )
-    assert "log_ratio_risk < 0" in found.test().rejected
+    assert "log_ratio_risk < log(1)" in found.test().rejected
 
 
 def test_a_ratio_of_few_events_says_so():
@@ -88,6 +88,27 @@ def test_responders_from_a_threshold_and_from_text():
     assert_same(fit(renamed, responders={"high": "flag == 'Y'"}, ratio="high").contrasts, expected)
     later = fit(DATA, landmark=[1, 2], score=["early", "y"], responders={"up": "early > 10"})
     assert later.to_frame().loc["up", "landmark"] == 1
+
+
+def test_what_a_responder_is_guarded_against(tmp_path):
+    found = fit(DATA, responders={"high": "y > 10"}, utility={"high": 0})
+    with pytest.raises(InputError, match="percentage points"):
+        found.test("high > -10")
+    mapped = found.tipping_map("high > 0", score="y", values=[-1, 1])
+    assert says(mapped, "does not move the responder")
+    assert "do not move its estimate" in mapped.conclusions[0]
+    found.to_report(tmp_path / "r.html", found.test("utility_high > 0"), sweeps=[mapped])
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "The chance of being event-free with y &gt; 10 at time 2 was" in page
+    assert "does not move the responder" in page
+
+
+@pytest.mark.filterwarnings("ignore:In 'lucky':swald.SwaldWarning")
+def test_a_subgroup_without_events_goes_without_its_ratio():
+    data = DATA.assign(lucky=(DATA["time"] > 2) | (DATA["a"] == 0))
+    found = fit(data, ratio="risk", subgroups={"lucky": "lucky"})
+    assert [name for name in found.contrasts if "ratio" in name] == ["log_ratio_risk"]
+    assert says(found, "no ratio here")
 
 
 TABLE = pd.DataFrame(
@@ -185,6 +206,8 @@ def test_a_subgroup_has_its_own_analysis_and_the_true_covariance():
         ({"ratio": "risk", "landmark": 1e-5, "score": None}, "no logarithm"),
         ({"responders": {"x": "y > 1"}}, "name of a column"),
         ({"responders": "y > 1"}, "maps each name"),
+        ({"responders": {"up": "z > x"}, "covariates": "z"}, "an outcome"),
+        ({"responders": {"up": "z > x"}, "where": "known(z)"}, "comes after"),
         ({"where": "y > 10"}, "comes after"),
         ({"subgroups": {"g": "time > 1"}}, "comes after"),
         ({"subgroups": {"g": "z > 10"}}, "undecided in"),

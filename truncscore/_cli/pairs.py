@@ -72,8 +72,9 @@ def _texts(texts: Sequence[str], option: str, given: Given) -> dict[str, str]:
     """The text may have an = of its own."""
     pairs = [text.partition("=") for text in texts]
     found = {name.strip(): value.strip() for name, _, value in pairs}
-    if len(found) < len(pairs) or not all(found) or not all(found.values()):
-        raise click.BadParameter("write NAME=TEXT, once for each name", param_hint=option)
+    unnamed = any(not name or name[-1] in "<>!" or text[:1] in "=" for name, text in found.items())
+    if len(found) < len(pairs) or unnamed:
+        raise click.BadParameter("start with NAME=, once for each name", param_hint=option)
     return found
 
 

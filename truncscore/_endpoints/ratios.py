@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,9 @@ import pandas as pd
 from swald import InputError
 
 from .._base.labels import Labels
-from .._base.notes import ModelWarning, Note
+from .._base.notes import DataWarning, ModelWarning, Note, Notes
 from .._data.trial.trial import Trial
-from .._estimators.quantity import Quantity
+from .._estimators.quantity import ArmQuantities, Quantity
 from .base import Endpoint, Settings
 from .probabilities import AnyRisk, EventFree, Risk
 from .score import MeanScore
@@ -128,3 +129,25 @@ class LogProportion(Endpoint):
 
     def summary(self) -> str:
         return "Ratio of probabilities"
+
+
+def with_possible_ratios(
+    trial: Trial, settings: Settings, arms: Sequence[ArmQuantities], notes: Notes
+) -> Settings:
+    """Refuse a ratio with a 0 in it. A subgroup, which may never need it, goes without."""
+    for at in trial.landmarks:
+        for source in LogProportion.sources(trial, settings, at):
+            try:
+                for arm in range(len(arms)):
+                    LogProportion(trial, settings, arms, at, source).in_arm(arm)
+            except InputError:
+                if settings.subgroup is None:
+                    raise
+                notes.add(f"{source} is 0 in an arm, so it has no ratio here.", DataWarning)
+                kept = (
+                    name
+                    for name in settings.ratio
+                    if name not in (source, source.partition("@")[0])
+                )
+                settings = replace(settings, ratio=tuple(kept))
+    return settings

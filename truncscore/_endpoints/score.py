@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 import numpy as np
+import pandas as pd
 
 from .._base.labels import Labels
-from .._base.notes import STATES, score_topic
+from .._base.notes import STATES, AssumptionWarning, Note, score_topic
+from .._data.conditions import Condition
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._estimators.corrections import response_counts
@@ -52,12 +54,30 @@ class MeanScore(Endpoint):
     def events(self) -> np.ndarray | None:
         return np.minimum(*response_counts(self.trial, self._score)) if self.in_percent else None
 
+    def cautions(self, coefficients: pd.DataFrame) -> list[Note]:
+        text, shifts = self.settings.responders.get(self.source), self.settings.shifts
+        moved = [name for name in Condition.read(text).columns if name in shifts] if text else []
+        if not moved or not coefficients[self.contrast_names()].to_numpy().any():
+            return []
+        return [
+            Note(
+                f"A shift of {moved[0]!r} does not move the responder {self.source!r}, so it says "
+                f"nothing of how robust that claim is. Shift {self.source!r} itself.",
+                AssumptionWarning,
+            )
+        ]
+
+    def response(self, labels: Labels) -> str:
+        """What a 1 means."""
+        condition = (
+            None if self.source in labels.names else self.settings.responders.get(self.source)
+        )
+        return condition or labels.name(self.source)
+
     def variable(self, labels: Labels) -> str:
         what = f"mean {labels.name(self.source)}"
         if self.in_percent:
-            meaning = self.settings.responders.get(self.source, self.source)
-            named = self.source in labels.names or self.source not in self.settings.responders
-            what = f"the proportion with {labels.name(self.source) if named else meaning}"
+            what = f"the proportion with {self.response(labels)}"
         return f"{what} at {labels.time(self.landmark)} among those {labels.event_free}"
 
     def unit(self, labels: Labels) -> str:

@@ -53,7 +53,16 @@ class Utility(Endpoint):
         gamma, (mean, event_free) = self.settings.utility[self.source], self._parts()
         return (mean.in_arm(arm) - gamma) * event_free.in_arm(arm) + gamma
 
+    @property
+    def in_percent(self) -> bool:
+        return self._parts()[0].in_percent and self.settings.utility[self.source] == 0
+
     def variable(self, labels: Labels) -> str:
+        if self.in_percent and isinstance(score := self._parts()[0], MeanScore):
+            when = labels.time(self.landmark)
+            return (
+                f"the chance of being {labels.event_free} with {score.response(labels)} at {when}"
+            )
         gamma = f"{self.settings.utility[self.source]:g} {self.unit(labels)}".strip()
         return (
             f"mean {labels.name(self.source)} at {labels.time(self.landmark)}, counting {gamma} "

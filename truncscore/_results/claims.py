@@ -20,7 +20,11 @@ NO_CLAIMS = "No claims were given, so higher scores are taken to be better."
 
 def default_claims(endpoints: Sequence[Endpoint]) -> list[str]:
     """Superiority in everything."""
-    return [f"{name} {one.direction} 0" for one in endpoints for name in one.contrast_names()]
+    return [
+        f"{name} {one.direction} {'log(1)' if one.is_ratio else 0}"
+        for one in endpoints
+        for name in one.contrast_names()
+    ]
 
 
 def phrases(endpoints: Sequence[Endpoint]) -> dict[str, str]:
@@ -45,7 +49,11 @@ def cautions(
             counts |= dict(
                 zip(one.contrast_names(), np.minimum(events[1:], events[0]), strict=True)
             )
-    chances = {name for one in endpoints if one.is_probability for name in one.contrast_names()}
+    shares = [one for one in endpoints if one.in_percent and not one.is_ratio]
+    percent = {name for one in shares for name in one.contrast_names()}
+    # A score that merely happens to be 0 or 1 may have another scale, and gets only a warning.
+    certain = (one for one in shares if one.is_probability or one.source in one.settings.responders)
+    chances = {name for one in certain for name in one.contrast_names()}
     corrected = {name for one in endpoints if one.arms[0].sources for name in one.contrast_names()}
     logs = {name for one in endpoints if one.is_ratio for name in one.contrast_names()}
     notes = []
@@ -58,6 +66,14 @@ def cautions(
             raise InputError(
                 f"{claim!r} is about a difference of probabilities, so its margin lies "
                 "between -1 and 1 and is no ratio. Five percentage points are 0.05."
+            )
+        if set(used) <= percent and abs(margin) >= np.abs(weights).sum():
+            text = f"{claim!r} is about a 0/1 score, of which five percentage points are 0.05."
+            notes.append(Note(text, AssumptionWarning))
+        if set(used) <= logs and margin and not ratio:
+            raise InputError(
+                f"{claim!r} is about the logarithm of a ratio. Write the margin as the ratio in "
+                "log(), such as log(1.3)."
             )
         if ratio and not set(used) <= logs:
             text = (

@@ -342,7 +342,11 @@ class Fit(Displayable, Exportable):
         first, *others = map(labels.arm, self._trial.arm_names)
         axes = f"Shift on {first}{unit}", f"Shift on {', '.join(others)}{unit}"
         return tipping_map(
-            f"shifts of unobserved {name} in both arms", grids[0], grids[1], test_at, axes
+            f"shifts of unobserved {name} in {'all' if len(others) > 1 else 'both'} arms",
+            grids[0],
+            grids[1],
+            test_at,
+            axes,
         )
 
     def labelled(

@@ -32,10 +32,13 @@ class TippingMap(Displayable, Exportable):
     ----------
     parameter : str
         What was varied.
+    notes : tuple of str
+        What every test along the way noted.
     """
 
     parameter: str
     alpha: float
+    notes: tuple[str, ...]
     _table: pd.DataFrame
     _axes: tuple[str, str] = ("control", "active")
 
@@ -46,7 +49,8 @@ class TippingMap(Displayable, Exportable):
         for claim, rows in self._table.groupby("claim", sort=False):
             shown, count = int(rows["rejected"].sum()), len(rows)
             where = {0: "not shown at any", count: "shown at all"}.get(shown, f"shown at {shown}")
-            sentences.append(f"{claim}: {where} of the {count} pairs of shifts.")
+            fixed = "; they do not move its estimate" * (rows["estimate"].nunique() == 1)
+            sentences.append(f"{claim}: {where} of the {count} pairs of shifts{fixed}.")
         return sentences
 
     def to_frame(self) -> pd.DataFrame:
@@ -54,8 +58,9 @@ class TippingMap(Displayable, Exportable):
         return self._table.copy()
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {"parameter": self.parameter, "alpha": self.alpha}
+        fields: dict[str, Any] = {"parameter": self.parameter, "alpha": self.alpha}
         scan = {"scan": self._table.to_dict("records"), "conclusions": self.conclusions}
+        fields["notes"] = self.notes
         return record("tipping_map", fields | scan)
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -90,6 +95,7 @@ class TippingMap(Displayable, Exportable):
             Bullets(self.conclusions),
             "The numbers of the claims that are shown; active shifts go down, control ones across.",
             Table(["", *(f"{control:.3g}" for control in shown)], rows),
+            *[Bullets(self.notes)] * bool(self.notes),
         ]
 
     def _shown(self) -> pd.DataFrame:
@@ -116,7 +122,9 @@ def default_values(sd: float, test_at: TestAt) -> list[float]:
 
 
 def evenly(low: float, high: float) -> list[float]:
-    return [round(value, 12) + 0.0 for value in np.linspace(low, high, _STEPS).tolist()]
+    """On each side of 0, which is the analysis itself."""
+    steps = np.linspace(0, 1, _STEPS // 2 + 1)
+    return [round(value, 12) + 0.0 for value in np.append(low * steps, high * steps).tolist()]
 
 
 def tipping_map(
@@ -132,10 +140,12 @@ def tipping_map(
     ]
     if min(map(len, grids)) < 2:
         raise swald.InputError("A map needs at least two different shifts in each arm.")
-    frames = {}
+    frames, notes = {}, []
     with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning), reusing():
         for pair in itertools.product(*grids):
             result = test_at(*pair)
-            frames[pair] = pd.concat([result.adjusted_pvalues, result.rejected], axis=1)
+            frames[pair] = result.to_frame()[["estimate", "adjusted_pvalue", "rejected"]]
+            notes.append(result.notes)
     table = pd.concat(frames, names=["control", "active"]).reset_index()
-    return TippingMap(parameter, result.alpha, table, axes)
+    common = tuple(note for note in notes[0] if all(note in others for others in notes))
+    return TippingMap(parameter, result.alpha, common, table, axes)

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from swald import InputError
+from swald.plugin import listing
 
 from ..._base.types import Flags, Floats
 from ..columns import rows_text
-from .groups import named_conditions
+from .groups import RESPONDER, named_conditions, outcomes_of
 from .history import Measure
 from .scores import Score
 
@@ -21,8 +22,8 @@ from .scores import Score
 def with_responders(
     data: pd.DataFrame, responders: Any, scores: Mapping[str, float], landmarks: Sequence[float]
 ) -> tuple[pd.DataFrame, dict[str, tuple[float, list[str]]]]:
-    """Add a 0/1 column for each. Also return its landmark, and the scores that it is made from."""
-    conditions = named_conditions(responders, "responders", "{'normal': 'albumin >= 3.5'}")
+    """Add a 0/1 column for each. Also return its landmark, and the outcomes behind it."""
+    conditions = named_conditions(responders, "responders", RESPONDER)
     picked = {name: one["landmark"] for name, one in data.attrs.get("picked", {}).items()}
     times, made = picked | dict(scores), {}
     for name, condition in conditions.items():
@@ -32,11 +33,11 @@ def with_responders(
         if not sources and len(landmarks) > 1:
             raise InputError(
                 f"There are several landmarks, and the responder {name!r} uses no score of any. "
-                "List its column as a score, with its landmark."
+                "Use a score's column, which for visits is named like y@12."
             )
         if (at := max((times[one] for one in sources), default=landmarks[0])) not in landmarks:
             raise InputError(f"The responder {name!r} is measured at {at:g}, which is no landmark.")
-        made[name] = at, sources
+        made[name] = at, sources or outcomes_of(condition, data)
     if made:
         data = data.assign(**{name: one.holds(data) for name, one in conditions.items()})
     return data, made
@@ -44,9 +45,12 @@ def with_responders(
 
 def _log(values: Floats, used: Flags, name: str, data: pd.DataFrame) -> Floats:
     if (bad := used & (values <= 0)).any():
+        who = rows_text(data, bad)
+        if (ids := data.attrs.get("id")) in data:  # then a row is no line of the file
+            who = f"the subjects {listing(data[ids][bad], 5)}"
         raise InputError(
             f"A ratio of geometric means needs values above 0, but {name!r} is not in "
-            f"{rows_text(data, bad)}. Give the values themselves, not their logarithms, and a "
+            f"{who}. Give the values themselves, not their logarithms, and a "
             "number such as half the assay's limit for a 0."
         )
     return np.where(used, np.log(np.where(used, values, 1.0)), values)

@@ -14,8 +14,10 @@ from swald import InputError
 from ..._base.arguments import as_list
 from ..._base.types import Flags
 from ..._options.declared import Options
-from ..columns import rows_text
+from ..columns import as_labels, column, rows_text
 from ..conditions import Condition
+
+RESPONDER = "{'normal': 'albumin >= 3.5'}"
 
 
 def named_conditions(given: Any, argument: str, example: str) -> dict[str, Condition]:
@@ -28,10 +30,18 @@ def named_conditions(given: Any, argument: str, example: str) -> dict[str, Condi
     return {name: Condition.read(text) for name, text in given.items()}
 
 
+def outcomes_of(condition: Condition, data: pd.DataFrame) -> list[str]:
+    """What a responder measures after baseline: of its columns, at least the one most missed."""
+    names = [name for name in condition.columns if name in data and not name.endswith("_base")]
+    return sorted(names, key=lambda name: -(as_labels(column(data, name)) == "").sum())[:1]
+
+
 def members(data: pd.DataFrame, condition: Condition, options: Options, what: str) -> Flags:
     later = {options.treatment, options.time, options.status, *data.attrs.get("picked", ())}
     for given in (options.score, options.history, options.responders):
         later |= set(given if isinstance(given, Mapping) else map(str, as_list(given)))
+    for one in named_conditions(options.responders, "responders", RESPONDER).values():
+        later |= set(outcomes_of(one, data))
     for name in condition.columns:
         if name in later or re.fullmatch(r".+@(?=.*[1-9])[\d.]+", name):
             raise InputError(

@@ -109,9 +109,11 @@ def _forest_row(
     return row | {"shown": claim.rejected, "decision": decision}
 
 
-def _beside(fit: Fit, claimed: list[Words], table: pd.DataFrame) -> Iterator[Content]:
-    """The differences to read with those that would mislead alone, unless they are claimed too."""
-    names = {_contrast(one, table).name for one in claimed}
+def _beside(
+    fit: Fit, claimed: list[Words], stated: list[Words], table: pd.DataFrame
+) -> Iterator[Content]:
+    """The differences to read with those that would mislead alone, unless they are ``stated``."""
+    names = {_contrast(one, table).name for one in stated}
     others = [
         Words(other, fit._labels, one.arm)
         for one in claimed
@@ -165,7 +167,7 @@ def conclusions(fit: Fit, test: Test, table: pd.DataFrame) -> Iterator[Content]:
         "interval stands alone, while the adjusted p-values allow for all that was tested. They "
         f"are one-sided, and a claim needs {test.alpha:g} or less."
     )
-    yield from _beside(fit, claimed_words(fit, test), table)
+    yield from _beside(fit, claimed_words(fit, test), [one for one in each if one], table)
     rows = pd.DataFrame([_forest_row(number, *pair, table, test.alpha) for number, pair in pairs])
     caption = (
         "Each claim's estimate and 95% interval, in its own units. The dotted line is no effect."

@@ -10,6 +10,7 @@ import numpy as np
 import swald
 from swald.plugin import Bullets, Content, Heading, Picture, Report, method_content
 
+from ..._base.notes import AssumptionWarning
 from .. import wording
 from ..plots import visits_height
 from ..sweep import Sweep
@@ -80,6 +81,10 @@ def _sensitivity(one: Sweep | TippingMap, called: dict[str, str]) -> Iterator[Co
             [],
         )
     yield Picture(lambda figure: one.plot(figure.add_subplot()), 3.4 if rest else 4.4, caption)
+    if not rest:
+        yield Bullets(
+            [note for note in one.notes if getattr(note, "kind", None) is AssumptionWarning]
+        )
     yield from rest
 
 

@@ -106,7 +106,7 @@ class Words:
         if margin == float(self.endpoint.is_ratio):
             return f"{shows} that it is {'higher' if above else 'lower'} on {self.active}"
         if self.endpoint.is_ratio:
-            return f"{shows} that this ratio is {'above' if above else 'below'} {margin:.6g}"
+            return f"{shows} that this ratio is {'above' if above else 'below'} {margin:.4g}"
         amount = f"{abs(margin):.8g} {self.unit}".strip()
         side = f"{'higher' if margin > 0 else 'lower'} on {self.active}"
         if above == (margin > 0):
