@@ -183,4 +183,4 @@ def test_a_version_3_plan_with_looks():
     found = truncscore.run_plan(V3 / "plan-with-looks.toml", data).test.to_dict()
     for key in ("claims", "boundaries"):
         for ours, theirs in zip(found[key], stored[key], strict=True):
-            assert ours == pytest.approx(theirs, rel=1e-4)
+            assert ours == pytest.approx(theirs)
