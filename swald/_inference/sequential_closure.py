@@ -24,7 +24,6 @@ class Tested(NamedTuple):
     roots: Floats
     pvalues: Floats
     errors: Floats
-    simulated: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +83,7 @@ def close(
                 for k, look in enumerate(numbers)
             ]
             roots, pvalues, errors = np.array(found).T
-            simulated = any(stage.simulated for stage in chain.stages)
-            tested[piece] = Tested(numbers, roots, pvalues, errors, simulated)
+            tested[piece] = Tested(numbers, roots, pvalues, errors)
             if part.size == 1:
                 chains[piece] = chain
             else:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,8 @@ from .spending import LEAST_GROWTH, Spending
 _FIXED_POINTS = Draws(131_072, 0)
 # In more dimensions than this, max-z makes do with a quarter of the points.
 _FEW_DIMENSIONS = 6
+# A graph has very many larger sets, each with weights of its own. They get half the draws.
+_FEW_CLAIMS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +111,9 @@ class Part:
         from .sampled import sampled
 
         spent = float(self.spending.spent(self.alpha)[looks - 1])
-        return sampled(self._joint(looks), self.discounts, spent, test.draws, alone)
+        halved = self.size > _FEW_CLAIMS and self.weights is not None
+        draws = replace(test.draws, count=test.draws.count // 2) if halved else test.draws
+        return sampled(self._joint(looks), self.discounts, spent, draws, alone)
 
     def _exact_tail(self, corr: Floats) -> Callable[[float], float] | None:
         if self.weights is not None or why_not_exact(corr, False, MOST_EXACT_BY_DEFAULT):
