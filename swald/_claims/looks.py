@@ -15,7 +15,7 @@ from .._base.errors import InputError, listing
 from .._estimates.estimates import Estimates
 from .._numerics.closure.tables import all_masks, membership
 from .._numerics.draws import Draws
-from .._numerics.local.base import LocalTest, or_equal, weighted_part
+from .._numerics.local.base import LocalTest, weighted_part
 from .._numerics.local.choice import Test, local_test
 from .._numerics.reference.normal import NORMAL
 from .._numerics.sequential.part import Part
@@ -110,7 +110,7 @@ class Looks:
         for members in membership(all_masks(size), size):
             weights, pieces = weighting.of(members), []
             if weights is None and len(blocks) > 1:
-                weights = members * or_equal(None, int(members.sum()))[0]
+                weights = members / members.sum()
             for block in blocks:
                 inside, relative, share = weighted_part(members & block, weights)
                 if share and len(self.schedule.looks_of(int(inside.argmax()))):

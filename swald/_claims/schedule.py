@@ -19,6 +19,7 @@ from .._numerics.sequential.spending import LEAST_GROWTH, Spending
 Information = ArrayLike | Mapping[str, ArrayLike]
 Spend = str | Sequence[float] | Sequence[str] | Mapping[str, Any]
 _NAMED = re.compile(r"(hsd|power)\((.+)\)")
+_OBRIEN_FLEMING = "a function of O'Brien-Fleming type"
 _FORMS = ("obrien-fleming", "pocock", "hsd(-4)", "power(3)")
 # A larger fraction is more likely a number of events than over-running.
 _MOST_INFORMATION, _MOST_LOOKS = 2.0, 20
@@ -129,7 +130,7 @@ def read_information(information: Information, labels: Sequence[str]) -> Floats:
 def _by_name(name: str, t: Floats) -> tuple[Floats, str]:
     text = "".join(name.casefold().replace("'", "").split())
     if text == "obrien-fleming":
-        return t, "a function of O'Brien-Fleming type"
+        return t, _OBRIEN_FLEMING
     if text == "pocock":
         return np.log1p((math.e - 1) * t), "a function of Pocock type"
     if not (match := _NAMED.fullmatch(text)):
@@ -187,6 +188,6 @@ def read_schedule(
             shares, name = _own_shares(given, looks, last)
         if last:
             shares[-1] = 1.0
-        spendings.append(Spending(tuple(shares.tolist()), "O'Brien" in name))
+        spendings.append(Spending(tuple(shares.tolist()), name == _OBRIEN_FLEMING))
         names.append(name)
     return Schedule(table, tuple(spendings), tuple(names), bool(final))

@@ -23,8 +23,7 @@ class Labels:
         stem = name.partition("@")[0]
         if not (label := self.names.get(name) or self.names.get(stem)):
             if name.endswith("_base"):
-                words, unit = self._split(name.removesuffix("_base"))
-                return words, unit
+                return self._split(name.removesuffix("_base"))
             return stem if re.fullmatch(r".+@[\d.]+", name) else name, ""
         found = _WITH_UNIT.fullmatch(label.strip())
         return (found[1], found[2]) if found else (label, "")

@@ -145,10 +145,19 @@ def within(values: Sequence[float], low: float, high: float) -> list[float]:
     return [min(max(value, low), high) for value in asked]
 
 
+def grid_of(values: Sequence[float]) -> list[float]:
+    return sorted({finite_number(value, "Each of values") for value in as_list(values)})
+
+
+def common_notes(each: Sequence[Sequence[str]]) -> list[str]:
+    """What every scanned test notes, such as the event-free contrast, holds for the scan too."""
+    return [note for note in each[0] if all(note in others for others in each[1:])]
+
+
 def sweep(
     parameter: str, values: Sequence[float], test_at: Callable[[float], swald.ClosedTest]
 ) -> Sweep:
-    grid = sorted({finite_number(value, "Each of values") for value in as_list(values)})
+    grid = grid_of(values)
     if len(grid) < 2:
         raise swald.InputError("values needs at least two different numbers to scan between.")
     changes = []
@@ -175,9 +184,7 @@ def sweep(
 
 
 def _notes(scanned: dict[float, swald.ClosedTest], table: pd.DataFrame) -> tuple[str, ...]:
-    # What every scanned test notes, such as the event-free contrast beside a score, holds here too.
-    first, *others = scanned.values()
-    notes = [note for note in first.notes if all(note in other.notes for other in others)]
+    notes = common_notes([one.notes for one in scanned.values()])
     if se := table["adjusted_pvalue_se"].max():
         notes.append(f"Some p-values are simulated, with standard errors up to {se:.1e}.")
     kinds = {v: {n.kind for n in one.notes if isinstance(n, Note)} for v, one in scanned.items()}

@@ -14,7 +14,7 @@ import pandas as pd
 import swald
 from swald.plugin import Block, Bullets, Displayable, Exportable, Heading, Table, record, reusing
 
-from .._base.arguments import as_list, finite_number
+from .sweep import common_notes, grid_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ class TippingMap(Displayable, Exportable):
     alpha: float
     notes: tuple[str, ...]
     _table: pd.DataFrame
-    _axes: tuple[str, str] = ("control", "active")
+    _axes: tuple[str, str]
 
     @property
     def conclusions(self) -> list[str]:
@@ -134,10 +134,7 @@ def tipping_map(
     test_at: TestAt,
     axes: tuple[str, str],
 ) -> TippingMap:
-    grids = [
-        sorted({finite_number(x, "Each of values") for x in as_list(one)})
-        for one in (control, active)
-    ]
+    grids = grid_of(control), grid_of(active)
     if min(map(len, grids)) < 2:
         raise swald.InputError("A map needs at least two different shifts in each arm.")
     frames, notes = {}, []
@@ -147,5 +144,5 @@ def tipping_map(
             frames[pair] = result.to_frame()[["estimate", "adjusted_pvalue", "rejected"]]
             notes.append(result.notes)
     table = pd.concat(frames, names=["control", "active"]).reset_index()
-    common = tuple(note for note in notes[0] if all(note in others for others in notes))
+    common = tuple(common_notes(notes))
     return TippingMap(parameter, result.alpha, common, table, axes)

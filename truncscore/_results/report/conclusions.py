@@ -40,10 +40,6 @@ def words_of(fit: Fit) -> dict[str, Words]:
     return found
 
 
-def _contrast(words: Words, table: pd.DataFrame) -> pd.Series:
-    return table.loc[words.endpoint.contrast_names()[words.arm - 1]]
-
-
 def _claims(test: Test) -> list[Any]:
     limits = test.intervals()[["lower", "upper"]].to_dict("list")
     return list(test.to_frame().assign(**limits).itertuples())
@@ -67,7 +63,7 @@ def _verdict(
 ) -> Verdict:
     sequential = isinstance(test, swald.SequentialTest)
     if words:
-        sentence, said = words.finding(_contrast(words, table)), words.decision(claim)
+        sentence, said = words.finding(table.loc[words.name]), words.decision(claim)
     else:
         sentence = f"The estimate of {claim.quantity} was {_plain_numbers(claim)}."
         side = "above" if claim.direction == ">" else "below"
@@ -97,7 +93,7 @@ def _forest_row(
         "scale": claim.quantity,
     }
     if words:
-        own, one = _contrast(words, table), words.endpoint
+        own, one = table.loc[words.name], words.endpoint
         value, low, high = words.numbers(own)
         unit = "ratio" if one.is_ratio else words.unit
         row |= {key: words.scaled(own[key]) for key in ("estimate", "lower", "upper")}
@@ -113,7 +109,7 @@ def _beside(
     fit: Fit, claimed: list[Words], stated: list[Words], table: pd.DataFrame
 ) -> Iterator[Content]:
     """The differences to read with those that would mislead alone, unless they are ``stated``."""
-    names = {_contrast(one, table).name for one in stated}
+    names = {one.name for one in stated}
     others = [
         Words(other, fit._labels, one.arm)
         for one in claimed
@@ -121,9 +117,7 @@ def _beside(
     ]
     if others:
         findings = {
-            one.finding(row): None
-            for one in others
-            if (row := _contrast(one, table)).name not in names
+            one.finding(table.loc[one.name]): None for one in others if one.name not in names
         }
         yield (
             f"A measurement exists only for those {fit._labels.event_free}, and treatment can "
@@ -137,8 +131,8 @@ def claimed_words(fit: Fit, test: Test) -> list[Words]:
     """Every contrast that a claim rests on, once."""
     known, quantities = words_of(fit), list(test.to_frame()["quantity"])
     found = [known[one] for one in quantities if one in known]
+    names = "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
     for text in (one for one in quantities if one not in known):
-        names = "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
         found += [known[name] for name in re.findall(rf"(?<!\w)(?:{names})(?!\w)", text)]
     return list({(id(one.endpoint), one.arm): one for one in found}.values())
 

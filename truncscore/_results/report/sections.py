@@ -35,7 +35,7 @@ def _check(fit: Fit, test: Test) -> None:
     table = table[table["look"] == table["look"].max()] if "look" in table else table
     for claim in table.itertuples():
         if words := known.get(claim.quantity):
-            own = values[words.endpoint.contrast_names()[words.arm - 1]]
+            own = values[words.name]
             if not np.isclose(np.exp(own) if claim.ratio else own, claim.estimate):
                 raise swald.InputError(
                     f"The test has another estimate for {claim.Index!r} than this fit. Give the "

@@ -125,7 +125,7 @@ def estimates(fit: Fit, claimed: Sequence[Words], table: pd.DataFrame) -> Table:
 def precision(fit: Fit, naive: Fit, claimed: Sequence[Words]) -> Table:
     tables, rows = (naive.contrasts.to_frame(), fit.contrasts.to_frame()), []
     for words in claimed:
-        plain, planned = (one.loc[words.endpoint.contrast_names()[words.arm - 1]] for one in tables)
+        plain, planned = (one.loc[words.name] for one in tables)
         cells = ["{} ({} to {})".format(*words.numbers(row)) for row in (plain, planned)]
         change = f"{planned['se'] / plain['se'] - 1:+.0%}" if plain["se"] else ""
         rows.append(

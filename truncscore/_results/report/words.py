@@ -22,6 +22,10 @@ class Words:
     arm: int = 1
 
     @property
+    def name(self) -> str:
+        return self.endpoint.contrast_names()[self.arm - 1]
+
+    @property
     def active(self) -> str:
         return self.labels.arm(self.endpoint.trial.arm_names[self.arm])
 
