@@ -27,8 +27,9 @@ notebooks: $(VENV)/.dev
 test-install: $(VENV)/.dev
 	$(BIN)/pytest -m install
 
+# Resumes an interrupted run. STUDY=looks runs one study; FRESH=1 first deletes every checkpoint.
 validate: $(VENV)/.test
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow --resume $(if $(STUDY),--study="$(STUDY)") $(if $(filter-out 0,$(FRESH)),--fresh)
 
 reproduce: $(VENV)/.test
 	$(BIN)/python -m tests.reproduction

@@ -2,6 +2,8 @@ import os
 
 from hypothesis import HealthCheck, settings
 
+pytest_plugins = ["pytester", "tests.validation.studies"]
+
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 settings.register_profile(
