@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
 
 import swald
 import truncscore
@@ -97,19 +98,43 @@ def test_booleans_count_as_0_and_1(formula, values):
 
 
 OTHER = pd.DataFrame({"id": DATA["id"], "age": 60})
+KEEPING = {
+    "assign": lambda wide: wide.assign(age=wide["id"].map(OTHER.set_index("id")["age"])),
+    "filter": lambda wide: wide.query("time > 0").sort_values("id").copy(),
+    "pickle": lambda wide: pickle.loads(pickle.dumps(wide)),
+}
 COMBINED = {
     "merge": lambda wide: wide.merge(OTHER),
     "pd.merge": lambda wide: pd.merge(wide, OTHER, how="left").query("age > 0").copy(),
     "join": lambda wide: wide.join(OTHER.set_index("id"), on="id"),
     "concat": lambda wide: pd.concat([wide, OTHER[["age"]]], axis=1),
-    "pickle": lambda wide: pickle.loads(pickle.dumps(wide.merge(OTHER))),
 }
 
 
+def test_the_sources_return_plain_frames():
+    adsl = pd.DataFrame({"USUBJID": ["1"], "ITTFL": "Y"})
+    adam = truncscore.from_adam(adsl, adsl.assign(PARAMCD="OS", AVAL=400, CNSR=1), event="OS")
+    assert type(adam) is type(cut(visits(DATA))) is pd.DataFrame
+
+
+@pytest.mark.parametrize("how", KEEPING)
+def test_a_frame_remembers_the_landmark_of_its_score(how):
+    changed = KEEPING[how](cut(visits(DATA)))
+    assert_allclose(analyse(changed).arms.cov, analyse(DATA).arms.cov, atol=1e-12)
+    with pytest.raises(swald.InputError, match="picked from visits at time 2"):
+        analyse(changed, landmark=1)
+
+
 @pytest.mark.parametrize("how", COMBINED)
-def test_the_landmark_of_a_score_outlasts_a_merge(how):
-    combined = COMBINED[how](cut(visits(DATA)))
+def test_after_a_merge_a_wrong_landmark_draws_a_warning(how):
+    wide = cut(visits(DATA))
+    combined = COMBINED[how](wide)
     assert_same(analyse(combined).arms, analyse(DATA).arms)
+    with pytest.warns(swald.SwaldWarning, match="as if it had been measured later"):
+        analyse(combined, landmark=1)
+    with pytest.warns(swald.SwaldWarning, match="follow-up ended before the landmark"):
+        analyse(combined, landmark=2.5)
+    combined.attrs = wide.attrs
     with pytest.raises(swald.InputError, match="picked from visits at time 2"):
         analyse(combined, landmark=1)
 
@@ -122,7 +147,7 @@ def test_a_merge_or_a_new_unit_does_not_misplace_a_landmark():
         early.drop(columns="y").merge(pd.DataFrame(late[["id", "y"]])),
     ):
         assert_same(analyse(merged).arms, analyse(DATA).arms)
-    months = late.assign(time=12 * late["time"]).merge(OTHER)
+    months = late.assign(time=12 * late["time"])
     assert_same(analyse(months, landmark=24).arms, analyse(DATA).arms)
     with pytest.raises(swald.InputError, match="picked from visits"):
         analyse(months, landmark=12)

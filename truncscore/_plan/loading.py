@@ -38,7 +38,8 @@ def input_names(plan: Plan, folder: Path) -> list[str]:
         *as_list(adam.get("adtte")),
         *as_list(adam.get("bds")),
     ]
-    return [name.rpartition("#")[0] if split_sheet(folder / name)[1] else name for name in names]
+    sheets = {name: split_sheet(folder / name)[1] for name in names}
+    return [name.removesuffix(f"#{sheets[name]}") if sheets[name] else name for name in names]
 
 
 def _values(setting: Any) -> list[Any]:

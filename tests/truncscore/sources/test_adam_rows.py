@@ -1,5 +1,7 @@
 """Which BDS rows are a subject's score: derivation types, time points and baseline types."""
 
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,8 +109,96 @@ def test_an_average_does_not_settle_the_time_point_for_others(point):
 
 
 def test_a_value_at_a_limit_does_not_replace_another_measurement():
+    rows = [("1", 1, "LLOQ"), ("1", 30, ""), ("2", NAN, ""), ("2", 1, "LLOQ")]
+    result = join(rows, ["DTYPE"])
+    assert_array_equal(result["EGFR"], [30, 1, NAN])
+    assert "Left out: 1 row" in result.attrs["notes"][-1]
     with pytest.raises(InputError, match="more than one AVAL"):
-        join([("1", 1, "LLOQ"), ("1", 30, "")], ["DTYPE"])
+        join(rows, ["DTYPE"], dtype="LLOQ")
+
+
+OBSERVED = [("1", 50, ""), ("2", 60, ""), ("3", 70, "")]
+MAXIMA = [(subject, 99, "MAXIMUM") for subject in "123"]
+MINIMA = [(subject, 1, "MINIMUM") for subject in "123"]
+
+
+@pytest.mark.parametrize("extremes", [MAXIMA, MINIMA, MAXIMA + MINIMA])
+@pytest.mark.parametrize("flag", ["", "Y"])
+def test_a_minimum_or_maximum_does_not_replace_the_observed_value(extremes, flag):
+    result = join([(*row, flag) for row in extremes + OBSERVED], ["DTYPE", "ANL01FL"])
+    assert result["EGFR"].tolist() == [50, 60, 70]
+    assert extremes[0][2] in result.attrs["notes"][-1].partition("Left out")[2]
+
+
+def test_a_maximum_is_used_when_asked_for_or_alone_flagged_or_alone_at_the_visit():
+    flagged = [(*row, "") for row in OBSERVED] + [(*row, "Y") for row in MAXIMA]
+    for result in (
+        join(OBSERVED + MAXIMA, ["DTYPE"], dtype="MAXIMUM"),
+        join(flagged, ["DTYPE", "ANL01FL"]),
+        join(MAXIMA, ["DTYPE"]),
+    ):
+        assert result["EGFR"].tolist() == [99, 99, 99]
+
+
+def test_a_maximum_over_other_visits_does_not_fill_a_gap():
+    with pytest.warns(SwaldWarning, match="MAXIMUM.*dtype"):
+        assert_array_equal(join(OBSERVED[:2] + MAXIMA, ["DTYPE"])["EGFR"], [50, 60, NAN])
+
+
+def test_a_maximum_settles_only_the_repeats_that_it_is_the_maximum_of():
+    repeats = [*OBSERVED, ("1", 55, "")]
+    assert join([*repeats, ("1", 55, "MAXIMUM")], ["DTYPE"])["EGFR"].tolist() == [55, 60, 70]
+    summaries = [("1", 55, "MAXIMUM"), ("1", 50, "MINIMUM"), ("1", 52.5, "AVERAGE")]
+    assert join(repeats + summaries, ["DTYPE"])["EGFR"].tolist() == [52.5, 60, 70]
+    with pytest.raises(InputError, match="more than one AVAL"):
+        join(repeats + MAXIMA, ["DTYPE"])
+
+
+def test_the_time_point_of_an_unused_maximum_is_no_mixture():
+    rows = [(*row, "PRE") for row in OBSERVED] + [(*row, "ANY") for row in MAXIMA]
+    assert join(rows, ["DTYPE", "ATPT"])["EGFR"].tolist() == [50, 60, 70]
+
+
+def test_an_average_of_other_values_than_the_visits_draws_a_warning():
+    rows = [*OBSERVED, ("1", 99, "AVERAGE")]
+    with pytest.warns(SwaldWarning, match="AVERAGE.*dtype"):
+        assert join(rows, ["DTYPE"])["EGFR"].tolist() == [99, 60, 70]
+    assert join(rows, ["DTYPE"], dtype="AVERAGE")["EGFR"].tolist() == [99, 60, 70]
+
+
+def test_a_derived_row_of_adtte_gives_way_to_the_observed_one():
+    adtte = pd.concat([ADTTE.assign(DTYPE="MINIMUM", AVAL=5), ADTTE[:2].assign(DTYPE="")])
+    assert from_adam(ADSL, adtte, event="OS")["time"].tolist() == [800, 800, 5]
+
+
+def test_y_and_n_in_avalc_count_as_1_and_0():
+    rows = [("1", None, "Y", None, "N"), ("2", None, "n", None, "Y"), ("3", None, "", None, "")]
+    result = join(rows, ["AVALC", "BASE", "BASEC"])
+    assert_array_equal(result[["EGFR", "EGFR_base"]].T, [[1, 0, NAN], [0, 1, NAN]])
+    assert any("AVALC" in note for note in result.attrs["notes"])
+
+
+def test_other_text_in_avalc_is_named():
+    with pytest.raises(InputError, match=r"AVALC.*'MILD'"):
+        join([("1", None, "MILD"), ("2", None, "Y")], ["AVALC"])
+
+
+@pytest.mark.parametrize("text", ["N", "<5"])
+def test_a_result_only_in_avalc_is_not_dropped_in_silence(text):
+    with pytest.warns(SwaldWarning, match=f"1 subject.*AVALC.*'{text}'"):
+        result = join([("1", 1, "Y"), ("2", None, text), ("3", None, "NOT DONE")], ["AVALC"])
+    assert_array_equal(result["EGFR"], [1, NAN, NAN])
+
+
+@pytest.mark.parametrize("member", ["adlb", "adlb.csv", "adam/adlb.csv"])
+def test_a_member_of_an_archive(member, tmp_path):
+    adlb = ADSL.assign(PARAMCD="EGFR", AVISIT="Week 52", AVAL=[50, 60, 70])
+    (folder := tmp_path / "cut#2").mkdir()
+    with zipfile.ZipFile(path := folder / "a.zip", "w") as archive:
+        for name, table in {"adsl": ADSL, "adtte": ADTTE, "adlb": adlb}.items():
+            archive.writestr(f"adam/{name}.csv", table.to_csv(index=False))
+    result = from_adam(path, path, f"{path}#{member}", event="OS", score="EGFR", visit="Week 52")
+    assert result["EGFR"].tolist() == [50, 60, 70]
 
 
 def test_a_visit_spelt_almost_alike():

@@ -14,9 +14,8 @@ from swald.plugin import listing, printable
 
 from ..._base.arguments import as_names, landmark_suffix
 from ..columns import as_labels, count, find_column, key, rows_of
-from ..tables import Subjects
 from . import adam_records as records
-from .adam_derived import chosen_types, measured
+from .adam_derived import chosen_types, measured, prefer_observed
 from .adam_files import Files
 from .adam_records import ID, in_population, sentence, warn_of_strangers
 from .adam_scores import Choice, Dated, score_columns
@@ -78,7 +77,8 @@ def from_adam(
         The ``ATPT`` name or ``ATPTN`` number to use, where a visit has several.
     dtype : str or list of str, optional
         The ``DTYPE`` values to use beside the rows that have none. By default, summaries of a
-        visit's measurements and limits of quantification; ``[]`` for no derived rows.
+        visit's measurements and limits of quantification; ``[]`` for no derived rows. A minimum
+        or maximum takes the place of a different observed value only if it is named here.
     columns, numeric, text : str or list of str, optional
         The ADSL columns that will be used, as for :func:`swald.read_table`. In a frame they
         are only looked up.
@@ -153,7 +153,8 @@ def from_adam(
     labels["time"] = _said([times], event, "AVALU") or _said([times], event, "PARAM")
     if labels := subjects.attrs.get("labels", {}) | {k: v for k, v in labels.items() if v}:
         made["labels"] = labels
-    return Subjects.of(subjects, notes=[printable(note) for note in notes], id=ID, **made)
+    subjects.attrs = {"notes": [printable(note) for note in notes], "id": ID, **made}
+    return subjects
 
 
 def _said(tables: Sequence[pd.DataFrame], code: str, name: str) -> str:
@@ -239,7 +240,7 @@ def _follow_up(
     flag = records.resolve_flag(everything, flag, what, "event_flag")
     rows = in_population(everything, ids, left_out)
     rows = rows[measured(rows, None, what, left_out)]
-    rows = records.for_analysis(rows, flag, what, left_out)
+    rows = prefer_observed(records.for_analysis(rows, flag, what, left_out), what, left_out)
     _refuse_repeats(rows, what, "Set <event_flag> to the flag that marks the one to use.")
     if len(absent := ids[~ids.isin(rows[ID])]):
         raise InputError(

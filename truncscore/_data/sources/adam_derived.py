@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swald.plugin import unknown, warn
+from swald.plugin import listing, unknown, warn
 
 from ..._base.arguments import as_list
 from ..._base.notes import DataWarning
 from ..columns import count
 from .adam_records import ID, labels
 
-# Summaries of what was measured at the visit, and values at an assay's limit.
+# Values at an assay's limit, and summaries of what was measured.
 _LIMITS = frozenset({"HALFLLOQ", "HALFLLOD", "LLOQ", "LLOD", "ULOQ", "ULOD"})
-MEASUREMENTS = _LIMITS | {"AVERAGE", "MEAN", "MEDIAN", "GEOMEAN", "MINIMUM", "MAXIMUM"}
+_AVERAGES = frozenset({"AVERAGE", "MEAN", "MEDIAN", "GEOMEAN"})
+_EXTREMES = frozenset({"MINIMUM", "MAXIMUM"})
+MEASUREMENTS = _LIMITS | _AVERAGES | _EXTREMES
 # Values carried from another visit or made up by a rule. The list of DTYPEs is open to sponsors.
 _IMPUTATIONS = frozenset(
     {"LOCF", "BOCF", "BLOCF", "WOCF", "SOCF", "NOCB", "LOV", "BOC", "WOC", "BC", "WC"}
@@ -72,11 +74,79 @@ def warn_of_dropped(rows: pd.DataFrame, flag: str | None, what: str) -> None:
         )
 
 
-def prefer_derived(rows: pd.DataFrame, name: str, what: str, left_out: list[str]) -> pd.DataFrame:
-    """Let a summary stand for the rows that it summarises, and an imputation only fill a gap."""
+def _measured_range(rows: pd.DataFrame, what: str) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, its subject's least and greatest single measurement, or NaN if none."""
+    single = _types(rows, what).isin({"", *_LIMITS}).to_numpy()
+    by_subject = rows["AVAL"].where(single).groupby(rows[ID].to_numpy())
+    return by_subject.transform("min").to_numpy(), by_subject.transform("max").to_numpy()
+
+
+def _agree(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.isclose(values, others, rtol=1e-6, atol=0)
+
+
+def without_wider_extremes(
+    rows: pd.DataFrame, name: str, what: str, left_out: list[str]
+) -> pd.DataFrame:
+    """Leave out a visit's minimum and maximum rows, unless they summarise its own measurements.
+
+    They often hold the worst value of the whole trial. One that differs from the extreme of its
+    subject's rows shows that they do, and then none of them is a score at this visit.
+    """
+    types, values = _types(rows, what), rows["AVAL"].to_numpy()
+    is_extreme = types.isin(_EXTREMES).to_numpy() & ~np.isnan(values)
+    least, greatest = _measured_range(rows, what)
+    expected = np.where(types == "MINIMUM", least, greatest)
+    if not (is_extreme & ~np.isnan(expected) & ~_agree(values, expected)).any():
+        return rows
+    left_out.append(
+        f"{count(int(is_extreme.sum()), 'row')} ({_tally(types[is_extreme])}) that may cover "
+        "more than this visit"
+    )
+    with_score = rows[ID][~is_extreme & ~np.isnan(values)]
+    if (only_value := is_extreme & ~rows[ID].isin(with_score).to_numpy()).any():
+        warn(
+            f"{name} is missing for {count(rows[ID][only_value].nunique(), 'subject')} with only "
+            f"a minimum or maximum at the visit ({_tally(types[only_value])}). For other subjects "
+            "such rows differ from what was measured there. Set dtype to the DTYPEs to use, or "
+            "to none, to confirm or change this.",
+            DataWarning,
+        )
+    return rows[~is_extreme]
+
+
+def warn_of_wider_averages(rows: pd.DataFrame, name: str, what: str) -> None:
+    """An average of a visit's measurements lies within their range."""
+    types, values = _types(rows, what), rows["AVAL"].to_numpy()
+    nearest = np.clip(values, *_measured_range(rows, what))
+    outside = types.isin(_AVERAGES).to_numpy() & ~np.isnan(nearest) & ~_agree(values, nearest)
+    if outside.any():
+        subjects = rows[ID][outside].unique()
+        warn(
+            f"For {count(len(subjects), 'subject')} ({listing(subjects, 5)}), {name} is an "
+            f"average ({_tally(types[outside])}) that lies outside the values observed at the "
+            "visit. Set dtype to that DTYPE to confirm this, or to none for the observed values.",
+            DataWarning,
+        )
+
+
+def _ranks(types: pd.Series, chosen: frozenset[str] | None) -> np.ndarray:
+    """Of a subject's rows at a visit, those with the highest rank give the score."""
+    if chosen is None:
+        order = [_LIMITS, {""}, _EXTREMES, _AVERAGES]
+    else:
+        order = [_IMPUTATIONS, {"", *_LIMITS}, chosen - _IMPUTATIONS - _LIMITS]
+    ranks = {kind: rank for rank, kinds in enumerate(order, 1) for kind in kinds}
+    return types.map(ranks).to_numpy(int)
+
+
+def preferred(
+    rows: pd.DataFrame, chosen: frozenset[str] | None, name: str, what: str, left_out: list[str]
+) -> pd.DataFrame:
+    """Let a summary stand for the rows that it summarises, and other derived rows fill gaps."""
     types, present = _types(rows, what), rows["AVAL"].notna().to_numpy()
     imputed = types.isin(_IMPUTATIONS).to_numpy()
-    rank = np.where(imputed, 1, np.where(types.isin({"", *_LIMITS}), 2, 3)) * present
+    rank = _ranks(types, chosen) * present
     best = pd.Series(rank).groupby(rows[ID].to_numpy()).transform("max").to_numpy()
     keep = (rank == best) | ~present
     if not keep.all():
@@ -88,6 +158,16 @@ def prefer_derived(rows: pd.DataFrame, name: str, what: str, left_out: list[str]
             DataWarning,
         )
     return rows[keep]
+
+
+def prefer_observed(rows: pd.DataFrame, what: str, left_out: list[str]) -> pd.DataFrame:
+    """Leave out the derived rows of subjects who have an observed one."""
+    types = _types(rows, what)
+    is_derived = (types != "").to_numpy()
+    spare = is_derived & rows[ID].isin(rows[ID][~is_derived]).to_numpy()
+    if spare.any():
+        left_out.append(f"{count(int(spare.sum()), 'derived row')} ({_tally(types[spare])})")
+    return rows[~spare]
 
 
 def describe(rows: pd.DataFrame, what: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,9 +19,14 @@ from .frames import Source, check_ids, load
 
 
 def split_sheet(source: Any) -> tuple[Any, str | None]:
-    """Split ``adam.xlsx#ADTTE``, unless that is a file's own name."""
+    """Split ``adam.xlsx#ADTTE`` or ``adam.zip#data/adlb.csv``, unless that is a file's name."""
     if not isinstance(source, str | os.PathLike) or os.path.exists(source):
         return source, None
+    text = os.fspath(source)
+    # The names of folders, files and sheets may all hold a #.
+    for mark in reversed(list(re.finditer("#(?=.)", text))):
+        if os.path.isfile(text[: mark.start()]):
+            return Path(text[: mark.start()]), text[mark.end() :]
     name, _, sheet = Path(source).name.rpartition("#")
     return (Path(source).with_name(name), sheet) if name and sheet else (source, None)
 

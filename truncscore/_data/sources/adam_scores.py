@@ -17,6 +17,7 @@ from ..trial.history import LATE
 from . import adam_derived as derived
 from . import adam_records as records
 from .adam_records import ID, in_population, labels, sentence
+from .adam_text import warn_of_text_results, with_yes_or_no
 
 Columns = list[tuple[str, np.ndarray]]
 
@@ -50,6 +51,7 @@ def score_columns(
     dated: Dated,
 ) -> Columns:
     what, rows = f"the BDS data for {name}", _parameter(tables, name)
+    rows = with_yes_or_no(rows, name, what, notes)
     choice = replace(choice, flag=records.resolve_flag(rows, choice.flag, what, "analysis_flag"))
     if not labels(rows, "BASETYPE", what).any():
         if choice.basetype is not None:
@@ -202,8 +204,11 @@ def _score(
     dropped = records.for_analysis(rows[~keep], flag, what, [])
     rows = records.for_analysis(rows[keep], flag, what, left_out)
     rows = rows.assign(AVAL=records.numbers(rows["AVAL"], what).to_numpy())
+    if choice.types is None:
+        rows = derived.without_wider_extremes(rows, name, what, left_out)
+        derived.warn_of_wider_averages(rows, name, what)
     points = _distinct_timepoints(rows, what)
-    rows = derived.prefer_derived(rows, name, what, left_out)
+    rows = derived.preferred(rows, choice.types, name, what, left_out)
     used = _distinct_timepoints(rows, what)
     if len(points) > 1 and used:  # an average over them has no time point of its own
         raise InputError(
@@ -222,6 +227,7 @@ def _score(
         )
     if choice.types is None:
         derived.warn_of_dropped(dropped, flag, f"{what} at {where}")
+    warn_of_text_results(rows, found.index, name, what)
     if repeats := int(rows["AVAL"].notna().sum()) - len(found):
         left_out.append(f"{count(repeats, 'repeated row')} with the same value")
     note = (

@@ -14,7 +14,6 @@ from ..._base.arguments import as_list, as_names, finite_number
 from ..._base.notes import Notes
 from ..columns import count, yes_or_no
 from ..dates import days_since, refuse_dates
-from ..tables import Subjects
 from .frames import Source, as_numbers, check_ids, load
 from .schedules import columns_of, history_times, score_landmarks
 from .visit_baseline import baseline_rows, baseline_values, carry
@@ -85,7 +84,8 @@ def from_visits(
         A row per subject, under the index of their first row. It has the columns that are
         constant within subjects, ``<name>_base`` for those that vary, and ``<score>_base`` and
         ``<score>``. ``attrs["notes"]`` says what was picked and left out, and ``attrs["history"]``
-        maps the history columns to their times.
+        maps the history columns to their times. ``attrs`` also lets :func:`estimate` refuse a
+        wrong landmark. pandas drops it in a merge, so copy it to the merged frame.
 
     Raises
     ------
@@ -184,7 +184,8 @@ def from_visits(
     first_rows = frame.index[~frame[id].duplicated().to_numpy()]
     result.index = first_rows if first_rows.is_unique else pd.RangeIndex(len(result))
     made |= {"history": columns_of(earlier)} if earlier else {}
-    return Subjects.of(result, notes=list(map(printable, notes)), picked=picked, id=id, **made)
+    result.attrs = {"notes": list(map(printable, notes)), "picked": picked, "id": id, **made}
+    return result
 
 
 def _add_derived(
