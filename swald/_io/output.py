@@ -11,12 +11,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import InputError
+from .documents import check_document, read_start, too_deep, too_long_a_number
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # The newest version of any kind of JSON file. Each kind carries the one that last changed it.
 FORMAT_VERSION = 3
+MAX_RESULT_BYTES = 500_000_000
 PathLike = str | os.PathLike[str]
 
 
@@ -167,12 +169,9 @@ def read_result(path: PathLike) -> dict[str, Any]:
     ...     swald.read_result(f"{folder}/result.json") == result.to_dict()
     True
     """
-    try:
-        stored = json.loads(Path(path).read_bytes())
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {str(path)!r} as a JSON result: {error}.") from error
+    stored = _read_json(path)
     version = stored.get("format_version") if isinstance(stored, dict) else None
-    if not isinstance(version, int) or version < 1:
+    if type(version) is not int or version < 1:
         raise InputError(f"{str(path)!r} has no format_version. Give a file written by to_json.")
     if version > FORMAT_VERSION:
         raise InputError(
@@ -180,6 +179,26 @@ def read_result(path: PathLike) -> dict[str, Any]:
             f"{FORMAT_VERSION}. Upgrade swald."
         )
     return stored
+
+
+def _read_json(path: PathLike) -> Any:
+    name = f"JSON result {str(path)!r}"
+    raw = read_start(path, MAX_RESULT_BYTES + 1, name)
+    if len(raw) > MAX_RESULT_BYTES:
+        raise InputError(
+            f"The {name} is above the limit of {MAX_RESULT_BYTES / 1e6:,.0f} MB. Check that it is "
+            "the right file."
+        )
+    try:
+        document = json.loads(raw)
+    except (json.JSONDecodeError, UnicodeError) as error:
+        raise InputError(f"Cannot read {str(path)!r} as a JSON result: {error}.") from error
+    except RecursionError:
+        raise too_deep(name) from None
+    except ValueError as error:  # from Python's own limit on the digits of an integer
+        raise too_long_a_number(name) from error
+    check_document(document, name)
+    return document
 
 
 def _inert(cell: Any) -> Any:

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import codecs
+import re
 import tomllib
-from pathlib import Path
 from typing import Any
 
 from .._base.errors import InputError
+from .documents import MAX_DEPTH, check_document, read_start, too_deep, too_long_a_number
 from .output import PathLike
 
 _MOST_BYTES = 1_000_000
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+# The parser's time and memory grow with the square of the number of parts in a dotted key.
+_LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{MAX_DEPTH}}}", re.MULTILINE)
 
 
 def read_toml(
@@ -42,23 +46,7 @@ def read_toml(
     {'alpha': 0.025}
     """
     name = f"{kind} {str(path)!r}"
-    try:
-        with Path(path).open("rb") as handle:
-            raw = handle.read(_MOST_BYTES + 1)
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        stored = (
-            None
-            if len(raw) > _MOST_BYTES
-            else tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
-        )
-    except OSError as error:
-        raise InputError(f"Cannot open the {name}: {error.strerror}.") from error
-    except UnicodeError as error:
-        raise InputError(f"The {name} is not Unicode text. Save it as UTF-8.") from error
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"The {name} is not valid TOML: {error}.") from error
-    if stored is None:
-        raise InputError(f"The {name} is over 1 MB. Check that it is the right file.")
+    stored = _parse(_read_text(path, name), name)
     found = stored.get("format_version")
     if type(found) is not int or found < 1:
         raise InputError(f"The {name} must start with the line: format_version = {version}")
@@ -67,3 +55,29 @@ def read_toml(
             f"The {name} has format version {found}, newer than {version}. Upgrade swald."
         )
     return {key: value for key, value in stored.items() if keep_version or key != "format_version"}
+
+
+def _read_text(path: PathLike, name: str) -> str:
+    raw = read_start(path, _MOST_BYTES + 1, name)
+    if len(raw) > _MOST_BYTES:
+        raise InputError(f"The {name} is over 1 MB. Check that it is the right file.")
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return raw.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeError as error:
+        raise InputError(f"The {name} is not Unicode text. Save it as UTF-8.") from error
+
+
+def _parse(text: str, name: str) -> dict[str, Any]:
+    if _LONG_KEY.search(text):
+        raise too_deep(name)
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"The {name} is not valid TOML: {error}.") from error
+    except RecursionError:
+        raise too_deep(name) from None
+    except ValueError as error:  # from Python's own limit on the digits of an integer
+        raise too_long_a_number(name) from error
+    check_document(document, name)
+    return document
