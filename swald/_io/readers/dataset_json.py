@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,9 +16,14 @@ from . import limits
 from .decoding import decode
 from .formats import DATASET_JSON
 from .libraries import damaged, parsing
-from .numbers import LARGEST_EXACT
+from .numbers import LARGEST_EXACT, is_grouped, is_number
 from .records import RawColumn, RawTable, Request
 from .spelling import as_text, count
+
+_NUMERIC_TYPES = ("decimal", "float", "double", "integer")
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?")
+# JSON can spell half of a surrogate pair, which is no character and cannot be written out again.
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def read_dataset_json(path: Path, request: Request) -> RawTable:
@@ -27,6 +33,8 @@ def read_dataset_json(path: Path, request: Request) -> RawTable:
     with parsing(DATASET_JSON):
         document, end = json.JSONDecoder().raw_decode(text)
         about, described, rows = _parts(document)
+        if str(about.get("records")).isdecimal():
+            limits.check_shape(int(about["records"]), len(described))
         rows += [json.loads(line) for line in text[end:].split("\n") if line.strip()]
         limits.check_shape(len(rows), len(described))
         if about.get("records") not in (None, len(rows), str(len(rows))):
@@ -39,7 +47,10 @@ def read_dataset_json(path: Path, request: Request) -> RawTable:
                     f"Row {number} is not a list of {count(len(described), 'value')}, one for "
                     "each column. Export the data set again."
                 )
-        columns = list(map(_column, described, zip(*rows, strict=True)))
+        columns = [
+            _column(description, values, request.decimal)
+            for description, values in zip(described, zip(*rows, strict=True), strict=False)
+        ]
     return RawTable(columns, np.arange(1, len(rows) + 1), notes, guessed_encoding=guessed)
 
 
@@ -61,14 +72,21 @@ def _parts(document: Any) -> tuple[dict[str, Any], list[Any], list[Any]]:
     return groups[0], groups[0]["items"], list(groups[0].get("itemData") or [])
 
 
-def _column(about: dict[str, Any], values: Sequence[Any]) -> RawColumn:
+def _column(about: dict[str, Any], values: Sequence[Any], decimal: str | None) -> RawColumn:
     label = about.get("label")
-    return replace(_cells(about, values), label=label if isinstance(label, str) else "")
+    column = replace(_cells(about, values, decimal), label=label if isinstance(label, str) else "")
+    cells = column.values.tolist() if column.values.dtype == object else []
+    if _SURROGATE.search("".join([column.name, column.label, *cells])):
+        raise InputError(
+            f"Column {column.name!a} holds text that is not Unicode. Export the data set again."
+        )
+    return column
 
 
-def _cells(about: dict[str, Any], values: Sequence[Any]) -> RawColumn:
+def _cells(about: dict[str, Any], values: Sequence[Any], decimal: str | None) -> RawColumn:
     name, kinds = str(about["name"]), set(map(type, values)) - {type(None)}
-    is_text = about.get("dataType", about.get("type")) == "string"
+    data_type = about.get("dataType", about.get("type"))
+    is_text = data_type == "string"
     if kinds & {list, dict}:
         return RawColumn(name, np.empty(0), problem="holds lists, not single values")
     if not is_text and kinds <= {int, float}:
@@ -77,4 +95,23 @@ def _cells(about: dict[str, Any], values: Sequence[Any]) -> RawColumn:
             whole = float not in kinds and not np.isnan(array).any()
             return RawColumn(name, array.astype(np.int64) if whole else array)
     # Decimals and dates are stored as strings, and are read as a text file's are.
-    return RawColumn(name, np.array(list(map(as_text, values)), dtype=object), is_text)
+    cells = list(map(as_text, values))
+    if data_type in _NUMERIC_TYPES:
+        cells = _plain_numbers(cells, decimal or ".")
+    return RawColumn(name, np.array(cells, dtype=object), is_text)
+
+
+def _plain_numbers(cells: list[str], mark: str) -> list[str]:
+    """Write numbers with ``mark`` and without separators of thousands.
+
+    In the standard the decimal mark is the point, and a comma separates thousands. A column with
+    a number that breaks this rule is left as it is, so that its commas are not misread.
+    """
+    plain = []
+    for cell in map(str.strip, cells):
+        if _THOUSANDS.fullmatch(cell):
+            cell = cell.replace(",", "")
+        elif "," in cell and (is_number(cell) or is_grouped(cell)):
+            return cells
+        plain.append(cell.replace(".", mark) if mark != "." and is_number(cell) else cell)
+    return plain

@@ -41,10 +41,38 @@ def test_each_form_gives_the_same_table(read, form):
         (LINES.replace(", true", ""), "Row 1 is not a list of 5 values"),
         (LINES.replace("1e-300", '"<5"'), "'X', row 1 holds '<5'"),
         (LINES.replace("1e-300", "[1]"), "'X' holds lists"),
+        (LINES.replace("1e-300", "[" * 100_000 + "]" * 100_000), "damaged"),
+        (LINES.replace("1e-300", "9" * 400), "damaged"),
+        (LINES.replace("1e-300", "9" * 5000), "damaged"),
+        (LINES.replace("007", "M\\udcfcller"), "'ID'.* not Unicode"),
+        (json.dumps(ABOUT | {"records": 10**8}) + "\n[", "limit of 100,000,000 cells"),
         ('[{"X": 1}]', "not CDISC Dataset-JSON"),
         (json.dumps(ABOUT | {"records": 0}), "no rows of data"),
     ],
+    ids=lambda value: value[-25:],
 )
 def test_refusals(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content, "adsl.json", numeric="X")
+
+
+def decimals(*values):
+    columns = [{"name": "V", "dataType": "decimal", "targetDataType": "decimal"}]
+    return json.dumps(ABOUT | {"records": None, "columns": columns, "rows": [[v] for v in values]})
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"numeric": "V"}, {"numeric": "V", "decimal": ","}, {"decimal": "."}]
+)
+def test_a_comma_in_a_decimal_separates_thousands(read, options):
+    assert read(decimals("1,234", "987", "2,500"), **options)["V"].tolist() == [1234, 987, 2500]
+    table = read(decimals("-1,234,567.25", 0.5, "1.500", None, "NA"), **options)
+    np.testing.assert_array_equal(table["V"], [-1234567.25, 0.5, 1.5, np.nan, np.nan])
+
+
+@pytest.mark.parametrize(("other", "value"), [("1,5", 1.5), ("0,125", 0.125)])
+def test_decimal_commas_against_the_standard_need_the_option(read, other, value):
+    with pytest.raises(InputError, match="'V', row 1"):
+        read(decimals("1,234", other), numeric="V")
+    table = read(decimals("1,234", other), numeric="V", decimal=",")
+    assert table["V"].tolist() == [1.234, value]
