@@ -2,30 +2,23 @@
 
 from __future__ import annotations
 
-import bz2
-import gzip
-import lzma
 import tempfile
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
 
 from ..._base.errors import InputError
-from . import formats, limits
+from . import compression, formats, limits
 from .libraries import parsing
+from .r.frames import check_declared_shape
 from .records import Request
 from .sheets import choose_sheet
+from .zips import open_zip
 
-_STREAMS: dict[str, Callable[..., Any]] = {
-    formats.GZIP: gzip.open,
-    formats.BZIP2: bz2.open,
-    formats.XZ: lzma.open,
-}
-KINDS = (*_STREAMS, formats.ZIP)
-_BLOCK = 1 << 20
+KINDS = (formats.GZIP, formats.BZIP2, formats.XZ, formats.ZIP)
 
 
 @contextmanager
@@ -36,19 +29,24 @@ def unpacked(
     with tempfile.TemporaryDirectory() as folder:
         with parsing(kind), ExitStack() as stack:
             if kind == formats.ZIP:
-                archive = stack.enter_context(zipfile.ZipFile(path))
-                name, request = _member(archive, request, notes)
-                source = stack.enter_context(archive.open(name))
+                archive = stack.enter_context(open_zip(path))
+                member, request = _member(archive, request, notes)
+                name, declared = member.filename, member.file_size
+                blocks = compression.read_blocks(stack.enter_context(archive.open(member)))
             else:
-                name, source = path.stem, stack.enter_context(_STREAMS[kind](path))
+                file = stack.enter_context(path.open("rb"))
+                name, declared = path.stem, compression.declared_size(file, kind)
+                blocks = stack.enter_context(closing(compression.decompressed(file, kind)))
             # Only the endings of its name are kept, so that it cannot choose where it is written.
             endings = [end for end in PurePosixPath(name).suffixes[-2:] if end[1:].isalnum()]
             target = Path(folder, "unpacked" + "".join(endings)[-30:])
-            _copy(source, target)
+            _copy(blocks, declared, target)
         yield target, request
 
 
-def _member(archive: zipfile.ZipFile, request: Request, notes: list[str]) -> tuple[str, Request]:
+def _member(
+    archive: zipfile.ZipFile, request: Request, notes: list[str]
+) -> tuple[zipfile.ZipInfo, Request]:
     files = [
         member
         for member in archive.infolist()
@@ -73,15 +71,23 @@ def _member(archive: zipfile.ZipFile, request: Request, notes: list[str]) -> tup
     if files[position].flag_bits & 1:
         raise InputError("The archive is protected by a password. Unpack it first.")
     notes.append(f"Read {names[position]!r} from the archive.")
-    return names[position], request
+    return files[position], request
 
 
-def _copy(source: IO[bytes], target: Path) -> None:
-    """Count what comes out, since an archive can declare any size."""
-    block = source.read(_BLOCK)
-    limit, size = limits.most_bytes(formats.by_signature(block) or formats.TEXT), 0
+def _copy(blocks: Iterator[bytes], declared: int, target: Path) -> None:
+    """Check the size that is declared, and then count what comes out, which may be more."""
+    start = bytearray()
+    for block in blocks:
+        start += block
+        if len(start) >= compression.BLOCK:
+            break
+    kind = formats.by_signature(bytes(start)) or formats.TEXT
+    limit, size = limits.most_bytes(kind), 0
+    limits.check_bytes(declared, limit, "is cut short or damaged, or else expands to")
+    if kind == formats.R_DATA:
+        check_declared_shape(bytes(start))
     with target.open("wb") as file:
-        while block:
+        for block in chain([bytes(start)], blocks):
             size += len(block)
             limits.check_bytes(size, limit, "expands to at least")
             try:
@@ -92,4 +98,3 @@ def _copy(source: IO[bytes], target: Path) -> None:
                     f"Cannot unpack it into the temporary folder ({error.strerror}). Make room, "
                     "or set TMPDIR."
                 ) from error
-            block = source.read(_BLOCK)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -12,10 +11,11 @@ from typing import Any
 from . import limits
 from .formats import EXCEL
 from .header import Row, is_blank, span
-from .libraries import parsing, require
+from .libraries import damaged, parsing, require
 from .records import RawTable, Request
 from .sheets import choose_sheet, number_text, sheet_table
 from .spelling import as_text
+from .zips import open_zip
 
 UNCALCULATED = "#UNCALCULATED!"
 
@@ -42,10 +42,14 @@ def read_excel(path: Path, request: Request) -> RawTable:
 
 
 def _check_archive(path: Path) -> None:
-    with zipfile.ZipFile(path) as archive:
-        members = archive.infolist()
-    # zipfile reads no more than a member declares, so the declared sizes bind.
-    limits.check_bytes(sum(m.file_size for m in members), limits.MAX_WORKBOOK_BYTES, "expands to")
+    with open_zip(path) as archive:
+        # zipfile reads no more than a member declares, so the declared sizes bind.
+        size = sum(member.file_size for member in archive.infolist())
+        limits.check_bytes(size, limits.MAX_WORKBOOK_BYTES, "expands to")
+        # openpyxl skips a sheet whose name is damaged, and would read another in its place.
+        broken = archive.testzip()
+    if broken is not None:
+        raise damaged(EXCEL, f"its part {broken!r} fails its check")
 
 
 def _rows(sheet: Any, decimal: str | None, valueless: set[tuple[int, int]]) -> Iterator[Row]:

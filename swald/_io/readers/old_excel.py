@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import datetime
 import io
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,9 @@ from .libraries import parsing, require
 from .records import RawTable, Request
 from .sheets import choose_sheet, number_text, sheet_table
 from .spelling import as_text
+
+# A number format that counts hours, minutes or seconds past a day, such as [h]:mm.
+_ELAPSED = re.compile(r"\[(hh?|mm?|ss?)\]", re.IGNORECASE)
 
 
 def read_old_excel(path: Path, request: Request) -> RawTable:
@@ -55,13 +60,25 @@ def _rows(xlrd: Any, sheet: Any, decimal: str | None) -> Iterator[Row]:
 
 def _cell_text(xlrd: Any, book: Any, cell: Any, decimal: str | None) -> str:
     if cell.ctype == xlrd.XL_CELL_NUMBER:
-        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return number_text(cell.value, style and style.format_str, decimal)
+        return number_text(cell.value, _number_format(book, cell), decimal)
     if cell.ctype == xlrd.XL_CELL_DATE:
         try:
-            return as_text(xlrd.xldate_as_datetime(cell.value, book.datemode))
+            return as_text(_time(xlrd, book, cell))
         except OverflowError:
             return "#VALUE!"
     if cell.ctype == xlrd.XL_CELL_ERROR:
         return str(xlrd.error_text_from_code.get(cell.value, "#VALUE!"))
     return as_text(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
+
+
+def _number_format(book: Any, cell: Any) -> str:
+    style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+    return (style.format_str or "") if style else ""
+
+
+def _time(xlrd: Any, book: Any, cell: Any) -> object:
+    """Return a duration, a time of day or a date, as the same cell of an .xlsx workbook gives."""
+    if _ELAPSED.search(_number_format(book, cell)):
+        return datetime.timedelta(milliseconds=round(cell.value * 86_400_000))
+    moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+    return moment.time() if 0 <= cell.value < 1 else moment

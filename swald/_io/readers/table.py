@@ -25,7 +25,7 @@ from .labels import distinct_labels
 from .numbers import proven_marks
 from .old_excel import read_old_excel
 from .parquet import read_parquet
-from .r_data import read_r_data
+from .r.frames import read_r_data
 from .records import RawColumn, RawTable, Request
 from .spelling import tidy
 from .statistical import STATISTICAL, read_statistical

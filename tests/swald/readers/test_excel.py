@@ -139,3 +139,31 @@ def test_an_old_workbook_cut_short(old_workbook):
     old_workbook.write_bytes(old_workbook.read_bytes()[:1500])
     with pytest.raises(InputError, match="cut short or damaged"):
         swald.read_table(old_workbook)
+
+
+@pytest.mark.parametrize(
+    ("value", "number_format", "expected"),
+    [
+        (0.4375, "hh:mm", "10:30:00"),
+        (0, "hh:mm", "00:00:00"),
+        (1.25, "[h]:mm", "1 day, 6:00:00"),
+        (0.4375, "[h]:mm:ss", "10:30:00"),
+        (45000.5, "yyyy-mm-dd hh:mm", "2023-03-15 12:00:00"),
+    ],
+)
+def test_times_are_alike_in_both_formats(workbook, tmp_path, value, number_format, expected):
+    xlwt = pytest.importorskip("xlwt")
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("data")
+    sheet.write(0, 0, "t")
+    sheet.write(1, 0, value, xlwt.easyxf(num_format_str=number_format))
+    book.save(tmp_path / "trial.xls")
+    for path in (tmp_path / "trial.xls", workbook([("A2", number_format)], data=[["t"], [value]])):
+        assert swald.read_table(path)["t"].tolist() == [expected]
+
+
+def test_a_sheet_lost_to_damage_is_not_replaced_by_another(workbook, read):
+    content = workbook(final=DATA, interim=[["id", "y"], [1, 9]]).read_bytes()
+    before, _, after = content.rpartition(b"sheet1.xml")  # in the archive's list of its files
+    with pytest.raises(InputError, match="damaged"):
+        read(before + b"sheetX.xml" + after, "trial.xlsx", numeric="y")

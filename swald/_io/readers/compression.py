@@ -1,0 +1,108 @@
+"""Decompress gzip, bzip2 and xz files to their very end, and find the size that they declare.
+
+A file may be several streams in a row, as parallel compressors write. ``bz2.open`` and
+``lzma.open`` take a later stream that is damaged for the end of the file, so they are not used.
+"""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import lzma
+import os
+import struct
+import zlib
+from collections.abc import Generator, Iterator
+from typing import IO
+
+from .formats import BZIP2, GZIP, XZ
+
+BLOCK = 1 << 20
+# Deflate cannot shrink anything by more than this factor.
+_DEFLATE_RATIO = 1032
+_XZ_HEADER = _XZ_FOOTER = 12
+
+
+def read_blocks(file: IO[bytes] | gzip.GzipFile) -> Iterator[bytes]:
+    while block := file.read(BLOCK):
+        yield block
+
+
+def decompressed(file: IO[bytes], kind: str) -> Generator[bytes, None, None]:
+    """Yield the content of every stream in blocks. Anything else but padding raises an error."""
+    if kind == GZIP:
+        with gzip.open(file) as content:
+            yield from read_blocks(content)
+        return
+    pending = file.read(BLOCK)
+    while pending:
+        decoder = bz2.BZ2Decompressor() if kind == BZIP2 else lzma.LZMADecompressor(lzma.FORMAT_XZ)
+        while not decoder.eof:
+            if decoder.needs_input and not pending:
+                pending = file.read(BLOCK)
+                if not pending:
+                    raise EOFError("it ends in the middle of a compressed stream")
+            yield decoder.decompress(pending, BLOCK)
+            pending = b""
+        pending = _next_stream(file, decoder.unused_data)
+
+
+def _next_stream(file: IO[bytes], unused: bytes) -> bytes:
+    """Skip the zeros that may pad a stream, and return the start of what follows, if anything."""
+    start = unused.lstrip(b"\x00")
+    while not start:
+        block = file.read(BLOCK)
+        if not block:
+            break
+        start = block.lstrip(b"\x00")
+    return start
+
+
+def declared_size(file: IO[bytes], kind: str) -> int:
+    """Return a size that a sound file's content has at least, which is 0 if it declares none."""
+    end = file.seek(0, os.SEEK_END)
+    size = 0
+    if kind == GZIP and end > 4:
+        # That of the last stream, modulo 4 GiB. A file that is cut short has any number here.
+        size = int.from_bytes(_read_at(file, end - 4, 4), "little")
+        if size > _DEFLATE_RATIO * end:
+            size = 0
+    elif kind == XZ:
+        size = _xz_size(file, end)
+    file.seek(0)
+    return size
+
+
+def _read_at(file: IO[bytes], position: int, size: int) -> bytes:
+    file.seek(position)
+    return file.read(size)
+
+
+def _xz_size(file: IO[bytes], end: int) -> int:
+    """Add up the indexes of the streams, from the last one back to any padding or damage."""
+    total = 0
+    while end >= _XZ_HEADER + _XZ_FOOTER:
+        footer = _read_at(file, end - _XZ_FOOTER, _XZ_FOOTER)
+        index_size = 4 * (struct.unpack_from("<I", footer, 4)[0] + 1)
+        index_start = end - _XZ_FOOTER - index_size
+        if not footer.endswith(b"YZ") or index_start < _XZ_HEADER or index_size > BLOCK:
+            break
+        index = _read_at(file, index_start, index_size)
+        if zlib.crc32(index[:-4]) != int.from_bytes(index[-4:], "little"):
+            break
+        # After a marker and a count, each block has its stored size and the size of its content.
+        sizes = list(_variable_integers(index[:-4]))[2:]
+        total += sum(sizes[1::2])
+        end = index_start - sum(-(-stored // 4) * 4 for stored in sizes[0::2]) - _XZ_HEADER
+    return total
+
+
+def _variable_integers(data: bytes) -> Iterator[int]:
+    """Read numbers of seven bits a byte, lowest first. The eighth bit says that more follow."""
+    value = shift = 0
+    for byte in data:
+        value |= (byte & 0x7F) << shift
+        shift += 7
+        if byte < 0x80 or shift == 63:
+            yield value
+            value = shift = 0
