@@ -206,9 +206,9 @@ def estimate(
         except InputError as error:
             raise InputError(f"In the subgroup {name!r}: {error}") from error
     remarks = (
-        note for part in parts for note in part.notes if note.partition("': ")[2] not in fit.notes
+        note for part in parts for note in part._notes if note.partition("': ")[2] not in fit.notes
     )
-    return replace(fit, notes=(*fit.notes, *remarks), _subgroups=tuple(parts))
+    return replace(fit, _notes=(*fit._notes, *remarks), _subgroups=tuple(parts))
 
 
 def _fit(

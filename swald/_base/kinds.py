@@ -25,3 +25,7 @@ class SampleWarning(SwaldWarning):
 
 class PrecisionWarning(SwaldWarning):
     """Rounding or simulation error bears on the result."""
+
+
+class OutputWarning(SwaldWarning):
+    """A file was written in another format than its name suggests."""

@@ -60,7 +60,11 @@ def read_estimates(path: Path, reading: Mapping[str, Any], pooled: bool) -> Esti
     has_errors = "estimate" in roles and ("se" in roles or len(paired) == len(names))
     freedom: dict[str, Any] = {"names": names, "pooled": pooled}
     if has_errors and "df" in roles:
-        freedom["df"] = _read_df(path, roles.pop("df"), reading)
+        column = roles.pop("df")
+        # Programs for 0.1.0, which ignored df, may leave gaps in it beside a full covariance.
+        if pooled or (len(paired) < len(names) and table[column].notna().any()):
+            _refuse_empty_df(table[column], pooled)
+        freedom["df"] = _read_df(path, column, reading)
     elif pooled:
         raise InputError("--pooled needs estimates with their errors, and a column df. Add them.")
     if {"estimate", "se"} <= set(roles):
@@ -93,18 +97,30 @@ def read_estimates(path: Path, reading: Mapping[str, Any], pooled: bool) -> Esti
     return found
 
 
+def _refuse_empty_df(cells: pd.Series, pooled: bool) -> None:
+    if cells.hasnans:
+        remedy = "Give the degrees of freedom, or inf for a normal estimate."
+        if pooled:
+            remedy = "Give the degrees of freedom, which --pooled needs."
+        rows = listing(cells.index[cells.isna()])
+        raise InputError(f"Column {cells.name!r} is empty in row {rows}. {remedy}")
+
+
 def _read_df(path: Path, column: str, reading: Mapping[str, Any]) -> Floats:
     """R writes Inf for a normal estimate, and SAS Infty. An empty cell could be an oversight."""
     cells = read_table(path, text=["name", column], **reading)[column]
-    infinite = cells.str.strip().str.casefold().isin(_INFINITE).to_numpy()
     if cells.hasnans:
-        raise InputError(
-            f"Column {column!r} is empty in row {listing(cells.index[cells.isna()])}. Give the "
-            "degrees of freedom, or inf for a normal estimate."
+        warn(
+            f"Column {column!r} is empty in row {listing(cells.index[cells.isna()])}, so those "
+            "estimates are taken to be normal. Give their degrees of freedom, or inf to confirm.",
+            ReadingWarning,
         )
+    infinite = np.array([str(cell).strip().casefold() in _INFINITE for cell in cells])
     codes = [*reading.get("missing", ()), *cells[infinite]]
     numbers = read_table(path, text=["name"], numeric=[column], **{**reading, "missing": codes})
-    return np.where(infinite, np.inf, numbers[column].to_numpy(dtype=float))
+    return np.where(
+        infinite | cells.isna().to_numpy(), np.inf, numbers[column].to_numpy(dtype=float)
+    )
 
 
 def _is_correlation(matrix: Floats) -> bool:

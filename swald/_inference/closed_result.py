@@ -231,7 +231,7 @@ class ClosedTest(Displayable, Exportable):
         Parameters
         ----------
         path : path
-            It ends in ``.html`` or ``.docx``.
+            It ends in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
         title : str, optional
 
         Examples
@@ -276,7 +276,7 @@ class ClosedTest(Displayable, Exportable):
             self._family.need_estimates("Bounds need")
         return replace(
             self,
-            notes=(*self.notes, *notes),
+            notes=(*self.notes, *map(str, notes)),
             _phrases={**self._phrases, **(phrases or {})},
             _with_bounds=bounds or self._with_bounds,
         )

@@ -187,7 +187,7 @@ class SequentialTest(Displayable, Exportable):
         Parameters
         ----------
         path : path
-            It ends in ``.html`` or ``.docx``.
+            It ends in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
         title : str, optional
 
         Examples
@@ -221,7 +221,7 @@ class SequentialTest(Displayable, Exportable):
         'Per protocol.'
         """
         phrases = {**self._phrases, **(phrases or {})}
-        return replace(self, notes=(*self.notes, *notes), _phrases=phrases)
+        return replace(self, notes=(*self.notes, *map(str, notes)), _phrases=phrases)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per claim: its estimate at its latest ``look``, and its decision."""

@@ -89,8 +89,13 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, str | int) else str(value)
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, int):
+        return int(value)
+    # Not str(), which gives the name of an enumeration's member in place of its text.
+    return str.__str__(value) if isinstance(value, str) else str(value)
 
 
 def record(kind: str, fields: Mapping[str, Any]) -> dict[str, Any]:

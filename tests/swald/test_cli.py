@@ -79,3 +79,33 @@ def test_output_is_written_but_never_over_an_input(file, tmp_path):
     assert swald.read_result(tmp_path / "result.json") == printed
     for source in (file, graph):
         assert "is an input file" in refusal("test", file, "--graph", graph, "--output", source)
+
+
+@pytest.mark.parametrize("empty", ["", "NA"])
+def test_an_empty_df_column_leaves_the_estimates_normal(file, empty):
+    expected = run_json("test", file)
+    file.write_text(
+        f"name,estimate,df,uacr,egfr\negfr,2.1,{empty},-0.6,1\nuacr,-3.4,{empty},4,-0.6\n"
+    )
+    assert run_json("test", file) == expected
+    assert "'df'" in run("test", file).stderr
+    assert "--pooled" in refusal("test", file, "--pooled")
+
+
+def test_an_empty_df_cell_beside_a_covariance_is_normal_with_a_warning(file):
+    table = "name,estimate,df,uacr,egfr\negfr,2.1,7,-0.6,1\nuacr,-3.4,{},4,-0.6\n"
+    file.write_text(table.format("inf"))
+    expected = run_json("test", file)
+    file.write_text(table.format(""))
+    assert run_json("test", file) == expected
+    assert "'df' is empty in row" in run("test", file).stderr
+
+
+@pytest.mark.parametrize("name", ["report.pdf", "report.txt", "report"])
+def test_a_report_under_another_name_is_html_with_one_warning(file, tmp_path, name):
+    run("test", file, "--report", tmp_path / "report.html")
+    result = run("test", file, "--report", tmp_path / name)
+    assert (result.exit_code, result.stderr.count("Warning:")) == (0, 1)
+    assert name in result.stderr
+    assert (tmp_path / name).read_bytes() == (tmp_path / "report.html").read_bytes()
+    assert not run("test", file, "--report", tmp_path / "report.HTM").stderr

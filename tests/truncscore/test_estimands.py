@@ -10,7 +10,7 @@ from statsmodels.stats.proportion import confint_proportions_2indep
 
 import truncscore
 from swald import InputError, SwaldWarning
-from tests.commands import refusal, run_json
+from tests.commands import run_json
 from tests.shared import pbcseq, shared_file
 from truncscore._data.conditions import Condition
 from truncscore.scenarios import scenario
@@ -260,7 +260,6 @@ def test_the_command(tmp_path):
     )
     assert_allclose(found["cov"], expected.contrasts.cov)
     assert found["sweeps"][0]["kind"] == "tipping_map"
-    assert ".html or a .docx" in refusal(*command, "--report", tmp_path / "report.pdf")
 
 
 @pytest.mark.filterwarnings("ignore:.*set aside:swald.SwaldWarning")

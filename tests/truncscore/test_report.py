@@ -160,9 +160,11 @@ def test_refusals(tmp_path):
     found = fit(DATA)
     with pytest.raises(InputError, match="another estimate"):
         found.to_report(tmp_path / "r.html", fit(DATA[:900]).test("y > 0"))
-    with pytest.raises(InputError, match=r"\.docx"):
-        found.to_report(tmp_path / "r.doc", found.test("y > 0"))
     assert not list(tmp_path.iterdir())
+    test = found.test("y > 0")
+    with pytest.warns(swald.SwaldWarning, match=r"r\.doc.*HTML"):
+        found.to_report(tmp_path / "r.doc", test)
+    assert (tmp_path / "r.doc").read_text().startswith("<!DOCTYPE html>")
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,9 @@ A note's kind is the class of its warning. Code that needs to know one asks that
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+import warnings
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -91,6 +93,19 @@ class Notes:
     def caution(self, sentence: str) -> None:
         """Add a caution that is no warning, since it matters only to some claims."""
         self.items[Note(self.prefix + sentence, None, self.scope)] = None
+
+
+@contextmanager
+def collected(kind: type[SwaldWarning]) -> Iterator[list[str]]:
+    """A block whose warnings of this class are listed when it ends, and not issued."""
+    texts: list[str] = []
+    with warnings.catch_warnings(record=True, action="always", category=kind) as caught:
+        yield texts
+    for warning in caught:
+        if issubclass(warning.category, kind):
+            texts.append(str(warning.message))
+        else:
+            warnings.warn(warning.message, stacklevel=3)
 
 
 def score_topic(name: str) -> Hashable:

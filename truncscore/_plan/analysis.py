@@ -114,7 +114,7 @@ class Analysis(Displayable, Exportable):
         Parameters
         ----------
         path : path
-            It ends in ``.html`` or ``.docx``.
+            It ends in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
 
         Examples
         --------

@@ -27,7 +27,7 @@ from swald.plugin import (
 
 from .._base.arguments import as_list, finite_number
 from .._base.labels import Labels
-from .._base.notes import AssumptionWarning
+from .._base.notes import AssumptionWarning, Note
 from .._data.columns import find_label
 from .._data.covariates.design import Design
 from .._data.trial.scores import Score
@@ -56,15 +56,9 @@ _RESPONSE_STEPS = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Displayable, Exportable):
-    """The result of :func:`estimate`: jointly distributed estimates from one trial.
+    """The result of :func:`estimate`: jointly distributed estimates from one trial."""
 
-    Attributes
-    ----------
-    notes : tuple of str
-        Every warning, every score set aside, and every working model that was simplified.
-    """
-
-    notes: tuple[str, ...]
+    _notes: tuple[Note, ...]
     _trial: Trial
     _arms: tuple[ArmQuantities, ...]
     _settings: Settings
@@ -74,6 +68,11 @@ class Fit(Displayable, Exportable):
     _columns: pd.DataFrame = field(default_factory=pd.DataFrame)  # for the baseline table
     _labels: Labels = field(default_factory=Labels)
     _subgroups: tuple[Fit, ...] = ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every warning, every score set aside, and every working model that was simplified."""
+        return tuple(map(str, self._notes))
 
     @property
     def method(self) -> str:
@@ -409,7 +408,7 @@ class Fit(Displayable, Exportable):
         Parameters
         ----------
         path : path
-            It ends in ``.html`` or ``.docx``.
+            It ends in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
         test : ClosedTest or SequentialTest
             Of this fit's contrasts; over several looks, this is the latest.
         sweeps : list of Sweep or TippingMap, optional
@@ -599,10 +598,10 @@ class Fit(Displayable, Exportable):
     def _joined(self, export: Callable[..., swald.Estimates]) -> swald.Estimates:
         """A subgroup's influence functions are those of its own subjects, and 0 for the rest."""
         theirs = {note for fit in self._subgroups for note in fit.notes}
-        parts = [export(self._own_endpoints, [one for one in self.notes if one not in theirs])]
+        parts = [export(self._own_endpoints, [one for one in self._notes if one not in theirs])]
         if not self._subgroups:
             return parts[0]
-        parts += [export(fit._own_endpoints, fit.notes) for fit in self._subgroups]
+        parts += [export(fit._own_endpoints, fit._notes) for fit in self._subgroups]
         with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning):
             return swald.stack(*parts)  # the rows are known to be labelled alike
 

@@ -26,7 +26,7 @@ from swald.plugin import (
 )
 
 from .._base.arguments import as_list, finite_number
-from .._base.notes import AssumptionWarning, Note, UtilityWarning
+from .._base.notes import AssumptionWarning, UtilityWarning, collected
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -164,7 +164,12 @@ def sweep(
     # A search for the boundary meets borderline decisions by design.
     with warnings.catch_warnings(), reusing():
         warnings.simplefilter("ignore", swald.SwaldWarning)
-        scanned = {value: test_at(value) for value in grid}
+        scanned, mild = {}, []
+        for value in grid:
+            with collected(UtilityWarning) as cautions:
+                scanned[value] = test_at(value)
+            if cautions:
+                mild.append(value)
         for start, stop in itertools.pairwise(grid):
             above = scanned[stop].rejected
             for i in (scanned[start].rejected.to_numpy() != above.to_numpy()).nonzero()[0]:
@@ -180,17 +185,20 @@ def sweep(
     found = pd.DataFrame(changes, columns=["claim", "value", "shown_above"]).astype(
         {"value": float}
     )
-    return Sweep(parameter, scanned[grid[0]].alpha, found, _notes(scanned, table), table)
+    return Sweep(parameter, scanned[grid[0]].alpha, found, _notes(scanned, table, mild), table)
 
 
-def _notes(scanned: dict[float, swald.ClosedTest], table: pd.DataFrame) -> tuple[str, ...]:
+def _notes(
+    scanned: dict[float, swald.ClosedTest], table: pd.DataFrame, mild: Sequence[float]
+) -> tuple[str, ...]:
+    """``mild`` has the scanned values at which a terminal event counts in a claim's favour."""
     notes = common_notes([one.notes for one in scanned.values()])
     if se := table["adjusted_pvalue_se"].max():
         notes.append(f"Some p-values are simulated, with standard errors up to {se:.1e}.")
-    kinds = {v: {n.kind for n in one.notes if isinstance(n, Note)} for v, one in scanned.items()}
-    if mild := [f"{value:.4g}" for value in kinds if UtilityWarning in kinds[value]]:
+    if mild:
+        values = ", ".join(f"{value:.4g}" for value in mild)
         notes.append(
-            f"At {', '.join(mild)} the utility value is not unfavourable: a terminal event counts "
+            f"At {values} the utility value is not unfavourable: a terminal event counts "
             "in a utility claim's favour."
         )
     return tuple(notes)

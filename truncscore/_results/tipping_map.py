@@ -12,8 +12,19 @@ import numpy as np
 import pandas as pd
 
 import swald
-from swald.plugin import Block, Bullets, Displayable, Exportable, Heading, Table, record, reusing
+from swald.plugin import (
+    Block,
+    Bullets,
+    Displayable,
+    Exportable,
+    Heading,
+    Table,
+    printable,
+    record,
+    reusing,
+)
 
+from .._base.notes import AssumptionWarning, collected
 from .sweep import common_notes, grid_of
 
 if TYPE_CHECKING:
@@ -41,6 +52,7 @@ class TippingMap(Displayable, Exportable):
     notes: tuple[str, ...]
     _table: pd.DataFrame
     _axes: tuple[str, str]
+    _cautions: tuple[str, ...]  # the notes that warn of an assumption
 
     @property
     def conclusions(self) -> list[str]:
@@ -138,11 +150,16 @@ def tipping_map(
     if min(map(len, grids)) < 2:
         raise swald.InputError("A map needs at least two different shifts in each arm.")
     frames, notes = {}, []
-    with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning), reusing():
+    with (
+        warnings.catch_warnings(action="ignore", category=swald.SwaldWarning),
+        collected(AssumptionWarning) as warned,
+        reusing(),
+    ):
         for pair in itertools.product(*grids):
             result = test_at(*pair)
             frames[pair] = result.to_frame()[["estimate", "adjusted_pvalue", "rejected"]]
             notes.append(result.notes)
     table = pd.concat(frames, names=["control", "active"]).reset_index()
     common = tuple(common_notes(notes))
-    return TippingMap(parameter, result.alpha, common, table, axes)
+    cautions = tuple(note for note in common if printable(note) in warned)
+    return TippingMap(parameter, result.alpha, common, table, axes, cautions)

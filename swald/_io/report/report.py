@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..._base.errors import InputError
+from ..._base.errors import InputError, warn
+from ..._base.kinds import OutputWarning
 from ..._base.text import clinical_pvalues
 from ..display import Bullets, Table
 from ..output import PathLike, check_output, write_atomic
@@ -21,7 +22,7 @@ def check_report(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     Parameters
     ----------
     path : path
-        It ends in ``.html`` or ``.docx``.
+        It ends in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
     inputs : list of paths
         The files that were read.
 
@@ -31,9 +32,7 @@ def check_report(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     >>> check_report("report.html")
     """
     check_output(path, inputs)
-    if (suffix := Path(path).suffix.casefold()) not in (".html", ".docx"):
-        raise InputError(f"A report is a .html or a .docx file, not {str(path)!r}. Rename it.")
-    if suffix == ".docx" and find_spec("docx") is None:
+    if Path(path).suffix.casefold() == ".docx" and find_spec("docx") is None:
         raise InputError('A Word report needs python-docx. In a clone, run pip install ".[word]".')
 
 
@@ -68,12 +67,19 @@ class Report:
         ...     Report("Note", lambda: ["Nothing to add."]).write(f"{folder}/note.html")
         """
         check_report(path, inputs)
-        if Path(path).suffix.casefold() == ".html":
-            write_atomic(path, self.html())
-        else:
+        suffix = Path(path).suffix.casefold()
+        if suffix == ".docx":
             from .word import word
 
             write_atomic(path, word(self.title, self._gathered()))
+            return
+        write_atomic(path, self.html())
+        if suffix not in (".html", ".htm"):
+            warn(
+                f"The report {str(path)!r} was written as HTML, which its name does not say. End "
+                "the name in .html, or in .docx for a Word document.",
+                OutputWarning,
+            )
 
     def _gathered(self) -> list[Content]:
         with clinical_pvalues():

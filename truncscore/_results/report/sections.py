@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ import numpy as np
 import swald
 from swald.plugin import Bullets, Content, Heading, Picture, Report, method_content
 
-from ..._base.notes import AssumptionWarning
+from ..._base.notes import Note
 from .. import wording
 from ..plots import visits_height
 from ..sweep import Sweep
@@ -41,6 +42,17 @@ def _check(fit: Fit, test: Test) -> None:
                     f"The test has another estimate for {claim.Index!r} than this fit. Give the "
                     "fit that was tested; over several looks, the latest."
                 )
+
+
+def _claim_warnings(fit: Fit, test: Test) -> list[str]:
+    """Those of a test's notes with which the fit warns of its claims."""
+    claims = list(test.rejected.index)
+    with warnings.catch_warnings(action="ignore"):  # only how the claims are read is needed
+        try:
+            remarks, _ = fit._remarks(swald.closed_test(fit.contrasts, claims, test="holm"))
+        except swald.InputError:  # the fit did not make this test, so it left no notes there
+            return []
+    return [note for note in remarks if isinstance(note, Note) and note in test.notes]
 
 
 def _lead(fit: Fit, test: Test) -> str:
@@ -81,10 +93,8 @@ def _sensitivity(one: Sweep | TippingMap, called: dict[str, str]) -> Iterator[Co
             [],
         )
     yield Picture(lambda figure: one.plot(figure.add_subplot()), 3.4 if rest else 4.4, caption)
-    if not rest:
-        yield Bullets(
-            [note for note in one.notes if getattr(note, "kind", None) is AssumptionWarning]
-        )
+    if isinstance(one, TippingMap):
+        yield Bullets(one._cautions)
     yield from rest
 
 
@@ -100,7 +110,7 @@ def fit_report(
     """Without the list of what ``warned``, the notes say which of them did."""
     _check(fit, test)
     if warned is None:
-        warned = [note for note in (*fit.notes, *test.notes) if getattr(note, "kind", None)]
+        warned = [*(note for note in fit._notes if note.kind), *_claim_warnings(fit, test)]
 
     def content() -> Iterator[Content]:
         table, claimed = fit.to_frame(), claimed_words(fit, test)

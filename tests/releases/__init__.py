@@ -1,0 +1,1 @@
+"""A program for each release, which every later release must still run."""
