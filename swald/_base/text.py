@@ -8,14 +8,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-# Control characters and the bidirectional overrides, which a terminal would act on.
-_ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+# Control characters and the bidirectional overrides, which a terminal would act on; and the
+# surrogates, which stand for bytes that are not UTF-8 and which no output can hold.
+_ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 _CLINICAL = ContextVar("clinical", default=False)
 
 
 def printable(text: object) -> str:
-    r"""Spell out control characters, so that a label cannot steer a terminal.
+    r"""Spell out control characters and undecoded bytes, so that a label is safe to print.
 
     Parameters
     ----------

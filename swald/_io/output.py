@@ -46,6 +46,17 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         raise InputError(f"The folder {str(target.parent)!r} does not exist. Create it first.")
 
 
+def utf8(text: str, what: str) -> bytes:
+    """Encode text, which fails if it came from a command line or file name in another encoding."""
+    try:
+        return text.encode()
+    except UnicodeEncodeError as error:
+        excerpt = text[max(error.start - 20, 0) : error.end + 20]
+        raise InputError(
+            f"{what} holds a byte that is not UTF-8, in {excerpt!r}. Give it as UTF-8 text."
+        ) from None
+
+
 def write_atomic(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
     """Write a file whole or not at all, and never over one of ``inputs``.
 
@@ -67,11 +78,13 @@ def write_atomic(path: PathLike, content: str | bytes, inputs: Iterable[PathLike
     'whole'
     """
     check_output(path, inputs)
+    if isinstance(content, str):
+        content = utf8(content, f"The text for {str(path)!r}")
     target = Path(path)
     partial = target.with_name(f".{target.name}.{uuid.uuid4().hex}.partial")
     try:
         with partial.open("xb") as handle:
-            handle.write(content.encode() if isinstance(content, str) else content)
+            handle.write(content)
             handle.flush()
             os.fsync(handle.fileno())
         partial.replace(target)
@@ -231,4 +244,5 @@ def csv_text(frame: pd.DataFrame) -> str:
     ['arm,mean', "'=1+1,-2.0"]
     """
     safe = frame.astype(object).map(_inert).rename(columns=_inert)
-    return str(safe.to_csv(index=False, lineterminator="\n"))
+    text = str(safe.to_csv(index=False, lineterminator="\n"))
+    return text.encode(errors="backslashreplace").decode()  # spells out undecoded bytes

@@ -40,5 +40,6 @@ def hashes(files: Mapping[str, Path], frame: pd.DataFrame | None) -> dict[str, s
         with path.open("rb") as handle:
             found[name] = hashlib.file_digest(handle, "sha256").hexdigest()
     if frame is not None:
-        found["DataFrame"] = hashlib.sha256(frame.to_csv(lineterminator="\n").encode()).hexdigest()
+        text = frame.to_csv(lineterminator="\n")
+        found["DataFrame"] = hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()
     return found

@@ -11,7 +11,7 @@ from ..._base.errors import InputError, warn
 from ..._base.kinds import OutputWarning
 from ..._base.text import clinical_pvalues
 from ..display import Bullets, Table
-from ..output import PathLike, check_output, write_atomic
+from ..output import PathLike, check_output, utf8, write_atomic
 from .content import Content
 from .page import page
 
@@ -46,6 +46,9 @@ class Report:
 
     title: str
     content: Callable[[], Iterable[Content]]
+
+    def __post_init__(self) -> None:
+        utf8(str(self.title), "The title")
 
     def html(self) -> str:
         """Return the self-contained page."""
