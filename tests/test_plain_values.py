@@ -6,7 +6,7 @@ import pytest
 
 import swald
 import truncscore
-from tests.releases.checks import foreign_types
+from tests.releases.pins import foreign_types
 from tests.truncscore.trials import fit, make_trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::swald.SwaldWarning")
