@@ -15,7 +15,6 @@ import truncscore
 from .interface import command, error_of, flags, public_names
 
 CLAIMS = ["egfr > 0", "uacr < 0.05"]
-TRIAL_CLAIMS = ["y > 0", "event_free > -0.05"]
 ANALYZE = [
     *("truncscore", "analyze", "trial.csv", "--treatment", "a", "--time", "time"),
     *("--status", "status", "--landmark", 2, "--score", "y", "--observed", "r"),
@@ -88,7 +87,7 @@ def fit():
 
 def other_estimators():
     robust = trial_fit(covariates="x1 + x2", method="doubly-robust")
-    sweep = robust.tipping_points(TRIAL_CLAIMS[0], values=[-60, 60])
+    sweep = robust.tipping_points("y > 2.2", values=[-60, 60])
     return [trial_fit(method="naive").contrasts, robust.contrasts, robust.positivity, sweep.changes]
 
 
