@@ -209,7 +209,9 @@ def _read_json(path: PathLike) -> Any:
         )
     try:
         document = json.loads(raw)
-    except (json.JSONDecodeError, UnicodeError) as error:
+    except UnicodeError as error:
+        raise InputError(f"The {name} is not Unicode text. Save it as UTF-8.") from error
+    except json.JSONDecodeError as error:
         raise InputError(f"Cannot read {str(path)!r} as a JSON result: {error}.") from error
     except RecursionError:
         raise too_deep(name) from None

@@ -41,6 +41,9 @@ def read_dataset_json(path: Path, request: Request) -> RawTable:
             raise damaged(
                 DATASET_JSON, f"it declares {about['records']!r} rows and holds {len(rows)}"
             )
+        for number, description in enumerate(described, start=1):
+            if not isinstance(description, dict) or description.get("name") is None:
+                raise InputError(f"Column {number} has no name. Export the data set again.")
         for number, row in enumerate(rows, start=1):
             if not isinstance(row, list) or len(row) != len(described):
                 raise InputError(

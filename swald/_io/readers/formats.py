@@ -34,6 +34,7 @@ _REFUSED = {
     rb"\*\*COMPRESSED\*\*": (
         "a PROC CPORT file, which only SAS reads. Export it with the XPORT engine"
     ),
+    rb'(```|//).*\n\s*\{\s*"': "JSON below a comment or code fence. Delete its first line",
     rb"%PDF-": "a PDF document. Export the table as CSV",
     rb"7z\xbc\xaf|\x28\xb5\x2f\xfd": "compressed by 7-Zip or Zstandard. Unpack it",
     rb"(?s).{257}ustar *\x00": "a tar archive. Unpack it",

@@ -76,3 +76,16 @@ def test_decimal_commas_against_the_standard_need_the_option(read, other, value)
         read(decimals("1,234", other), numeric="V")
     table = read(decimals("1,234", other), numeric="V", decimal=",")
     assert table["V"].tolist() == [1.234, value]
+
+
+@pytest.mark.parametrize("column", [{"name": None}, {"dataType": "string"}, "ID"])
+def test_a_column_without_a_name(read, column):
+    document = ABOUT | {"columns": [*ABOUT["columns"][:4], column], "rows": ROWS}
+    with pytest.raises(InputError, match="Column 5 has no name"):
+        read(json.dumps(document), "adsl.json")
+
+
+@pytest.mark.parametrize("line", ["```json", "// exported on Monday"])
+def test_json_below_another_line_is_not_taken_for_csv(read, line):
+    with pytest.raises(InputError, match=r"JSON.*first line"):
+        read(f"{line}\n{WHOLE}", "adsl.json")

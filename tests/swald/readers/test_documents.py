@@ -61,3 +61,9 @@ def test_what_is_no_path(path):
         swald.read_result(path)
     with pytest.raises(InputError):
         read_toml(path, "plan")
+
+
+def test_a_result_saved_in_a_code_page(tmp_path):
+    (tmp_path / "r.json").write_text('{"format_version": 1, "title": "Müller"}', "cp1252")
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        swald.read_result(tmp_path / "r.json")

@@ -57,7 +57,7 @@ ROWS = st.tuples(
 
 @given(st.lists(ROWS, min_size=1, max_size=6), st.sampled_from([2, 3]))
 def test_what_rdata_writes_is_read_back(path, rows, version):
-    rdata = pytest.importorskip("rdata", "1.0")
+    rdata = pytest.importorskip("rdata")
     frame = pd.DataFrame(rows, columns=["n", "y", "arm"], index=range(1, len(rows) + 1))
     rdata.write_rds(path, frame.astype({"n": np.int32}), format_version=version)
     table = swald.read_table(path, numeric=["n", "y"], text="arm")
