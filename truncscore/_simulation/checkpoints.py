@@ -53,6 +53,31 @@ def stored_version(folder: str | os.PathLike[str] | None) -> int:
     return int(swald.read_result(manifest)["format_version"])
 
 
+def _read_manifest(file: Path) -> dict[str, Any]:
+    manifest = swald.read_result(file)
+    study = manifest.get("study", {})
+    if not (
+        isinstance(manifest.get("version"), str)
+        and isinstance(manifest.get("learners", {}), dict)
+        and isinstance(study, dict)
+        and isinstance(study.get("options", {}), dict)
+    ):
+        raise InputError(f"{str(file)!r} is damaged. Start the study again in another folder.")
+    return manifest
+
+
+def _read_batch(file: Path) -> dict[str, Any]:
+    batch = swald.read_result(file)
+    records = batch.get("records", [])
+    if not isinstance(records, list) or not all(map(_is_record, records)):
+        raise InputError(f"{str(file)!r} is damaged. Delete it, and its replicates are run again.")
+    return batch
+
+
+def _is_record(stored: Any) -> bool:
+    return isinstance(stored, dict) and all(isinstance(part, dict) for part in stored.values())
+
+
 def _only(options: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name in names}
 
@@ -106,7 +131,7 @@ class Checkpoint:
                 "learners": learners,
             }
             write_atomic(manifest, json.dumps(record("checkpoint", fields), indent=2))
-        stored = swald.read_result(manifest)
+        stored = _read_manifest(manifest)
         theirs, known = stored.get("study", {}), stored.get("learners", learners)
         # A learner is judged by its fingerprint, not by its description.
         ours = study | {"options": study["options"] | _only(theirs.get("options", {}), learners)}
@@ -129,7 +154,7 @@ class Checkpoint:
     def _check_by_rerunning(self, protocol: Protocol, learners: list[str]) -> None:
         """Release 0.1.0 knew a function by its name alone, so only its results can identify it."""
         for file in sorted(self.folder.glob("replicates-*.json"))[:1]:
-            batch = swald.read_result(file)
+            batch = _read_batch(file)
             stored, start = batch.get("records", [])[:_RERUN], batch.get("start", 0)
             _, found = run_batch(protocol, range(start, start + len(stored)))
             if not all(map(_alike, stored, found)):
@@ -145,7 +170,7 @@ class Checkpoint:
     def load(self, numbers: range) -> list[Record] | None:
         if not (file := self._file(numbers)).exists():
             return None
-        stored = swald.read_result(file)
+        stored = _read_batch(file)
         found = (stored.get("study"), stored.get("start"), len(stored.get("records", ())))
         if found != (self.fingerprint, numbers.start, len(numbers)):
             raise InputError(f"{str(file)!r} belongs to another study or batch. Delete it.")

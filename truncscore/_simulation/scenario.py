@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -19,10 +19,13 @@ if TYPE_CHECKING:
 _RESERVED = ("a", "x1", "x2", "time", "status", "event_free")
 
 
-def _check(owner: object, field: str, low: float = -math.inf, high: float = math.inf) -> None:
+def _check(owner: Any, field: str, low: float = -math.inf, high: float = math.inf) -> None:
     """Require numbers strictly between the limits, and store them as floats."""
     value = getattr(owner, field)
     several = isinstance(value, tuple | list)
+    declared = next(entry.type for entry in fields(owner) if entry.name == field)
+    if several and not str(declared).startswith("tuple"):
+        raise InputError(f"{type(owner).__name__}.{field} must be one number, not {value!r}.")
     values = value if several else [value]
     if not all(isinstance(one, Real) and low < float(one) < high for one in values):
         raise InputError(
