@@ -59,6 +59,19 @@ boundaries <- function() {
   function() rpact::getDesignGroupSequential(kMax = 5, alpha = 0.025, typeOfDesign = "asOF")
 }
 
+write_rds <- function() {
+  set.seed(1)
+  rows <- 10000
+  labels <- function() sample(paste("Week", 0:24), rows, replace = TRUE)
+  d <- data.frame(USUBJID = sprintf("01-%05d", seq_len(rows)), replicate(49, labels()))
+  d$AVAL <- runif(rows)
+  function() saveRDS(d, arguments[2])
+}
+
+read_rds <- function() {
+  function() readRDS(arguments[2])
+}
+
 work <- get(arguments[1])()
 invisible(work())
 cat(min(replicate(3, system.time(work())[["elapsed"]])), "\n")

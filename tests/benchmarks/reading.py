@@ -1,4 +1,4 @@
-"""Reading a 100 MB text file, beside pandas."""
+"""Reading a 100 MB text file beside pandas, and an .rds file beside R."""
 
 import tempfile
 from pathlib import Path
@@ -9,7 +9,7 @@ import pandas as pd
 import swald
 from truncscore.scenarios import scenario
 
-from .timing import duration, isolated
+from .timing import best, duration, isolated, r_seconds
 
 BYTES = 100_000_000
 
@@ -45,6 +45,25 @@ def theirs(path):
 
 
 def measure():
+    yield from measure_csv()
+    yield from measure_rds()
+
+
+def measure_rds():
+    """R writes the file, so the row needs R."""
+    work = "Reading a 10,000 × 51 `.rds` file, 50 columns of text"
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "trial.rds")
+        if r_seconds("write_rds", ["stats"], path) is None:
+            yield work, "not measured", "1 s", "R: not installed"
+            return
+        seconds = best(lambda: swald.read_table(path, text="USUBJID", numeric="AVAL"))
+        peer = r_seconds("read_rds", ["stats"], path)
+    comparison = f"R `readRDS`: {duration(peer)}; ours is **{seconds / peer:.1f}×** this"
+    yield work, duration(seconds), "1 s", comparison
+
+
+def measure_csv():
     shapes = {"mostly numbers": (trial, 0), "mostly quoted labels": (laboratory, 2)}
     for title, (make, quoting) in shapes.items():
         with tempfile.TemporaryDirectory() as folder:
