@@ -2,14 +2,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# There is a process for each core, so threads for linear algebra would only compete.
+PARALLEL_PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint docs notebooks test-install validate reproduce bench
+.PHONY: demo test test-system lint docs notebooks test-install validate reproduce bench
 
 demo: $(VENV)/.core
 	@$(BIN)/truncscore demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(PARALLEL_PYTEST)
+
+# The manual's pages, and the tests that start and kill processes.
+test-system: $(VENV)/.test
+	$(PARALLEL_PYTEST) -m system
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -30,6 +30,7 @@ MODULES = [
 ]
 
 
+@pytest.mark.system
 @pytest.mark.filterwarnings("ignore::swald.SwaldWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):

@@ -99,10 +99,12 @@ def test_a_wrong_option_stops_the_study_before_it_starts():
             truncscore.simulate(**options)
 
 
+@pytest.mark.system
 def test_two_local_workers_give_the_same_result(serial):
     assert truncscore.simulate(workers=2, **SMALL).to_json() == serial.to_json()
 
 
+@pytest.mark.system
 def test_a_killed_study_resumes_with_the_same_result(serial, tmp_path):
     with ExitStack() as stack:
         start(
@@ -134,6 +136,7 @@ def test_checkpoints_of_another_study_are_refused(tmp_path):
         truncscore.simulate(checkpoint=tmp_path, **options)
 
 
+@pytest.mark.system
 def test_a_dask_cluster_gives_the_same_result_though_a_worker_is_killed(serial, tmp_path):
     import distributed
 

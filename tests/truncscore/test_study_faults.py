@@ -80,6 +80,7 @@ def test_any_learner_is_studied_and_resumed(name, tmp_path, monkeypatch):
     assert study(tmp_path, **{role: LEARNERS[name]()}).to_json() == first.to_json()
 
 
+@pytest.mark.system
 def test_fingerprints_are_the_same_in_another_process():
     code = f"from {__name__} import *\nprint([fingerprint(make()) for make in LEARNERS.values()])"
     found = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
@@ -131,6 +132,7 @@ def test_a_learner_that_cannot_be_identified_or_sent(tmp_path):
         study(replicates=100, workers=2, score_model=learner)
 
 
+@pytest.mark.system
 def test_a_killed_local_worker():
     parent = os.getpid()
     learner = after(lambda x: x if os.getpid() == parent else os.kill(os.getpid(), signal.SIGTERM))
@@ -153,6 +155,7 @@ def scheduler(tmp_path):
         yield stack, process, address
 
 
+@pytest.mark.system
 def test_no_workers(scheduler, monkeypatch):
     monkeypatch.setattr(cluster, "IDLE_SECONDS", 1)
     with pytest.raises(swald.InputError, match="has had no workers"):
@@ -163,6 +166,7 @@ def test_no_workers(scheduler, monkeypatch):
     "change",
     ["swald.__version__ = '0.0.9'", "import truncscore._simulation.cluster as c; c.SOURCE = 'x'"],
 )
+@pytest.mark.system
 def test_a_worker_on_another_release(scheduler, tmp_path, change):
     stack, _, address = scheduler
     code = f"import swald; {change}; from distributed.cli.dask_worker import main; main()"
@@ -172,6 +176,7 @@ def test_a_worker_on_another_release(scheduler, tmp_path, change):
     assert not list(tmp_path.glob("kept/replicates*"))
 
 
+@pytest.mark.system
 def test_a_scheduler_that_dies(scheduler, monkeypatch):
     _, process, address = scheduler
     waiting, completed = threading.Event(), cluster._completed
