@@ -31,6 +31,8 @@ class Leverage:
     root: Floats
     columns: np.ndarray
 
+    imputed = False
+
     @classmethod
     def of(cls, design: Floats, clusters: np.ndarray, columns: np.ndarray) -> Leverage:
         """``clusters`` numbers the rows of the weighted ``design`` from 0."""
@@ -72,6 +74,12 @@ class Leverage:
         found = shifts.copy()
         found[:, self.columns] = np.linalg.solve(self.root, own.T).T
         return found
+
+    def restored_loadings(self, row: Floats) -> Floats:
+        """Clusters × coordinates: how each cluster's corrected residuals enter a combination."""
+        loading = self._loadings(row[None])[:, 0]
+        along = self.directions @ (loading / (np.linalg.norm(loading) or 1.0)) * self._stretch
+        return self._by_cluster(self.directions * along[:, None])
 
     def unseen(self, rows: Floats) -> Floats:
         """The share of each combination's variance that no residual can show."""

@@ -25,6 +25,7 @@ from .assemble import (
 from .grouped import event_counts, rows_are_groups
 from .leverage import Leverage
 from .rows import Used, check_clusters, located
+from .sampling_weights import allowing_for_weights
 from .scarcity import (
     EVENTS_IN_COX,
     EVENTS_IN_GLM,
@@ -43,7 +44,7 @@ from .statsmodels_results import (
     kind_of,
     read_coefficients,
 )
-from .statsmodels_scores import gee_shifts, row_shifts, weighted_design
+from .statsmodels_scores import gee_shifts, prior_weights, row_shifts, weighted_design
 
 if TYPE_CHECKING:
     from ..estimates import Estimates
@@ -120,15 +121,17 @@ def _estimates(result: Any, fit: Coefficients, ids: Any, errors: str) -> Estimat
         columns = np.flatnonzero(fitted_columns(result))
         design = weighted_design(result) if design is None else design
         leverage = Leverage.of(design[:, columns], subjects.codes, columns)
+        weights = prior_weights(result)
+        freedom = allowing_for_weights(leverage, design[:, columns], subjects.codes, weights)
         corrected = leverage.corrected(summed if plain is shifts else subjects.summed(plain))
-        found = robust_errors = with_influence(fit, corrected, subjects, leverage)
+        found = robust_errors = with_influence(fit, corrected, subjects, freedom)
         if errors == "model":
             found = with_own_errors(fit, summed, subjects)
             if clusters is None and len(summed) < len(shifts):
                 check_independent(found, robust_errors)
             return found
         if cov_type not in ("nonrobust", "robust"):  # a GEE's "robust" is its default, not a choice
-            found = with_influence(fit, summed, subjects, leverage)
+            found = with_influence(fit, summed, subjects, freedom)
             check_chosen(found, robust_errors, cov_type)
         check_leverage(found, fit.weights(), leverage)
     compare_errors(fit, found, shifts, "use errors='model'")

@@ -65,6 +65,19 @@ def gee_shifts(result: Any) -> tuple[Floats, Floats, Floats]:
     return _solved(bread, scores), robust, design
 
 
+def prior_weights(result: Any) -> Floats:
+    """The weight that the user gave each row of the design; for a GEE, its cluster's mean."""
+    model, kind = result.model, kind_of(result)
+    given = getattr(model, "var_weights" if kind == "GLM" else "weights", None)
+    weights = np.ones(len(model.endog))
+    if given is not None:
+        weights *= np.asarray(given, dtype=float)
+    if kind == "GEE":
+        for rows in model.group_indices.values():
+            weights[rows] = weights[rows].mean()
+    return weights
+
+
 def weighted_design(result: Any) -> Floats:
     """The design times the root of each row's information."""
     model, params, kind = result.model, np.asarray(result.params), kind_of(result)

@@ -21,8 +21,11 @@ D = D.assign(y=D.x + RNG.normal(size=len(D)) * D.w, b=RNG.integers(0, 2, len(D))
 D = D.assign(k=RNG.poisson(RNG.gamma(2, 1, len(D))))
 
 
-def by_the_book(design, residuals, clusters):
-    """CR2 and its df for each coefficient, with dense matrices, from a whitened fit."""
+def by_the_book(design, residuals, clusters, variances=1):
+    """CR2 and its df for each coefficient, with dense matrices, from a whitened fit.
+
+    ``variances`` are the true ones of its errors.
+    """
     bread = np.linalg.inv(design.T @ design)
     maker, columns = np.eye(len(design)) - design @ bread @ design.T, []
     for rows in (clusters == one for one in np.unique(clusters)):
@@ -31,7 +34,7 @@ def by_the_book(design, residuals, clusters):
         columns.append((rows, root @ design[rows] @ bread))
     shifts = np.array([residuals[rows] @ part for rows, part in columns])
     forms = np.array([maker[:, rows] @ part for rows, part in columns])
-    values = [np.linalg.eigvalsh(one @ one.T) for one in forms.transpose(2, 0, 1)]
+    values = [np.linalg.eigvalsh(one * variances @ one.T) for one in forms.transpose(2, 0, 1)]
     return shifts.T @ shifts, [one.sum() ** 2 / (one**2).sum() for one in values]
 
 
@@ -48,10 +51,39 @@ def test_the_default_is_bell_and_mccaffreys(kind, ids):
         mean = fit.predict()
         root = np.sqrt(mean * (1 - mean * (kind == "logit")))
         design, residuals = fit.model.exog * root[:, None], (fit.model.endog - mean) / root
-    cov, df = by_the_book(design, residuals, (D[ids] if ids else D.index).to_numpy())
+    clusters = (D[ids] if ids else D.index).to_numpy()
+    cov, df = by_the_book(design, residuals, clusters)
+    if kind == "wls":
+        df = np.minimum(df, by_the_book(design, residuals, clusters, D.w.to_numpy())[1])
     found = fitted(fit, id=ids)
     assert_allclose(found.cov, cov, rtol=1e-6)
     assert_allclose(found.df, df, rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["wls", "glm", "gee"])
+def test_sampling_weights_keep_the_level(kind):
+    """Two subjects in each arm weigh ten times as much, and all have the same variance."""
+    rows, trials = np.arange(100), 40_000
+    design, weights = sm.add_constant(rows % 2), np.where(rows < 4, 10.0, 1.0)
+    outcomes = np.random.default_rng(0).normal(size=(trials, 100))
+    model = {
+        "wls": sm.WLS(outcomes[0], design, weights=weights),
+        "glm": sm.GLM(outcomes[0], design, var_weights=weights),
+        "gee": sm.GEE(outcomes[0], design, groups=rows, weights=weights),
+    }[kind]
+    estimates = fitted(model.fit(), "x1", id=rows)
+    solver = np.linalg.solve(design.T * weights @ design, design.T * weights)
+    residual_maker = np.eye(100) - design @ solver
+    se = np.sqrt((outcomes @ residual_maker.T) ** 2 / residual_maker.diagonal() @ solver[1] ** 2)
+    assert estimates.se.item() == pytest.approx(se[0])
+    expected = by_the_book(design * weights[:, None] ** 0.5, outcomes[0], rows, weights)[1][1]
+    assert estimates.df.item() == pytest.approx(expected)
+    assert np.mean(outcomes @ solver[1] / se > stats.t.isf(0.025, estimates.df.item())) < 0.025
+
+
+def test_equal_weights_change_nothing():
+    plain, weighted = smf.ols("y ~ a + x", D).fit(), smf.wls("y ~ a + x", D, weights=7.0).fit()
+    assert_allclose(fitted(weighted).to_frame(), fitted(plain).to_frame())
 
 
 def test_a_gee_is_corrected_in_its_working_covariance():
