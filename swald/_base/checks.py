@@ -46,7 +46,7 @@ def check_choice(argument: str, value: str, choices: Collection[str]) -> str:
     return value
 
 
-def check_count(argument: str, value: Any, least: int) -> int:
+def check_count(argument: str, value: Any, least: int, most: int | None = None) -> int:
     """Return ``value`` as an int, or raise an error that names ``argument``.
 
     Parameters
@@ -55,6 +55,8 @@ def check_count(argument: str, value: Any, least: int) -> int:
     value : object
     least : int
         The smallest count allowed.
+    most : int, optional
+        The largest.
 
     Returns
     -------
@@ -69,6 +71,8 @@ def check_count(argument: str, value: Any, least: int) -> int:
     number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not number or not least <= value < 1e15 or value % 1:
         raise InputError(f"{argument} must be a whole number of at least {least}, not {value!r}.")
+    if most is not None and value > most:
+        raise InputError(f"{argument} can be at most {most:,}, not {int(value):,}. Ask for fewer.")
     return int(value)
 
 

@@ -23,10 +23,11 @@ from .._numerics.local.blockwise import allowing_for_unknown
 from .._numerics.local.choice import Test, local_test
 from .._numerics.local.rounding import Rounding
 from .._numerics.reference.base import Reference
-from .._numerics.reference.mixed import reference_of
+from .._numerics.reference.mixed import Sums, reference_of
 from .._numerics.reference.normal import NORMAL
 from .claims import Claim, parse_claim, positive_claims
 from .margins import at_margins
+from .sums import sums_with_fewer_df
 
 Claims = str | Iterable[str] | None
 Weights = ArrayLike | Mapping[str, float] | None
@@ -157,13 +158,41 @@ def _unspaced(text: object) -> str:
     return "".join(str(text).split())
 
 
-def standardize(estimates: Estimates, claims: Claims) -> Family:
+def listed_claims(estimates: Estimates, claims: Claims) -> list[str] | None:
+    """The claims as a list, not yet parsed; ``None`` stands for one claim on each estimate."""
     if not isinstance(estimates, Estimates):
         raise InputError(
             f"Expected swald.Estimates, not {type(estimates).__name__}. "
             "Build them with swald.Estimates(values, cov=...), or pass a fit's contrasts."
         )
-    parsed = _read_claims(claims, estimates._names)
+    if claims is None:
+        return None
+    texts: list[Any] = [claims]
+    if isinstance(claims, Iterable) and not isinstance(claims, str | set | frozenset | Mapping):
+        texts = list(claims)
+    if not texts or not all(isinstance(text, str) for text in texts):
+        raise InputError(f"claims must be a list of strings, such as ['{estimates.names[0]} > 0'].")
+    return texts
+
+
+def claim_labels(estimates: Estimates, texts: Sequence[str] | None) -> list[str]:
+    """The labels that the family will have, for checks that come before it is worked out."""
+    if texts is None:
+        return [f"{name} > 0" for name in estimates]
+    return [text.strip() for text in texts]
+
+
+def may_be_unrelated(estimates: Estimates, size: int) -> bool:
+    """Whether so many claims could be without any known correlation, and so without a limit."""
+    return size <= len(estimates) and bool(np.isnan(estimates._cov).any())
+
+
+def standardize(estimates: Estimates, claims: Claims) -> Family:
+    texts = listed_claims(estimates, claims)
+    if texts is None:
+        parsed = positive_claims(estimates._names)
+    else:
+        parsed = [parse_claim(text, estimates._names) for text in texts]
     rows = np.array([claim.coefficients * claim.sign for claim in parsed])
     precision = estimates._precision and estimates._precision.mapped(rows)
     bare = _from_pvalues(parsed, estimates)
@@ -182,7 +211,6 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
     if estimates._log_ratios:
         _check_ratio_margins(parsed, estimates)
     df, pools = estimates._df(rows), estimates._pools(rows)
-    reference = NORMAL if estimates._freedom is None else reference_of(df, pools)
     gaps = sign * (estimate - margin)
     if proportions and parts:
         se, cov = at_margins(parsed, gaps, cov, parts, proportions.corr)
@@ -190,6 +218,12 @@ def standardize(estimates: Estimates, claims: Claims) -> Family:
     # What is singular within a block is so with zeros between the blocks too, and nothing else is.
     corr = to_correlation(np.where(open_pairs := np.isnan(cov), 0.0, cov))
     rounding = Rounding.of(precision, np.sqrt(cov.diagonal()), corr)
+    reference: Reference = NORMAL
+    if (freedom := estimates._freedom) is not None:
+        sums: Sums = ()
+        if freedom.imputed:
+            sums = sums_with_fewer_df(freedom, rows / np.sqrt(cov.diagonal())[:, None], corr)
+        reference = reference_of(df, pools, sums)
     corr[open_pairs] = estimate[bare] = se[bare] = np.nan
     notes = (
         *_notes(estimates, rows),
@@ -226,17 +260,6 @@ def _from_pvalues(claims: list[Claim], estimates: Estimates) -> list[int]:
                 )
             found.append(row)
     return found
-
-
-def _read_claims(claims: Claims, names: tuple[str, ...]) -> list[Claim]:
-    if claims is None:
-        return positive_claims(names)
-    texts: list[Any] = [claims]
-    if isinstance(claims, Iterable) and not isinstance(claims, str | set | frozenset | Mapping):
-        texts = list(claims)
-    if not texts or not all(isinstance(text, str) for text in texts):
-        raise InputError(f"claims must be a list of strings, such as ['{names[0]} > 0'].")
-    return [parse_claim(text, names) for text in texts]
 
 
 def _check_ratio_margins(claims: list[Claim], estimates: Estimates) -> None:

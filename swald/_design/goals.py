@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._base.checks import Flags
 from .._base.errors import InputError
+from .._estimates.expressions import check_length
 
 Success = str | int | Callable[[pd.DataFrame], Any]
 Goal = Callable[[Flags], Flags]
@@ -18,6 +19,7 @@ Goal = Callable[[Flags], Flags]
 
 def _from_text(text: str, size: int) -> Goal:
     """Read ``"H1 and (H2 or H3)"``. The text is parsed, never run."""
+    check_length(text, "A success rule")
     names = {f"H{i + 1}": i for i in range(size)}
     problem = InputError(
         f"Cannot read the success rule {text!r}. Use 'any', 'all', one of the claims, or H1 to "

@@ -18,6 +18,7 @@ _WORD = re.compile(r"[^<>≥≤−()*/+-]+")
 # A name that was not found, with whatever it holds in square brackets.
 _NAME = re.compile(r"(?:\[[^\]]*\]|[^<>≥≤−()*/+-])+")
 _SAME_AS = {">=": ">", "≥": ">", "<=": "<", "≤": "<", "−": "-"}
+_MOST_CHARACTERS = 10_000
 
 
 class Token(NamedTuple):
@@ -37,8 +38,17 @@ def _longest_name(text: str, start: int, names: Sequence[str]) -> int | None:
     return found
 
 
+def check_length(text: str, what: str) -> None:
+    if len(text) > _MOST_CHARACTERS:
+        raise InputError(
+            f"{what} can have at most {_MOST_CHARACTERS:,} characters, and the one that begins "
+            f"{text[:30]!r} has {len(text):,}. Shorten it, or give its parts names of their own."
+        )
+
+
 def tokenize(text: str, names: Sequence[str]) -> Iterator[Token]:
     """Split ``text``. The longest name wins, but a bare number is always a number."""
+    check_length(text, "A claim or contrast")
     text = unicodedata.normalize("NFC", text)
     names = [unicodedata.normalize("NFC", name) for name in names]
     at = 0

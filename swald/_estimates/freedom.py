@@ -17,6 +17,10 @@ from .labels import positions
 class Freedom(Protocol):
     """Both methods take a row of coefficients for each combination."""
 
+    @property
+    def imputed(self) -> bool:
+        """Whether any of the variance is that between imputations."""
+
     def df(self, rows: Floats) -> Floats:
         """Infinite where the variance is as good as known."""
 
@@ -30,6 +34,8 @@ class Given:
 
     each: Floats
     pooled: bool = False
+
+    imputed = False
 
     def df(self, rows: Floats) -> Floats:
         return np.where(rows != 0, self.each, np.inf).min(axis=1)
@@ -45,6 +51,10 @@ class Mapped:
     inner: Freedom
     rows: Floats
 
+    @property
+    def imputed(self) -> bool:
+        return self.inner.imputed
+
     def df(self, rows: Floats) -> Floats:
         return self.inner.df(rows @ self.rows)
 
@@ -59,6 +69,10 @@ class Joined:
     parts: Sequence[Freedom | None]
     sizes: Sequence[int]
     covs: Sequence[Floats] | None
+
+    @property
+    def imputed(self) -> bool:
+        return any(part.imputed for part in self.parts if part is not None)
 
     def _split(self, rows: Floats) -> list[Floats]:
         return np.split(rows, np.cumsum(self.sizes)[:-1], axis=1)

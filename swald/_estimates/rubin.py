@@ -19,6 +19,8 @@ class Imputed:
     total: Floats
     complete: Sequence[Freedom | None]
 
+    imputed = True
+
     def df(self, rows: Floats) -> Floats:
         between, total = (((rows @ cov) * rows).sum(axis=1) for cov in (self.between, self.total))
         missing = (between / np.maximum(total, 1e-300)).clip(0, 1 - 1e-9)

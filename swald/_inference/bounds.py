@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from .._base.checks import Rng, check_alpha, check_choice
-from .._claims.family import Claims, Weights, standardize
+from .._claims.family import Claims, Weights, listed_claims, standardize
 from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
 from .._numerics.closure.partition import single_step
 from .._numerics.draws import Draws
 from .._numerics.local.choice import tests_with_bounds
+from .limits import check_intersection_limit
 
 
 def confidence_bounds(
@@ -56,11 +57,13 @@ def confidence_bounds(
     >>> swald.confidence_bounds(est, ["a > 0", "b < 0"])["bound"].round(3).tolist()
     [0.761, 1.239]
     """
-    alpha, family = check_alpha(alpha), standardize(estimates, claims)
-    check_choice("test", test, tests_with_bounds())
+    alpha, claims = check_alpha(alpha), listed_claims(estimates, claims)
+    stream = Draws.checked(draws, rng)
+    check_intersection_limit(estimates, claims, check_choice("test", test, tests_with_bounds()))
+    family = standardize(estimates, claims)
     family.need_estimates("Bounds need")
     weighted = Weighting.checked(family.labels, weights, None, weighting)
-    local = family.local_test(test, Draws.checked(draws, rng), weighted.form)
+    local = family.local_test(test, stream, weighted.form)
     local.check(len(family))
     everyone = np.ones(len(family), dtype=bool)
     multiple, se = single_step(local, family.corr, everyone, weighted.of(everyone), alpha)

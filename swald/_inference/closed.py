@@ -7,7 +7,7 @@ import numpy as np
 from .._base.checks import Rng, check_alpha
 from .._base.errors import warn
 from .._base.kinds import ClaimWarning, PrecisionWarning
-from .._claims.family import Claims, Family, Weights, standardize
+from .._claims.family import Claims, Family, Weights, listed_claims, standardize
 from .._claims.graph import Graph
 from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
@@ -16,6 +16,7 @@ from .._numerics.closure.tables import Closure, Problem
 from .._numerics.draws import Draws
 from .._numerics.local.choice import Test
 from .closed_result import ClosedTest, in_doubt
+from .limits import check_closure_limit
 from .wording import doubt_line, far_tail_lines, graph_cautions
 
 
@@ -82,9 +83,11 @@ def closed_test(
     >>> swald.closed_test(est).adjusted_pvalues.round(4).to_dict()
     {'a > 0': 0.0205, 'b > 0': 0.0446}
     """
-    alpha, family = check_alpha(alpha), standardize(estimates, claims)
-    weighted = Weighting.checked(family.labels, weights, graph, weighting)
+    alpha, claims = check_alpha(alpha), listed_claims(estimates, claims)
     stream = Draws.checked(draws, rng, reuse=True)
+    check_closure_limit(estimates, claims, test, weights, graph, weighting, null, solver)
+    family = standardize(estimates, claims)
+    weighted = Weighting.checked(family.labels, weights, graph, weighting)
     local = family.local_test(test, stream, weighted.form, null, solver)
     closure = close(Problem(local, family.z, family.corr, weighted, alpha, progress))
     stream.forget()

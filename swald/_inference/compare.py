@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from .._base.checks import as_seed
-from .._claims.family import Claims
+from .._claims.family import Claims, listed_claims
 from .._estimates.estimates import Estimates
 from .._io.display import Block, Bullets, Displayable, Heading, Table
 from .._io.output import Exportable, record
@@ -17,6 +17,9 @@ from .._numerics.local.choice import HOLM_CAUTION, Test, several
 from .closed import closed_test
 from .closed_blocks import discovery_lines
 from .closed_result import ClosedTest
+from .limits import check_closure_limit
+
+_LIMITING_OPTIONS = ("weights", "graph", "weighting", "null", "solver")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +114,9 @@ def compare_tests(
     {'signed-wald': True, 'holm': False, 'hommel': False, 'max-z': False}
     """
     options["rng"] = as_seed(options.get("rng", 0))
-    if claims is not None and not isinstance(claims, str | set):
-        claims = list(claims)
-    results = [closed_test(estimates, claims, alpha, test=one, **options) for one in several(test)]
+    claims, tests = listed_claims(estimates, claims), several(test)
+    limiting = {name: options[name] for name in _LIMITING_OPTIONS if name in options}
+    for local in tests:
+        check_closure_limit(estimates, claims, local, **limiting)
+    results = [closed_test(estimates, claims, alpha, test=local, **options) for local in tests]
     return Comparison({result.test: result for result in results})

@@ -11,13 +11,14 @@ import pandas as pd
 
 from .._base.checks import Rng
 from .._base.text import format_number
-from .._claims.family import Claims, Family, Weights, standardize
+from .._claims.family import Claims, Family, Weights, listed_claims, standardize
 from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
 from .._io.display import Block, Bullets, Displayable, Heading
 from .._io.output import Exportable, record
 from .._numerics.draws import Draws
 from .._numerics.local.base import LocalTest, evaluate_set
+from .limits import check_intersection_limit
 from .wording import claim_table, far_tail_lines, pvalue_text, reference_lines, weight_lines
 
 # An intersection test has no level of its own to state a warning at.
@@ -147,7 +148,9 @@ def intersection_test(
     >>> round(swald.intersection_test(est, ["a > 0", "b > 0"]).pvalue, 5)
     0.02048
     """
-    family, stream = standardize(estimates, claims), Draws.checked(draws, rng)
+    claims, stream = listed_claims(estimates, claims), Draws.checked(draws, rng)
+    check_intersection_limit(estimates, claims, "signed-wald")
+    family = standardize(estimates, claims)
     weighted = Weighting.checked(family.labels, weights, None, weighting)
     test = family.local_test("signed-wald", stream, weighted.form, null, solver)
     test.check(len(family))

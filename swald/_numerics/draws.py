@@ -12,6 +12,8 @@ from .projection.tolerances import SINGULAR
 
 _BLOCK = 2048
 _MOST_KEPT = 20_000_000
+# A thousand times the default, of draws and of simulated trials alike.
+MOST_DRAWS = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Draws:
 
     @classmethod
     def checked(cls, draws: int, rng: Rng, reuse: bool = False) -> Draws:
-        fresh = cls(check_count("draws", draws, 1000), as_seed(rng), reuse)
+        fresh = cls(check_count("draws", draws, 1000, MOST_DRAWS), as_seed(rng), reuse)
         return remembered(lambda: fresh, fresh)
 
     @property

@@ -76,3 +76,36 @@ def test_bad_input():
             swald.pool(given)
     with pytest.warns(swald.SwaldWarning, match="the same estimates"):
         swald.pool([first, first])
+
+
+def cancelling(size, seed=0):
+    """Five imputations that disagree most on the sum of a and b, which has little variance."""
+    within, rng = np.eye(size), np.random.default_rng(seed)
+    within[0, 1] = within[1, 0] = -0.9
+    shifts = 0.3 * np.array([-1.5, -0.5, 0, 0.5, 1.5])[:, None] * (np.arange(size) < 2)
+    values = rng.uniform(0.8, 1.2, size) + shifts + rng.normal(0, 0.05, (5, size))
+    return [Estimates(row, within, names=list("abcdefghijklmn")[:size]) for row in values]
+
+
+def test_a_joint_test_has_the_df_of_the_sum_that_it_rests_on():
+    pooled = swald.pool(cancelling(2))
+    df = pooled.contrast({"sum": (1 / pooled.se).to_dict()}).df.item()
+    assert df < 12 < 100 < pooled.df.min()
+    result = swald.closed_test(pooled)
+    expected = swald.intersection_test(Estimates(pooled.values, pooled.cov, df=df)).pvalue
+    assert_allclose(result.intersections["pvalue"], [expected, *result.pvalues])
+    assert "sum of negatively correlated claims" in " ".join(str(result).split())
+    typed = Estimates(pooled.values, pooled.cov, df=pooled.df)
+    for options in ({"test": "holm"}, {"test": "max-z"}, {"claims": ["a > 0", "b < 2"]}):
+        tables = (swald.closed_test(one, **options).intersections for one in (pooled, typed))
+        pd.testing.assert_frame_equal(*tables)
+
+
+@pytest.mark.parametrize("size", [4, 13])
+def test_the_df_of_a_sum_hold_in_every_intersection_that_has_it(size):
+    pooled = swald.pool(cancelling(size))
+    claims = [f"{name} > -1.5" for name in reversed(pooled.names)]
+    table = swald.closed_test(pooled, claims).intersections
+    for name, pvalue in table["pvalue"].iloc[: 15 if size == 4 else 1].items():
+        alone = swald.intersection_test(pooled, name.split(" & "))
+        assert pvalue == pytest.approx(alone.pvalue, rel=1e-6)

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 from contextlib import nullcontext
 
+import numpy as np
+
+from ..._base.checks import Floats
 from ..._base.errors import InputError
 from ..._base.reuse import reusing
+from ..local.base import LocalTest
 from ..local.signed_wald import MOST_PRUNED, MOST_SIFTED
 from .enumeration import enumeration
 from .shortcuts import hommel, step_down
@@ -33,10 +37,9 @@ ROUTES = {
 }
 
 
-def close(problem: Problem) -> Closure:
-    """Take the route that the test names."""
-    size, (name, most) = len(problem.z), problem.test.route(problem.corr, problem.weighting.equal)
-    problem.test.check(size)
+def _checked_route(test: LocalTest, corr: Floats, equal: bool) -> str:
+    size, (name, most) = len(corr), test.route(corr, equal)
+    test.check(size)
     if name == "enumeration" and size > most:
         raise InputError(
             f"With these weights, test or solver every intersection must be tested, which takes "
@@ -44,5 +47,17 @@ def close(problem: Problem) -> Closure:
             f"solver='qp' and equal weights (up to {MOST_PRUNED} claims) or weighting='shares' "
             f"(up to {MOST_SIFTED})."
         )
+    return name
+
+
+def check_closure_size(test: LocalTest, size: int, equal: bool) -> None:
+    """Refuse far too many claims, before their correlation is worked out."""
+    if size > MOST_PRUNED:  # from here on, a route depends on the correlation's shape alone
+        _checked_route(test, np.broadcast_to(1.0, (size, size)), equal)
+
+
+def close(problem: Problem) -> Closure:
+    """Take the route that the test names."""
+    name = _checked_route(problem.test, problem.corr, problem.weighting.equal)
     with reusing() if problem.test.repeats_itself else nullcontext():
         return ROUTES[name](problem)

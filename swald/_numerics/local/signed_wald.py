@@ -14,6 +14,7 @@ from ..draws import square_root
 from ..null.choice import LEAST_EIGENVALUE, check_size, refuse_exact, why_not_exact
 from ..null.distributions import tails_by_dimension
 from ..projection.solvers import project
+from ..reference.mixed import Mixed
 from .base import (
     DF_PER_CLAIM,
     MOST_ENUMERATED,
@@ -77,7 +78,13 @@ class SignedWald(LocalTest):
     def with_df(self) -> str:
         if self.reference.least.pooled:
             return "Intersections have a mixture of F."
-        return "Intersections have a mixture of Hotelling's T², with the least df of their claims."
+        line = "Intersections have a mixture of Hotelling's T², with the least df of their claims."
+        if isinstance(self.reference, Mixed) and self.reference.sums:
+            line += (
+                " Imputing leaves a sum of negatively correlated claims with fewer, down to "
+                f"{min(df for _, df in self.reference.sums):.3g}, and those count too."
+            )
+        return line
 
     @property
     def scales(self) -> bool:

@@ -18,24 +18,32 @@ from .base import Common, Reference
 from .normal import NORMAL
 from .student import Student
 
+# Sets of claims, each with the degrees of freedom of its sum.
+Sums = tuple[tuple[tuple[int, ...], float], ...]
+
 
 def _common(df: float, pooled: bool) -> Common:
     return NORMAL if df == math.inf else Student(float(df), pooled)
 
 
-def reference_of(df: Floats, pools: np.ndarray) -> Reference:
+def reference_of(df: Floats, pools: np.ndarray, sums: Sums = ()) -> Reference:
     """Claims with the same number above 0 in ``pools`` have one pooled variance."""
-    if df.min() == df.max() and (pools.min() == pools.max() or df[0] == math.inf):
+    alike = df.min() == df.max() and (pools.min() == pools.max() or df[0] == math.inf)
+    if alike and not sums:
         return _common(df[0], bool(pools[0]))
-    return Mixed(tuple(df.tolist()), tuple(pools.tolist()))
+    return Mixed(tuple(df.tolist()), tuple(pools.tolist()), sums)
 
 
 @dataclass(frozen=True)
 class Mixed:
-    """Each claim has its own t; arrays have the claims along their last axis."""
+    """Each claim has its own t; arrays have the claims along their last axis.
+
+    A joint test has the least degrees of freedom of its claims, and of the ``sums`` among them.
+    """
 
     df: tuple[float, ...]
     pools: tuple[int, ...]
+    sums: Sums = ()
 
     @cached_property
     def _df(self) -> Floats:
@@ -58,11 +66,17 @@ class Mixed:
         return self._each(NORMAL.log_quantile, t_tails.log_quantile, log_level)
 
     def within(self, members: np.ndarray) -> Reference:
-        return reference_of(self._df[members], np.array(self.pools)[members])
+        kept = np.arange(len(self.df))[members].tolist() if self.sums else []
+        sums = tuple(
+            (tuple(sorted(map(kept.index, claims))), df)
+            for claims, df in self.sums
+            if set(claims) <= set(kept)
+        )
+        return reference_of(self._df[members], np.array(self.pools)[members], sums)
 
     @property
     def least(self) -> Common:
-        return _common(min(self.df), False)
+        return _common(min(self.df + tuple(df for _, df in self.sums)), False)
 
     @property
     def most(self) -> Common:
@@ -75,9 +89,12 @@ class Mixed:
             if (rows := left & (masks & ~int(bits @ inside) == 0)).any():
                 yield _common(self._df[inside][0], True), np.flatnonzero(rows)
                 left &= ~rows
-        for df in sorted(set(self.df)):
+        for df in sorted({*self.df, *(df for _, df in self.sums)}):
             # The empty set falls to the last.
             holds = (masks & int(bits @ (self._df == df)) > 0) | (df == max(self.df))
+            for claims in (claims for claims, of_sum in self.sums if of_sum == df):
+                mask = int(bits[list(claims)].sum())
+                holds |= masks & mask == mask
             if (rows := left & holds).any():
                 yield _common(df, False), np.flatnonzero(rows)
                 left &= ~rows
