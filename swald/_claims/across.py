@@ -6,9 +6,8 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._base.checks import Floats, as_floats, check_covariance
+from .._base.checks import Floats
 from .._base.errors import InputError
 from .._base.kinds import SubjectWarning
 from .._estimates.estimates import Estimates
@@ -16,31 +15,24 @@ from .._estimates.stack import stack
 from .._numerics.draws import square_root
 from .._numerics.projection.tolerances import SINGULAR
 from .family import Family
+from .given_cov import standardized
 
 SOURCES = {
     "influence": "comes from the influence functions, matched by subject",
     "given": "is the one given",
     "increments": "is that of independent increments, at the information given",
 }
-# A given matrix may differ from a look's own correlation by rounding, and no more.
-_ROUNDING = 0.01
 
 
 def _rows(family: Family) -> Floats:
     return np.array([claim.coefficients * claim.sign for claim in family.claims])
 
 
-def _standardized(cov: Floats) -> Floats:
-    """An estimate without any variance, as without events, is tied to no other look."""
-    scale = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), np.inf))
-    return cov / np.outer(scale, scale)
-
-
 def _of_claims(cov: Floats, families: Sequence[Family]) -> Floats:
     from scipy.linalg import block_diag
 
     rows = block_diag(*map(_rows, families))
-    return _standardized(rows @ cov @ rows.T)
+    return standardized(rows @ cov @ rows.T)
 
 
 def _from_influence(looks: Sequence[Estimates], families: Sequence[Family]) -> Floats:
@@ -56,22 +48,9 @@ def _from_influence(looks: Sequence[Estimates], families: Sequence[Family]) -> F
     return found
 
 
-def _from_matrix(cov: ArrayLike, looks: Sequence[Estimates], families: Sequence[Family]) -> Floats:
-    names = [f"{name} at look {k}" for k, look in enumerate(looks, 1) for name in look]
-    matrix = as_floats(cov, "cov")
-    if matrix.shape != (len(names), len(names)):
-        raise InputError(
-            f"cov needs a row and a column for every estimate at look 1, then at look 2, and so "
-            f"on: {len(names)} in all, not shape {matrix.shape}."
-        )
-    corr, start = _standardized(check_covariance(matrix, names, "cov")), 0
-    for number, look in enumerate(looks, 1):
-        own = slice(start, start := start + len(look))
-        if (np.abs(corr[own, own] - _standardized(look._cov)) > _ROUNDING).any():
-            raise InputError(
-                f"cov contradicts the correlation within look {number}. Its order is every "
-                "estimate at look 1, then every estimate at look 2, and so on."
-            )
+def _from_correlation(
+    corr: Floats, looks: Sequence[Estimates], families: Sequence[Family]
+) -> Floats:
     se = np.concatenate([np.sqrt(look._cov.diagonal()) for look in looks])
     return _of_claims(corr * np.outer(se, se), families)
 
@@ -95,11 +74,14 @@ def _with_own_blocks(joint: Floats, families: Sequence[Family]) -> Floats:
 
 
 def across_looks(
-    looks: Sequence[Estimates], families: Sequence[Family], cov: ArrayLike | None
+    looks: Sequence[Estimates], families: Sequence[Family], given: Floats | None
 ) -> tuple[Floats | None, str]:
-    """Return it for look 1's claims, then look 2's, and so on; and a key of ``SOURCES``."""
-    if cov is not None:
-        return _with_own_blocks(_from_matrix(cov, looks, families), families), "given"
+    """Return it for look 1's claims, then look 2's, and so on; and a key of ``SOURCES``.
+
+    ``given`` is the user's correlation of the estimates, in the same order.
+    """
+    if given is not None:
+        return _with_own_blocks(_from_correlation(given, looks, families), families), "given"
     has_ids = [look._ids is not None for look in looks]
     if all(has_ids):
         return _with_own_blocks(_from_influence(looks, families), families), "influence"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from .._numerics.sequential.part import Part
 from .across import across_looks
 from .claims import positive_claims
 from .family import Claims, Family, Weights, standardize
+from .given_cov import read_cov
 from .graph import Graph
 from .schedule import Information, Schedule, Spend, read_schedule
 from .weighting import Weighting
@@ -42,6 +43,7 @@ class Looks:
     """Each look's family has the claims that are analysed then.
 
     ``across`` is the correlation of them all, or ``None`` for independent increments.
+    ``cautions`` are doubts about a covariance that was given.
     """
 
     labels: list[str]
@@ -49,6 +51,7 @@ class Looks:
     schedule: Schedule
     across: Floats | None = None
     source: str = "increments"
+    cautions: tuple[str, ...] = ()
 
     def rows(self, look: int, claims: Sequence[int]) -> np.ndarray:
         """Where some claims are in a look's family."""
@@ -114,9 +117,24 @@ class Looks:
             for block in blocks:
                 inside, relative, share = weighted_part(members & block, weights)
                 if share and len(self.schedule.looks_of(int(inside.argmax()))):
-                    own = None if relative is None else tuple(relative.round(14).tolist())
-                    pieces.append((Piece(tuple(np.flatnonzero(inside).tolist()), own), share))
+                    claims = tuple(np.flatnonzero(inside).tolist())
+                    pieces.append((Piece(claims, _without_round_off(relative)), share))
             yield members, pieces
+
+
+def _without_round_off(weights: Floats | None) -> tuple[float, ...] | None:
+    """Weights to 14 significant digits, so that intersections can share a piece."""
+    if weights is None:
+        return None
+    return tuple(float(f"{weight:.13e}") for weight in weights)
+
+
+def check_sequential_size(size: int) -> None:
+    if size > _MOST_CLAIMS:
+        raise InputError(
+            f"A sequential test takes at most {_MOST_CLAIMS} claims, not {size}. Test those "
+            "that can stop the trial, and keep a share of alpha for the rest."
+        )
 
 
 def sequential_options(
@@ -136,11 +154,7 @@ def sequential_options(
         )
     if weighting == "scale":
         raise InputError("Over several looks, weights are shares of alpha. Leave weighting out.")
-    if len(labels) > _MOST_CLAIMS:
-        raise InputError(
-            f"A sequential test takes at most {_MOST_CLAIMS} claims, not {len(labels)}. Test those "
-            "that can stop the trial, and keep a share of alpha for the rest."
-        )
+    check_sequential_size(len(labels))
     form = check_choice("weighting", weighting or "shares", ["shares"])
     local = local_test(test, NORMAL, draws, null, solver)
     local.check(len(labels))
@@ -192,6 +206,7 @@ def read_looks(
             "first. For a truncscore fit, give its contrasts."
         )
     texts = _claim_texts(looks, claims, information)
+    check_sequential_size(len(texts))
     schedule = read_schedule(information, spending, final, texts)
     if schedule.count != len(looks):
         raise InputError(
@@ -206,6 +221,6 @@ def read_looks(
         families.append(_family(look, number + 1, [texts[row] for row in rows]))
         for row, label in zip(rows, families[-1].labels, strict=True):
             labels[row] = label
-    found = Looks(labels, families, schedule)
-    across, source = across_looks(looks, families, cov)
-    return replace(found, across=across, source=source)
+    given, cautions = (None, []) if cov is None else read_cov(cov, looks)
+    across, source = across_looks(looks, families, given)
+    return Looks(labels, families, schedule, across, source, tuple(cautions))

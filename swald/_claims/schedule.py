@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 from .._base.checks import Floats, as_floats
 from .._base.errors import InputError, unknown
 from .._numerics.sequential.spending import LEAST_GROWTH, Spending
+from .shares import ambiguity_caution, read_shares
 
 Information = ArrayLike | Mapping[str, ArrayLike]
-Spend = str | Sequence[float] | Sequence[str] | Mapping[str, Any]
+Spend = str | Sequence[float | None] | Sequence[str] | Mapping[str, Any]
 _NAMED = re.compile(r"(hsd|power)\((.+)\)")
 _OBRIEN_FLEMING = "a function of O'Brien-Fleming type"
 _FORMS = ("obrien-fleming", "pocock", "hsd(-4)", "power(3)")
@@ -29,17 +30,23 @@ _MOST_INFORMATION, _MOST_LOOKS = 2.0, 20
 class Schedule:
     """``information`` is claims × looks, and NaN where a claim skips one.
 
-    Each claim's spending covers its own looks, and ``names`` says what it is.
+    Each claim's spending covers its own looks, and ``names`` says what it is. ``cautions`` say
+    how shares were read, where that is in doubt.
     """
 
     information: Floats
     spendings: tuple[Spending, ...]
     names: tuple[str, ...]
     final: bool = False
+    cautions: tuple[str, ...] = ()
 
     @property
     def count(self) -> int:
         return int(self.information.shape[1])
+
+    @property
+    def least_information(self) -> float:
+        return float(np.nanmin(self.information))
 
     @property
     def common(self) -> bool:
@@ -146,48 +153,33 @@ def _by_name(name: str, t: Floats) -> tuple[Floats, str]:
     )
 
 
-def _own_shares(given: Any, looks: np.ndarray, last: bool) -> tuple[Floats, str]:
-    shares = as_floats(given, "spending")
-    if shares.ndim != 1 or len(shares) <= looks.max(initial=0):
-        raise InputError("spending needs a name, such as 'pocock', or a share for every look.")
-    if not (np.diff(shares, prepend=0.0, append=1.0) >= 0).all():
-        raise InputError(
-            f"spending holds cumulative shares of alpha, which rise from 0 to 1, not "
-            f"{shares.tolist()}."
-        )
-    if shares[-1] < 1 and (last or len(shares) > looks.max(initial=0) + 1):
-        raise InputError(
-            f"The final look spends all that is left, so its share in spending is 1, not "
-            f"{shares[-1]:g}. If these are amounts of alpha, divide them by alpha."
-        )
-    if (shares[looks[:-1]] == 1).any():
-        raise InputError(
-            f"All of alpha is spent by look {(shares == 1).argmax() + 1}, so that is the final "
-            "look and no other can follow. Leave the later ones out."
-        )
-    return shares[looks], f"the cumulative shares {', '.join(f'{one:g}' for one in shares)}"
-
-
 def read_schedule(
     information: Information, spending: Spend, final: bool, labels: Sequence[str]
 ) -> Schedule:
     if not isinstance(final, bool | np.bool_):
         raise InputError(f"final must be True or False, not {final!r}.")
     table, each = read_information(information, labels), [spending] * len(labels)
+    is_common = False
     if isinstance(spending, Mapping):
         each = _for_each(spending, labels, "spending")
     elif isinstance(spending, list | tuple) and any(isinstance(x, str | list) for x in spending):
         each = _for_each({f"H{i + 1}": one for i, one in enumerate(spending)}, labels, "spending")
-    spendings, names = [], []
-    for row, given in zip(table, each, strict=True):
+    else:
+        is_common = True
+    spendings, names, cautions = [], [], []
+    for label, row, given in zip(labels, table, each, strict=True):
         looks = np.flatnonzero(~np.isnan(row))
         last = bool((row >= 1).any() or (final and not np.isnan(row[-1])))
+        ambiguous = False
         if isinstance(given, str):
             shares, name = _by_name(given, row[looks].clip(max=1))
         else:
-            shares, name = _own_shares(given, looks, last)
+            shares, planned, ambiguous = read_shares(given, looks, last, is_common)
+            name = f"the cumulative shares {', '.join(f'{share:g}' for share in planned)}"
         if last:
             shares[-1] = 1.0
+        if ambiguous:
+            cautions.append(ambiguity_caution(label, shares, looks))
         spendings.append(Spending(tuple(shares.tolist()), name == _OBRIEN_FLEMING))
         names.append(name)
-    return Schedule(table, tuple(spendings), tuple(names), bool(final))
+    return Schedule(table, tuple(spendings), tuple(names), bool(final), tuple(cautions))

@@ -113,11 +113,13 @@ def sequential_test(
     spending : str, list of float, or mapping
         ``"obrien-fleming"``, ``"pocock"``, Hwang–Shih–DeCani's as in ``"hsd(-4)"``, ``"power(3)"``,
         or cumulative shares of alpha. With ``test="holm"``, a mapping gives each claim its own.
+        A claim's shares count its own looks, or else have ``None`` for each look that it skips.
     final : bool
         The last look is the final one although its information is below 1, and spends what is
         left. That must not be decided by its results.
     cov : array_like, optional
-        The covariance or correlation of every estimate at look 1, then at look 2, and so on.
+        The covariance or correlation of every estimate at look 1, then at look 2, and so on. A
+        frame is matched by labels such as ``"egfr at look 1"``, or by pairs of a name and a look.
         Without it, influence functions are matched by subject if the looks have them, and
         otherwise increments are taken to be independent.
     test : {"signed-wald", "max-z", "holm"}
@@ -143,9 +145,10 @@ def sequential_test(
     >>> swald.sequential_test([first, second], information=[0.5, 1]).rejected_at.to_dict()
     {'a > 0': 1, 'b > 0': 2}
     """
-    alpha, read = check_alpha(alpha), read_looks(looks, claims, information, spending, final, cov)
+    alpha = check_alpha(alpha)
     with reusing():
         stream = Draws.checked(draws, rng, reuse=True)
+        read = read_looks(looks, claims, information, spending, final, cov)
         options = test, weights, graph, weighting, stream, null, solver
         local, weighted = sequential_options(read.labels, *options)
         if read.unrelated:

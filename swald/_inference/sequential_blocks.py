@@ -7,9 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.checks import Flags
+from .._base.errors import listing
 from .._base.text import format_number, format_pvalue
 from .._claims.across import SOURCES
 from .._io.display import Block, Bullets, Heading, Table
+from .._numerics.closure.tables import settle
+from .._numerics.local.base import weighted_part
 from .wording import reference_lines, weight_lines
 
 if TYPE_CHECKING:
@@ -22,29 +26,62 @@ _OVERSTATES = (
 )
 
 
+def _still_possible(result: SequentialTest) -> Flags:
+    """Which claims are not shown, and could be at a later look.
+
+    An intersection that has not crossed still can if a claim with weight in it has α left to
+    spend. So a claim may be shown after its own final look, or be lost before it.
+    """
+    closure, unfinished = result._closure, ~np.array(result._looks.schedule.finished)
+    crossed = settle(closure.pvalues[:, -1], result.alpha) <= result.alpha
+    possible = ~result.rejected.to_numpy()
+    for members in closure.members[~crossed]:
+        with_weight = weighted_part(members, result._weighting.of(members))[0]
+        if not (with_weight & unfinished).any():
+            possible &= ~members
+    return possible
+
+
+def _outlook(result: SequentialTest, possible: Flags) -> str:
+    """What can be claimed now, and what later."""
+    shown = result.rejected.to_numpy()
+    if result.final:
+        return "This was the final look."
+    if shown.all():
+        return "Every claim can be made now, so the trial may stop for efficacy."
+    now, rest, other = "Nothing can be claimed now.", "The claims", "claim"
+    if shown.any():
+        now = "What is shown can be claimed now, and stays shown."
+        rest, other = "The rest", "other claim"
+    if (shown | possible).all():
+        return f"{now} {rest} can still be shown at a later look."
+    if not possible.any():
+        return f"{now} No {other} can be shown at a later look, whatever its data."
+    labels = listing(result.rejected.index[possible], len(possible))
+    return f"{now} Only {labels} can still be shown at a later look."
+
+
 def conclusions(result: SequentialTest) -> list[str]:
     looks, sentences, early = result._looks, [], False
-    done = looks.schedule.finished
+    done, possible = looks.schedule.finished, _still_possible(result)
     for claim, (label, at) in enumerate(result.rejected_at.fillna(0).items()):
         words = str(label)
         for last in looks.schedule.looks_of(claim)[-1:]:
             family, row = looks.families[last], looks.rows(last, [claim])[0]
             words = family.in_words(row, False, result._phrases.get(family.claims[row].quantity))
             early |= bool(at and (at <= last or not done[claim]))
-        start = f"Shown at look {at}:" if at else f"Not shown{' yet' * (not result.final)}: that"
+        if at:
+            start = f"Shown at look {at}:"
+        elif possible[claim]:
+            start = "Not shown yet: that"
+        else:
+            start = "Not shown: that"
         pvalue = format_pvalue(result.adjusted_pvalues.iloc[claim], result.alpha)
         sentences.append(f"{start} {words} (adjusted p {'= ' * (pvalue[0] != '<')}{pvalue}).")
-    if result.final:
-        sentences.append("This was the final look.")
-    elif result.rejected.all():
-        sentences.append("Every claim can be made now, so the trial may stop for efficacy.")
-    else:
-        made = "What is shown can be claimed now, and stays shown. The rest"
-        sentences.append(
-            f"{made if result.rejected.any() else 'Nothing can be claimed now. The claims'} can "
-            "still be shown at a later look."
-        )
-    return sentences + [_OVERSTATES] * early
+    sentences.append(_outlook(result, possible))
+    if early:
+        sentences.append(_OVERSTATES)
+    return sentences
 
 
 def _number(value: float) -> str:

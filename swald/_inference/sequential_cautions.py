@@ -7,20 +7,26 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._base.checks import Flags
+from .._base.checks import Flags, Floats
 from .._base.errors import SwaldWarning
 from .._base.kinds import ClaimWarning, PrecisionWarning, SampleWarning, SubjectWarning
 from .._claims.graph import Graph
 from .._claims.looks import Looks
 from .._numerics.closure.tables import DOUBT
+from .._numerics.sequential.chain import FURTHEST, Chain, Stage
+from .._numerics.sequential.single import single
+from .._numerics.sequential.spending import LEAST_GROWTH, Spending
 from .sequential_closure import SequentialClosure
 from .wording import doubt_line, graph_cautions
 
 Caution = tuple[str, type[SwaldWarning] | None]
 # With fewer, the level can be off by some percent of alpha.
 FEW_DF = 20
-# Information overstated by this factor raises a level of 0.025 by up to a tenth.
-_MISMATCH = 1.2
+# Information is doubted if it is overstated by this factor between any two looks, or if what is
+# overstated raises the level by this share of α.
+_MISMATCH, _MOST_EXCESS = 1.2, 0.1
+# Up to this factor it is rounding, and the level is not worked out.
+_SLIGHT = 1.005
 # Chance and a changing variance can raise a squared standard error by this factor.
 _GROWTH = 1.5
 
@@ -31,20 +37,59 @@ def in_doubt(closure: SequentialClosure) -> Flags:
     return (low <= closure.alpha) & (closure.alpha < high)
 
 
+def _standard_errors(looks: Looks, claim: int) -> Floats:
+    """A claim's, at each of its own looks; NaN where it has only a p-value."""
+    numbers = looks.schedule.looks_of(claim)
+    return np.array([looks.families[k].se[looks.rows(k, [claim])[0]] for k in numbers])
+
+
+def _excess_level(stated: Floats, implied: Floats, spending: Spending, alpha: float) -> float:
+    """How much more than planned one claim has spent, if its information is in truth ``implied``.
+
+    Its boundaries are those of the ``stated`` information.
+    """
+
+    def stages(information: Floats) -> list[Stage]:
+        links = np.sqrt((information[:-1] / information[1:]).clip(max=1 - LEAST_GROWTH)).tolist()
+        return [single(links[:look]) for look in range(len(information))]
+
+    boundaries = Chain(stages(stated), spending, 1, -FURTHEST).roots(alpha, len(stated))
+    level = sum(
+        stage.given(boundaries[:look])(boundaries[look])[0]
+        for look, stage in enumerate(stages(implied))
+    )
+    return level - float(spending.spent(alpha)[-1])
+
+
+def _drift(looks: Looks, claim: int, alpha: float) -> Iterator[Caution]:
+    """Compare the information that is stated with what the standard errors imply, at all looks."""
+    numbers, se = looks.schedule.looks_of(claim), _standard_errors(looks, claim)
+    if looks.across is not None or len(numbers) < 2 or not (se > 0).all():
+        return
+    stated, implied = looks.schedule.information[claim, numbers], (se[0] / se) ** 2
+    overstated = stated / implied
+    mismatch = np.triu(np.divide.outer(overstated, overstated), 1)
+    first, second = np.unravel_index(mismatch.argmax(), mismatch.shape)
+    if mismatch.max() < _SLIGHT:
+        return
+    excess = _excess_level(stated, implied, looks.schedule.spendings[claim], alpha)
+    if mismatch.max() > _MISMATCH or excess > _MOST_EXCESS * alpha:
+        yield (
+            f"The standard errors of {looks.labels[claim]!r} at looks {numbers[first] + 1} and "
+            f"{numbers[second] + 1} put the ratio of their information at "
+            f"{implied[first] / implied[second]:.2f}, and the fractions at "
+            f"{stated[first] / stated[second]:.2f}. If the standard errors are right, the test is "
+            "liberal: give cov, or each claim its own information.",
+            ClaimWarning,
+        )
+
+
 def _links(looks: Looks, claim: int) -> Iterator[Caution]:
-    """Compare what the information says of neighbouring looks with what the estimates say."""
+    """Check that each look of a claim can have followed from the one before."""
     numbers, label = looks.schedule.looks_of(claim), looks.labels[claim]
-    se = [looks.families[k].se[looks.rows(k, [claim])[0]] for k in numbers]
-    t, where = looks.schedule.information[claim, numbers], looks.positions([claim])
+    se, where = _standard_errors(looks, claim), looks.positions([claim])
     for k in range(1, len(numbers)):
         pair, ratio = f"looks {numbers[k - 1] + 1} and {numbers[k] + 1}", (se[k] / se[k - 1]) ** 2
-        if looks.across is None and ratio * _MISMATCH < t[k - 1] / t[k]:
-            yield (
-                f"The standard errors of {label!r} at {pair} put the ratio of their information at "
-                f"{ratio:.2f}, and the fractions at {t[k - 1] / t[k]:.2f}. If the standard errors "
-                "are right, the test is liberal: give cov, or each claim its own information.",
-                ClaimWarning,
-            )
         link = 1.0 if looks.across is None else looks.across[where[k - 1], where[k]]
         # Few events can leave a probability with little or no variance at a look.
         sound = not any(
@@ -67,6 +112,8 @@ def _links(looks: Looks, claim: int) -> Iterator[Caution]:
 
 def cautions(looks: Looks, closure: SequentialClosure, graph: Graph | None) -> Iterator[Caution]:
     labels, alpha = np.array(looks.labels, dtype=object), closure.alpha
+    for note in (*looks.schedule.cautions, *looks.cautions):
+        yield note, ClaimWarning
     if (doubtful := labels[in_doubt(closure)]).size:
         yield doubt_line(doubtful), PrecisionWarning
     adjusted = closure.adjusted()[:, -1]
@@ -95,6 +142,7 @@ def cautions(looks: Looks, closure: SequentialClosure, graph: Graph | None) -> I
             None,
         )
     for claim, label in enumerate(looks.labels):
+        yield from _drift(looks, claim, alpha)
         yield from _links(looks, claim)
         for last in looks.schedule.looks_of(claim)[-1:]:
             pvalue = looks.families[last].pvalues[looks.rows(last, [claim])[0]]

@@ -72,11 +72,12 @@ def close(
     shares: dict[Piece, set[float]] = {}
     for piece, share in (pair for own in pieces for pair in own):
         shares.setdefault(piece, set()).add(share)
+    parts = {piece: looks.part(piece, test, alpha) for piece in shares}  # refused before any work
     tested, chains = {}, {}
     boundaries: dict[tuple[Piece, float], Boundaries] = {}
     with progress_bar("Testing intersections", len(shares), progress) as report:
         for piece, own in shares.items():
-            part, numbers = looks.part(piece, test, alpha), looks.schedule.looks_of(piece.claims[0])
+            part, numbers = parts[piece], looks.schedule.looks_of(piece.claims[0])
             chain = part.chain()
             found = [
                 part.observed(chain, k, *at_look(looks, look, piece, test))

@@ -51,6 +51,13 @@ class Part:
     spending: Spending
     alpha: float
 
+    def __post_init__(self) -> None:
+        if not self._squares and len(self.corrs) * self.size > MOST_DIMENSIONS:
+            raise InputError(
+                f"With test={self.test.name!r}, claims times looks can be at most "
+                f"{MOST_DIMENSIONS}. Use test='signed-wald' or 'holm'."
+            )
+
     @property
     def size(self) -> int:
         return len(self.corrs[0])
@@ -84,11 +91,6 @@ class Part:
         if self.size == 1 and links is not None:
             return single(links)
         if self.size == 1 or not self._squares:
-            if looks * self.size > MOST_DIMENSIONS:
-                raise InputError(
-                    f"With test={test.name!r}, claims times looks can be at most "
-                    f"{MOST_DIMENSIONS}. Use test='signed-wald' or 'holm'."
-                )
             if self.size == 1:
                 return maximum(self._joint(looks), self.discounts, _FIXED_POINTS, False)
             fewer = 4 if looks * self.size > _FEW_DIMENSIONS else 1

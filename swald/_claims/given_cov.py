@@ -1,0 +1,121 @@
+"""Read the covariance across looks that a user gives, and check it against the looks."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._base.checks import Floats, as_floats, check_covariance
+from .._base.errors import InputError, listing
+from .._estimates.estimates import Estimates
+from .._estimates.labels import as_pandas
+
+# A given matrix may differ from a look's own correlation by rounding, and no more.
+_ROUNDING = 0.01
+# A standard error in it may differ from a look's own by this share, as a bootstrap's does.
+_SE_TOLERANCE = 0.1
+_LABEL = re.compile(r".+ at look \d+", re.DOTALL)
+_ORDER = (
+    "Without labels such as {label!r}, its order is every estimate at look 1, then every estimate "
+    "at look 2, and so on."
+)
+
+
+class GivenCorrelation(NamedTuple):
+    """The correlation of look 1's estimates, then look 2's, and so on; and any doubts about it."""
+
+    corr: Floats
+    cautions: list[str]
+
+
+def standardized(cov: Floats) -> Floats:
+    """An estimate without any variance, as without events, is tied to no other look."""
+    scale = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), np.inf))
+    return cov / np.outer(scale, scale)
+
+
+def read_cov(cov: ArrayLike, looks: Sequence[Estimates]) -> GivenCorrelation:
+    keys = [(name, number) for number, look in enumerate(looks, 1) for name in look]
+    labels = [_label(*key) for key in keys]
+    cov, order = as_pandas(cov), _ORDER.format(label=labels[0])
+    matrix, cautions = as_floats(cov, "cov"), []
+    if matrix.shape != (len(keys), len(keys)):
+        raise InputError(
+            f"cov needs a row and a column for every estimate at look 1, then at look 2, and so "
+            f"on: {len(keys)} in all, not shape {matrix.shape}."
+        )
+    if isinstance(cov, pd.DataFrame):
+        axes = [axis for axis in (cov.index, cov.columns) if not isinstance(axis, pd.RangeIndex)]
+        positions = [_positions(axis, keys) for axis in axes]
+        if known := [rows for rows in positions if rows is not None]:
+            matrix = matrix[np.ix_(known[0], known[-1])]  # one labelled axis stands for both
+        elif axes:
+            cautions.append(
+                f"The labels of cov ({listing(axes[0], 3)}) do not say which estimate and look "
+                f"each row is, so it is read by position. {order}"
+            )
+    matrix = check_covariance(matrix, labels, "cov")
+    corr, start = standardized(matrix), 0
+    for number, look in enumerate(looks, 1):
+        block = slice(start, start + len(look))
+        if (np.abs(corr[block, block] - standardized(look._cov)) > _ROUNDING).any():
+            raise InputError(f"cov contradicts the correlation within look {number}. {order}")
+        start = block.stop
+    return GivenCorrelation(corr, cautions + _diagonal_cautions(matrix, looks, labels))
+
+
+def _label(name: Hashable, number: Hashable) -> str:
+    return f"{name} at look {number}"
+
+
+def _positions(axis: pd.Index, keys: Sequence[tuple[str, int]]) -> list[int] | None:
+    """Where each estimate and look is on an axis of cov, or ``None`` if its labels do not say."""
+    wanted = [_label(*key) for key in keys]
+    texts = [str(label) for label in axis]
+    readings = [texts]
+    if axis.nlevels == 2:
+        readings = [[_label(*pair) for pair in axis], [_label(*pair[::-1]) for pair in axis]]
+    elif sorted(texts) == sorted(name for name, _ in keys):
+        # Each name stands once for each of its looks, and these are taken to be in order.
+        numbers = {name: iter([k for other, k in keys if other == name]) for name in texts}
+        readings = [[_label(name, next(numbers[name])) for name in texts]]
+    for reading in readings:
+        if sorted(reading) == sorted(wanted):
+            return [reading.index(label) for label in wanted]
+    if all(_LABEL.fullmatch(text) for text in texts):
+        lacking = [label for label in wanted if label not in texts]
+        raise InputError(
+            f"cov has no row and column labelled {listing(lacking)}. Use the names of the "
+            "estimates, and count the looks from 1."
+        )
+    return None
+
+
+def _diagonal_cautions(
+    matrix: Floats, looks: Sequence[Estimates], labels: Sequence[str]
+) -> list[str]:
+    """The standard errors of the looks in another order are refused, and any others doubted."""
+    if np.allclose(matrix.diagonal(), 1):
+        return []
+    rows = np.flatnonzero([name not in look._pvalues for look in looks for name in look])
+    given = np.sqrt(matrix.diagonal())[rows]
+    se = np.concatenate([look.se for look in looks])[rows]
+    differs = ~np.isclose(given, se, rtol=_SE_TOLERANCE, atol=0)
+    if not differs.any():
+        return []
+    first = differs.argmax()
+    problem = (
+        f"The diagonal of cov gives {labels[rows[first]]!r} a standard error of "
+        f"{given[first]:.4g}, and the look gives {se[first]:.4g}."
+    )
+    order = _ORDER.format(label=labels[0])
+    if np.allclose(np.sort(given), np.sort(se), rtol=_SE_TOLERANCE, atol=0):
+        raise InputError(f"{problem} It has the right standard errors in another order. {order}")
+    return [
+        f"{problem} Only the correlations of cov are used: check that it is the right one. {order}"
+    ]
