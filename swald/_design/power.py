@@ -19,11 +19,12 @@ from .._estimates.estimates import Estimates
 from .._inference.wording import weight_lines
 from .._io.display import Block, Bullets, Displayable, Heading, Table
 from .._io.output import Exportable, record
-from .._numerics.draws import Draws
+from .._numerics.draws import MOST_DRAWS, Draws
 from .._numerics.local.choice import HOLM_CAUTION, Test, several
+from .cautions import warn_of_small_trial
 from .goals import Success, as_goal, describe
 from .looks import SequentialDesign, planned
-from .trials import Design, check_subjects
+from .trials import Design, check_subjects, planned_claims
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -181,11 +182,15 @@ class Power(Displayable, Exportable):
         return rows.iloc[0]
 
 
-def freedom_lines(family: Family, growth: Sequence[float]) -> list[str]:
+def freedom_lines(family: Family, growth: Sequence[float], sequential: bool) -> list[str]:
     if np.isinf(family.df).all():
         return []
     line = "Each trial estimates its standard errors, with the degrees of freedom given."
-    return [line + " These, plus 2, grow in proportion to n." * (set(growth) != {1.0})]
+    if sequential:
+        line += " These, plus 2, grow in proportion to n and to the information."
+    elif set(growth) != {1.0}:
+        line += " These, plus 2, grow in proportion to n."
+    return [line]
 
 
 def power(
@@ -243,10 +248,11 @@ def power(
     >>> round(swald.power(effects).probability("all"), 2)
     0.76
     """
-    alpha, family = check_alpha(alpha), standardize(estimates, claims)
-    weighted = Weighting.checked(family.labels, weights, graph, weighting)
+    alpha, claims = check_alpha(alpha), planned_claims(estimates, claims)
     stream = Draws.checked(draws, rng, True)
-    replicates = check_count("replicates", replicates, 100)
+    replicates = check_count("replicates", replicates, 100, MOST_DRAWS)
+    family = standardize(estimates, claims)
+    weighted = Weighting.checked(family.labels, weights, graph, weighting)
     sizes, growth = [np.nan], [1.0]
     if n is not None or reference_n is not None:
         if reference_n is None:
@@ -262,11 +268,11 @@ def power(
         names, goals = [*names, "success"], [*goals, as_goal(success, family.labels)]
     schedule, rows, stops, described = planned(information, spending, family.labels), [], [], {}
     for one in several(test):
-        design = Design(one, family, weighted, alpha, stream, progress)
+        design = Design(one, estimates, claims, family, weighted, alpha, stream, progress)
         local = design.checked(bool(schedule))
         looks = SequentialDesign(design, schedule) if schedule else None
-        further = looks.lines(min(growth)) if looks else freedom_lines(family, growth)
-        described[local.name] = weight_lines(weighted, local) + further
+        lines = weight_lines(weighted, local) + (looks.lines() if looks else [])
+        described[local.name] = lines + freedom_lines(family, growth, bool(looks))
         for size, factor in zip(sizes, growth, strict=True):
             keys = [{"test": local.name, "n": size, "goal": name} for name in names]
             if looks is None:
@@ -290,6 +296,7 @@ def power(
     notes = {
         line if alike else f"{name}: {line}": None for name in described for line in described[name]
     }
+    notes |= dict.fromkeys(warn_of_small_trial(design, schedule, min(growth)))
     return Power(
         alpha,
         replicates,

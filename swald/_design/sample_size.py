@@ -17,11 +17,12 @@ from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
 from .._io.display import Block, Displayable
 from .._io.output import Exportable, record
-from .._numerics.draws import Draws
+from .._numerics.draws import MOST_DRAWS, Draws
 from .._numerics.local.choice import Test
+from .cautions import warn_of_small_trial
 from .goals import Success, as_goal, describe
 from .looks import SequentialDesign, planned
-from .trials import Design, check_subjects
+from .trials import Design, check_subjects, planned_claims
 
 _MOST_SUBJECTS = 1e9
 
@@ -136,29 +137,31 @@ def sample_size(
     >>> swald.sample_size(effect, reference_n=100, multiple_of=10).n
     170
     """
-    alpha, family = check_alpha(alpha), standardize(estimates, claims)
+    alpha, claims = check_alpha(alpha), planned_claims(estimates, claims)
     if not isinstance(power, float) or not alpha < power < 1:
         raise InputError(f"power must lie between alpha and 1, such as 0.9, not {power!r}.")
     base, unit = (
         check_subjects("reference_n", reference_n),
         check_count("multiple_of", multiple_of, 1),
     )
-    replicates, stream = check_count("replicates", replicates, 100), Draws.checked(draws, rng, True)
+    replicates = check_count("replicates", replicates, 100, MOST_DRAWS)
+    stream, family = Draws.checked(draws, rng, True), standardize(estimates, claims)
     goals = [as_goal(success, family.labels)]
     weighted = Weighting.checked(family.labels, weights, graph, weighting)
-    design = Design(test, family, weighted, alpha, stream, progress)
+    design = Design(test, estimates, claims, family, weighted, alpha, stream, progress)
     schedule = planned(information, spending, family.labels)
     local = design.checked(bool(schedule))
     looks = SequentialDesign(design, schedule) if schedule else None
+    first_look = schedule.least_information if schedule else 1.0
 
     @cache
     def power_at(n: float) -> float:
-        if looks:
-            return min(float(looks.met(n / base, goals, replicates).sum()), 1.0)
         try:
-            design.grown(n / base).local_test(test, stream, weighted.form)
+            design.grown(n / base * first_look).local_test(test, stream, weighted.form)
         except InputError:  # too few degrees of freedom for any test
             return 0.0
+        if looks:
+            return min(float(looks.met(n / base, goals, replicates).sum()), 1.0)
         return float(design.power(n / base, goals, replicates)[0])
 
     start = math.ceil(base / unit)
@@ -173,9 +176,9 @@ def sample_size(
     slope = (power_at(1.1 * n) - power_at(0.9 * n)) / (0.2 * n)
     n_se = se / slope if slope > 0 else math.nan
     settings = (describe(success), local.name, alpha, replicates, stream.seed)
+    warn_of_small_trial(design, schedule, n / base)
     if not looks:
         return SampleSize(n, n_se, power_at(n), se, *settings)
-    looks.lines(n / base)  # which warns of few degrees of freedom
     met = looks.met(n / base, goals, replicates)[0]
     share, error = looks.expected_size(met, replicates)
     stopping = tuple(met.tolist()), n * share, n * error

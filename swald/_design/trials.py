@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
 from collections.abc import Sequence
@@ -13,8 +14,9 @@ from .._base.blocks import refuse_unknown
 from .._base.checks import Flags, Floats
 from .._base.compile import thread_map
 from .._base.errors import InputError
-from .._claims.family import Family
+from .._claims.family import Claims, Family, listed_claims, standardize
 from .._claims.weighting import Weighting
+from .._estimates.estimates import Estimates
 from .._numerics.closure.decisions import Procedure, prepare
 from .._numerics.draws import Draws, square_root
 from .._numerics.local.base import MOST_ENUMERATED, LocalTest
@@ -33,6 +35,8 @@ class Design:
     """A closed test of a planned trial, at any multiple of the size that its covariance is for."""
 
     test: Test
+    estimates: Estimates
+    claims: list[str] | None
     family: Family
     weighting: Weighting
     alpha: float
@@ -42,11 +46,6 @@ class Design:
 
     def checked(self, sequential: bool = False) -> LocalTest:
         family = self.family
-        if len(family) > MOST_ENUMERATED:
-            raise InputError(
-                f"Power is computed for at most {MOST_ENUMERATED} claims, not {len(family)}. "
-                "Plan on the claims that decide the trial."
-            )
         family.need_estimates("Power needs")
         remedy = "Give a value to plan on, and try several."
         refuse_unknown(family.corr, family.labels, "Power", remedy)
@@ -64,11 +63,15 @@ class Design:
         df = family.df if growth == 1 else (family.df + 2) * growth - 2
         if df.min() < min(1.0, family.df.min()):
             raise InputError(
-                f"A trial of {growth:.3g} times the reference size has no degrees of freedom left. "
-                "Choose a larger n."
+                f"A trial or look of {growth:.3g} times the reference size has no degrees of "
+                "freedom left. Choose a larger n."
             )
-        reference = reference_of(df, family.pools)
-        return replace(family, z=family.z * np.sqrt(growth), df=df, reference=reference)
+        family = replace(family, df=df, reference=reference_of(df, family.pools))
+        if self.estimates._proportions is None:
+            return replace(family, z=family.z * np.sqrt(growth))
+        # Whether a variance is taken at the margin, and its skewness, depend on the size.
+        resized = standardize(_resized(self.estimates, growth), self.claims)
+        return replace(family, z=resized.z, se=resized.se, restricted=resized.restricted)
 
     def power(self, growth: float, goals: Sequence[Goal], replicates: int) -> Floats:
         """How often each goal is met. The same seed gives the same noise at every size."""
@@ -93,6 +96,28 @@ class Design:
         chunks = thread_map(trials, starts) if procedure.test.pure else map(trials, starts)
         met = np.sum([[goal(shown).sum() for goal in goals] for shown in chunks], axis=0)
         return met / replicates
+
+
+def planned_claims(estimates: Estimates, claims: Claims) -> list[str] | None:
+    """The claims as a list, if they are few enough."""
+    texts = listed_claims(estimates, claims)
+    size = len(estimates if texts is None else texts)
+    if size > MOST_ENUMERATED:
+        raise InputError(
+            f"Power is computed for at most {MOST_ENUMERATED} claims, not {size}. "
+            "Plan on the claims that decide the trial."
+        )
+    return texts
+
+
+def _resized(estimates: Estimates, growth: float) -> Estimates:
+    """Estimates that rest on proportions, in a trial so many times as large."""
+    proportions, resized = estimates._proportions, copy.copy(estimates)
+    assert proportions is not None
+    resized._proportions = replace(proportions, sizes=proportions.sizes * growth)
+    resized._cov, resized._precision = estimates._cov / growth, None
+    resized._log_ratios = frozenset()  # their margins have been warned of once
+    return resized
 
 
 def true_spread(family: Family) -> Floats:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any, Protocol
+
 import numpy as np
 from scipy import special
 
@@ -10,7 +13,34 @@ from .._claims.family import Family
 from .._numerics.projection.tolerances import SINGULAR
 
 
-def _squares(df: float, count: int, rng: np.random.Generator) -> Floats:
+class Noise(Protocol):
+    """The part of a random generator that estimated variances are drawn with."""
+
+    def standard_normal(self, size: Any, /) -> Floats: ...
+
+    def random(self, size: Any, /) -> Floats: ...
+
+
+class AccumulatedNoise:
+    """Noise at the last of some looks, to which each look's new data add an independent part.
+
+    With the same seeds it is correlated between looks as the sums of squares of nested data are,
+    which have the degrees of freedom ``df``.
+    """
+
+    def __init__(self, seeds: Sequence[np.random.SeedSequence], df: Floats) -> None:
+        self._generators = [np.random.default_rng(seed) for seed in seeds]
+        self._scales = np.sqrt(np.diff(df, prepend=0.0) / df[-1])
+
+    def standard_normal(self, size: Any, /) -> Floats:
+        parts = zip(self._scales, self._generators, strict=True)
+        return np.sum([scale * rng.standard_normal(size) for scale, rng in parts], axis=0)
+
+    def random(self, size: Any, /) -> Floats:
+        return special.ndtr(self.standard_normal(size))
+
+
+def _squares(df: float, count: int, rng: Noise) -> Floats:
     """χ² by its quantiles, so that it moves smoothly with the size of the trial."""
     return 2 * special.gammaincinv(max(df, 1e-3) / 2, rng.random(count))
 
@@ -26,9 +56,7 @@ def _factor(corr: Floats, order: np.ndarray) -> tuple[Floats, list[int]]:
     return np.array(columns).T, claims
 
 
-def estimated_errors(
-    family: Family, count: int, rng: np.random.Generator
-) -> tuple[Floats, Floats | None]:
+def estimated_errors(family: Family, count: int, rng: Noise) -> tuple[Floats, Floats | None]:
     """Trials × claims of estimated over true standard errors; and each trial's correlation.
 
     The covariance is Wishart's, by Bartlett's decomposition. Where the claims differ in their

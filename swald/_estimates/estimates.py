@@ -33,7 +33,14 @@ from .labels import (
     named_values,
 )
 from .notes import by_name, carried, read_notes
-from .proportions import Proportions, checked_proportions, mapped, restricted
+from .proportions import (
+    Proportions,
+    as_arguments,
+    at_margin,
+    checked_proportions,
+    mapped,
+    restricted,
+)
 from .unknown import (
     CERTAIN_Z,
     checked_pvalues,
@@ -500,7 +507,7 @@ class Estimates(Displayable, Exportable):
             fields |= {"df": df, "pooled": self.pooled}
         further = {
             "pvalues": self._pvalues,
-            "proportions": self._proportions and vars(self._proportions),
+            "proportions": self._proportions and as_arguments(self._proportions),
             "notes": by_name(self._notes, self._names),
         }
         return record("estimates", fields | {key: one for key, one in further.items() if one})
@@ -527,8 +534,9 @@ class Estimates(Displayable, Exportable):
         return blocks + ([Bullets(list(self._notes))] if self._notes else [])
 
     def _rest_on_proportions(self) -> list[bool]:
-        slopes = np.zeros(len(self)) if self._proportions is None else self._proportions.slopes
-        return [bool(row.any()) for row in slopes]
+        if self._proportions is None:
+            return [False] * len(self)
+        return list(at_margin(self._proportions).tolist())
 
     def _df(self, rows: Floats) -> Floats:
         return np.full(len(rows), np.inf) if self._freedom is None else self._freedom.df(rows)

@@ -85,5 +85,5 @@ def _mean_proportions(parts: Sequence[Estimates]) -> Proportions | None:
             "The analyses differ in which estimates use the variance at the margin. Give all of "
             "them the same correction, such as small_sample=True."
         )
-    fields = ((one.values, one.sizes, one.slopes, one.corr) for one in each)
+    fields = ((one.values, one.sizes, one.slopes, one.corr, one.wald_from) for one in each)
     return Proportions(*(np.mean(field, axis=0) for field in zip(*fields, strict=True)))

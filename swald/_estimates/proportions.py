@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.checks import Floats, as_floats
+from .._base.checks import Flags, Floats, as_floats
 from .._base.errors import InputError
 
 # A margin that takes a multiplier so many times its first guess lies out of reach.
@@ -47,6 +47,10 @@ class Proportions:
     corr : array_like, optional
         Their correlation, as it would be if no outcome had a count of 0. By default they come from
         different subjects.
+    wald_from : array_like, optional
+        For a planned trial whose analysis takes the variance at the margin only with few events:
+        the count of events, and of non-events, that each proportion needs for the Wald variance.
+        :func:`swald.power` then follows that rule at every size.
 
     References
     ----------
@@ -68,11 +72,14 @@ class Proportions:
     sizes: Floats
     slopes: Floats
     corr: Floats = None  # type: ignore[assignment]
+    wald_from: Floats = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         if self.corr is None:
             object.__setattr__(self, "corr", np.eye(np.size(self.values)))
-        for name in ("values", "sizes", "slopes", "corr"):
+        if self.wald_from is None:
+            object.__setattr__(self, "wald_from", np.full(np.size(self.values), np.inf))
+        for name in ("values", "sizes", "slopes", "corr", "wald_from"):
             object.__setattr__(self, name, as_floats(getattr(self, name), name))
         values, sizes, slopes = self.values, self.sizes, self.slopes
         if not (
@@ -86,6 +93,21 @@ class Proportions:
                 "Proportions need values from 0 to 1, a positive size for each, finite slopes "
                 "with a row per estimate and a column per proportion, and a square corr."
             )
+        if self.wald_from.shape != values.shape or not (self.wald_from >= 0).all():
+            raise InputError("wald_from needs a count of at least 0 for each proportion.")
+
+
+def at_margin(proportions: Proportions) -> Flags:
+    """Which estimates rest on a proportion that has too few events for the Wald variance."""
+    counts = proportions.sizes * np.minimum(proportions.values, 1 - proportions.values)
+    return np.asarray(proportions.slopes[:, counts < proportions.wald_from].any(axis=1))
+
+
+def as_arguments(proportions: Proportions) -> dict[str, Floats]:
+    arguments = dict(vars(proportions))
+    if np.isinf(proportions.wald_from).all():
+        del arguments["wald_from"]
+    return arguments
 
 
 def checked_proportions(proportions: object, size: int) -> Proportions | None:
@@ -199,7 +221,7 @@ def overlap(proportions: Proportions, row: int) -> float:
 
 def cancelling(proportions: Proportions | None) -> list[int]:
     """The estimates that are differences within subjects, and rest on other counts than these."""
-    rows = [] if proportions is None else np.flatnonzero(proportions.slopes.any(axis=1)).tolist()
+    rows = [] if proportions is None else np.flatnonzero(at_margin(proportions)).tolist()
     return [row for row in rows if proportions and overlap(proportions, row) < _CANCELLING]
 
 
@@ -208,7 +230,7 @@ def restricted(proportions: Proportions | None, variances: Floats) -> dict[int, 
     if proportions is None:
         return {}
     binomial = proportions.slopes**2 @ (proportions.values * (1 - proportions.values))
-    usable = proportions.slopes.any(axis=1) & ((variances > 0) | (binomial == 0))
+    usable = at_margin(proportions) & ((variances > 0) | (binomial == 0))
     usable[cancelling(proportions)] = False
     rows = np.flatnonzero(usable).tolist()
     return {row: Restricted.of(proportions, row, float(variances[row])) for row in rows}

@@ -64,6 +64,7 @@ def stack(*estimates: Estimates, independent: bool = False) -> Estimates:
             np.concatenate([one.sizes for one in each]),
             block_diag(*(one.slopes for one in each)),
             block_diag(*(one.corr for one in each)),
+            np.concatenate([part.wald_from for part in each]),
         )
     return joined
 

@@ -1,13 +1,19 @@
 """From clinical assumptions to a design."""
 
+import warnings
+
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import swald
 import truncscore
 from swald import InputError
+from swald._base.kinds import SampleWarning
 from tests.commands import refusal, run_json
 from truncscore.scenarios import scenario
 
@@ -50,3 +56,48 @@ def test_the_command(tmp_path):
 def test_refusals(change):
     with pytest.raises(InputError, match=next(iter(change))):
         truncscore.Assumptions(**{"event_free": (0.8, 0.9), "difference": 1, "sd": 1} | change)
+
+
+def exact_power(sizes, risks, margin):
+    """Summed over all likely tables, by following the edge of what the default analysis shows."""
+
+    def is_shown(*events):
+        status = np.concatenate([np.arange(n) < k for k, n in zip(events, sizes, strict=True)])
+        data = pd.DataFrame({"a": np.repeat([0, 1], sizes), "t": 2 - 1.5 * status, "s": status})
+        fit = truncscore.estimate(data, "a", "t", "s", 1)
+        return fit.test(f"event_free > {-margin}").rejected.item()
+
+    power, edge = 0.0, 0
+    low, high = stats.binom.interval(0.999, sizes[0], risks[0])
+    for control in range(int(low), int(high) + 1):
+        while is_shown(control, edge + 1):
+            edge += 1
+        chance = stats.binom.pmf(control, sizes[0], risks[0])
+        power += chance * stats.binom.cdf(edge, sizes[1], risks[1])
+    return power
+
+
+def test_a_size_with_few_events_gives_the_power_that_it_promises():
+    trial = truncscore.Assumptions((0.97, 0.97), 8, 15, allocation=1 / 3)
+    options = {"claims": "event_free > -0.05", "multiple_of": 3}
+    with pytest.warns(SampleWarning, match="'event_free > -0.05'.*events"):
+        sizes = [
+            swald.sample_size(trial.estimates(n), reference_n=n, **options) for n in (100, 100_000)
+        ]
+    assert sizes[0].n == sizes[1].n
+    with warnings.catch_warnings(action="ignore"):
+        power = exact_power([2 * sizes[0].n // 3, sizes[0].n // 3], (0.03, 0.03), 0.05)
+    assert power == pytest.approx(sizes[0].power, abs=0.015)
+
+
+def test_with_many_events_the_power_is_that_of_the_wald_test():
+    trial = truncscore.Assumptions((0.88, 0.9), 2.5, 15)
+    small, claim = trial.estimates(100), "event_free > -0.04"
+    result = swald.power(small, claim, n=800, reference_n=100)
+    se = np.sqrt((0.88 * 0.12 + 0.9 * 0.1) / 400)
+    expected = stats.norm.cdf(0.06 / se - stats.norm.isf(0.025))
+    assert abs(result.probability("all") - expected) < 3 * result.se("all")
+    large = trial.estimates(800)
+    pd.testing.assert_frame_equal(
+        large.to_frame(), swald.Estimates(large.values, large.cov).to_frame()
+    )

@@ -71,10 +71,14 @@ def everything(trial: Trial) -> Corrections:
     return Corrections(frozenset(score.name for score in trial.scores), frozenset(states))
 
 
+def least_events(sizes: np.ndarray) -> np.ndarray:
+    """The events, and non-events, that arms of these sizes need to go without the correction."""
+    return LEAST_EVENTS * np.minimum(sizes.max() / sizes, _MOST_FACTOR)
+
+
 def by_counts(trial: Trial, choices: Choices, covariates: Covariates | None) -> Corrections:
     """``covariates`` is ``None`` for an estimator without models."""
-    sizes = np.bincount(trial.arm)
-    least = LEAST_EVENTS * np.minimum(sizes.max() / sizes, _MOST_FACTOR)
+    least = least_events(np.bincount(trial.arm))
 
     def terms(choice: Choice) -> int:
         return 0 if covariates is None else len(covariates.design(choice.formula).names)

@@ -9,8 +9,10 @@ import numpy as np
 from scipy import special
 
 import swald
+from swald.plugin import Proportions
 
 from .._base.arguments import finite_number
+from .._estimators.corrections import least_events
 from .scenario import Arm, Linear, Marker, Scenario, Weibull
 
 # Log odds that stand for certainty, and a Weibull shape that leaves no hazard until the end.
@@ -86,7 +88,8 @@ class Assumptions:
         Returns
         -------
         swald.Estimates
-            ``y`` and ``event_free``.
+            ``y`` and ``event_free``. At any size with few events, the power of ``event_free`` is
+            that of the test with its variance at the margin, as in the default analysis.
 
         Examples
         --------
@@ -105,7 +108,14 @@ class Assumptions:
         # Greenwood's variance, under constant hazards.
         events = free**2 * np.log(free) / np.log(followed) * (1 / followed - 1) / sizes
         values = {"y": self.difference, "event_free": round(free[1] - free[0], 14)}
-        return swald.Estimates(values, cov=np.diag([score.sum(), events.sum()]))
+        proportions = Proportions(
+            free,
+            free * (1 - free) / events,
+            np.array([[0.0, 0.0], [-1.0, 1.0]]),
+            wald_from=least_events(sizes),
+        )
+        cov = np.diag([score.sum(), events.sum()])
+        return swald.Estimates(values, cov, proportions=proportions)
 
     def scenario(self) -> Scenario:
         """Return the same trial for :func:`truncscore.simulate`, with the baseline as ``x1``."""

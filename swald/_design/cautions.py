@@ -1,0 +1,42 @@
+"""Say where a planned trial is too small for its power, or its level, to be relied on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base.errors import listing, warn
+from .._base.kinds import SampleWarning
+from .._claims.schedule import Schedule
+from .._estimates.proportions import Restricted
+from .._inference.sequential_cautions import FEW_DF
+from .trials import Design
+
+# With fewer events expected in an arm, the normal approximation can be off by 0.03 or more.
+_FEW_EVENTS = 10
+
+
+def _fewest_events(part: Restricted) -> float:
+    counts = part.sizes * np.minimum(part.values, 1 - part.values)
+    return float(counts[part.slopes != 0].min())
+
+
+def warn_of_small_trial(design: Design, schedule: Schedule | None, growth: float) -> list[str]:
+    """Return the warnings that were given, for a trial so many times the reference size."""
+    family, cautions = design.grown(growth), []
+    events = {family.labels[row]: _fewest_events(part) for row, part in family.restricted.items()}
+    if few := [label for label, count in events.items() if count < _FEW_EVENTS]:
+        cautions.append(
+            f"For {listing(few)}, an arm is expected to have only {min(events.values()):.2g} "
+            "events, or non-events. The power allows for the variance at the margin, but is rough "
+            "with so few. Check it by simulating whole trials."
+        )
+    if schedule and schedule.count > 1:
+        df = design.grown(growth * schedule.least_information).df.min()
+        if df < FEW_DF:
+            cautions.append(
+                f"The first look has only {df:.3g} degrees of freedom. The power allows for that, "
+                "but the boundaries then hold the level only roughly."
+            )
+    for caution in cautions:
+        warn(caution, SampleWarning)
+    return cautions
