@@ -57,6 +57,8 @@ def read_estimates(path: Path, reading: Mapping[str, Any], pooled: bool) -> Esti
         raise InputError(f"Column 'name' is empty in row {rows}. Give each estimate a name.")
     names = list(check_names(table["name"]))
     paired, roles, spare = _sort_columns(table, names)
+    if "se" in roles and len(paired) == len(names) and table[roles["se"]].isna().all():
+        spare.append(roles.pop("se"))  # then the matrix is the covariance
     has_errors = "estimate" in roles and ("se" in roles or len(paired) == len(names))
     freedom: dict[str, Any] = {"names": names, "pooled": pooled}
     if has_errors and "df" in roles:
@@ -86,8 +88,9 @@ def read_estimates(path: Path, reading: Mapping[str, Any], pooled: bool) -> Esti
     else:
         raise InputError(f"{_LAYOUTS} It has {listing(table.columns, 12)}.")
     if unused := [*roles.values(), *spare]:
-        ones = " As read, every standard error is 1."
-        ones *= not found._pvalues and bool((found.se == 1).all())
+        ones = ""
+        if not found._pvalues and (found.se == 1).all():
+            ones = " As read, every standard error is 1."
         warn(
             f"The numbers in {listing(unused)} are not used.{ones} "
             "A column of correlations is named after its row, one of standard errors se, and one "

@@ -92,6 +92,12 @@ def test_an_empty_df_column_leaves_the_estimates_normal(file, empty):
     assert "--pooled" in refusal("test", file, "--pooled")
 
 
+def test_beside_an_empty_se_column_the_matrix_is_the_covariance(file):
+    file.write_text("name,estimate,se,a,b\na,2.5,,1,0.2\nb,2,,0.2,1\n")
+    assert [claim["se"] for claim in run_json("test", file)["claims"]] == [1, 1]
+    assert "every standard error is 1" in run("test", file).stderr
+
+
 def test_an_empty_df_cell_beside_a_covariance_is_normal_with_a_warning(file):
     table = "name,estimate,df,uacr,egfr\negfr,2.1,7,-0.6,1\nuacr,-3.4,{},4,-0.6\n"
     file.write_text(table.format("inf"))

@@ -178,6 +178,14 @@ def test_y_and_n_in_avalc_count_as_1_and_0():
     assert any("AVALC" in note for note in result.attrs["notes"])
 
 
+def test_a_file_with_avalc_and_no_aval(tmp_path):
+    ADSL.assign(PARAMCD="R", AVISITN=1, AVALC=["Y", "N", ""]).to_csv(
+        tmp_path / "adrs.csv", index=False
+    )
+    result = from_adam(ADSL, ADTTE, tmp_path / "adrs.csv", event="OS", score="R", visit=1)
+    assert_array_equal(result["R"], [1, 0, NAN])
+
+
 def test_other_text_in_avalc_is_named():
     with pytest.raises(InputError, match=r"AVALC.*'MILD'"):
         join([("1", None, "MILD"), ("2", None, "Y")], ["AVALC"])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import pandas as pd
 
 from swald import InputError
 
-from ..columns import as_labels
+from ..columns import as_labels, find_column
 from .adam_records import ID
 from .frames import Source, check_ids, load
 
@@ -46,7 +47,16 @@ class Files:
         return self._load(source, "ADTTE", self._beside(source), (), ["AVAL", "CNSR"], ["PARAMCD"])
 
     def scores(self, source: Source) -> pd.DataFrame:
-        return self._load(source, "BDS", self._beside(source), (), ["AVAL"], ["PARAMCD"])
+        """BDS data whose results are all text need no AVAL, and get an empty one."""
+        options = self._beside(source)
+        try:
+            return self._load(source, "BDS", options, (), ["AVAL"], ["PARAMCD"])
+        except InputError:
+            with suppress(InputError):
+                table = self._load(source, "BDS", options, (), (), ["PARAMCD", "AVALC"])
+                if find_column(table, "AVAL", "BDS") is None:
+                    return table.assign(AVAL=float("nan"))
+            raise
 
     def _beside(self, source: Source) -> dict[str, Any]:
         """In ADSL's own file, the sheet that was given is ADSL's."""
