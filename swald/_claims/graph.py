@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._base.checks import Floats, as_floats, check_count
@@ -46,6 +47,22 @@ def _without(weights: Floats, edges: Floats, gone: int, first: int) -> tuple[Flo
 
 def _final(weights: Floats) -> Floats:
     return weights * (weights > INFINITESIMAL) / np.maximum(weights.sum(axis=1, keepdims=True), 1.0)
+
+
+def _labels_of(weights: ArrayLike, transitions: ArrayLike) -> list[str]:
+    """The labels of a series or frame, if there are any. A graph is read by position."""
+    tables = [
+        table for table in (weights, transitions) if isinstance(table, pd.Series | pd.DataFrame)
+    ]
+    axes = [axis for table in tables for axis in table.axes if not isinstance(axis, pd.RangeIndex)]
+    first, *others = [[str(label) for label in axis] for axis in axes] or [[]]
+    for other in others:
+        if other != first and sorted(other) == sorted(first):
+            raise InputError(
+                f"The graph is labelled {listing(first)} in one place and {listing(other)} in "
+                "another. Put weights, and the rows and columns of transitions, in one order."
+            )
+    return first
 
 
 class Graph(Displayable):
@@ -89,6 +106,7 @@ class Graph(Displayable):
                 "to at most 1, and be 0 on the diagonal."
             )
         self._weights, self._transitions = start, edges
+        self._labels = _labels_of(weights, transitions)
 
     @classmethod
     def fixed_sequence(cls, size: int) -> Graph:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._base.checks import Flags, Floats, check_choice
-from .._base.errors import InputError, warn
+from .._base.errors import InputError, listing, warn
 from .._base.kinds import ClaimWarning
 from .._base.names import WEIGHTINGS
 from .._base.reuse import remembered
@@ -21,6 +22,18 @@ from .graph import Graph
 
 # Enough to give a critical z to one decimal.
 _FEW_DRAWS = Draws(8192, 0)
+
+
+def _check_order(nodes: Sequence[str], labels: Sequence[str]) -> None:
+    """Refuse a graph whose labels are the claims, or their quantities, in another order."""
+    given = ["".join(node.split()) for node in nodes]
+    claims = ["".join(label.split()) for label in labels]
+    for expected in (claims, [re.split("[<>]", claim)[0] for claim in claims]):
+        if given != expected and sorted(given) == sorted(expected):
+            raise InputError(
+                f"graph is labelled {listing(nodes)}, but the claims are {listing(labels)}. Put "
+                "them in the same order."
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +65,7 @@ class Weighting:
             raise InputError(
                 f"graph must be a Graph with a node for each of the {len(labels)} claims{has}."
             )
+        _check_order(graph._labels, labels)
         return cls(None, graph, chosen, form is None)
 
     @property

@@ -2,6 +2,7 @@ import itertools
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -113,3 +114,15 @@ def test_surprising_graph_results_draw_warnings():
         swald.closed_test(est, graph=swald.Graph.parallel_gatekeeping([2, 1]))
     with pytest.warns(swald.SwaldWarning, match="shares of alpha"):
         swald.closed_test(est, graph=swald.Graph([0.0125, 0.0125, 0], np.zeros((3, 3))))
+
+
+def test_labels_in_another_order_are_refused():
+    estimates = swald.Estimates({"a": 1.0, "b": 3.0}, np.eye(2))
+    for labels in (["b", "a"], ["b>0", "a>0"]):
+        graph = swald.Graph(pd.Series([1, 0], labels), [[0, 1], [0, 0]])
+        with pytest.raises(swald.InputError, match="graph is labelled"):
+            swald.closed_test(estimates, graph=graph)
+        result = swald.closed_test(estimates, ["b > 0", "a > 0"], graph=graph)
+        assert result.rejected.tolist() == [True, False]
+    with pytest.raises(swald.InputError, match="transitions"):
+        swald.Graph([1, 0], pd.DataFrame([[0, 1], [0, 0]], ["a", "b"], ["b", "a"]))
