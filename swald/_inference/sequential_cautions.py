@@ -22,8 +22,8 @@ from .wording import doubt_line, graph_cautions
 Caution = tuple[str, type[SwaldWarning] | None]
 # With fewer, the level can be off by some percent of alpha.
 FEW_DF = 20
-# Information is doubted if it is overstated by this factor between any two looks, or if what is
-# overstated raises the level by this share of α.
+# Information is doubted if it is overstated by this factor from one look to the next, or if what
+# is overstated over all the looks raises the level by this share of α.
 _MISMATCH, _MOST_EXCESS = 1.2, 0.1
 # Up to this factor it is rounding, and the level is not worked out.
 _SLIGHT = 1.005
@@ -73,7 +73,7 @@ def _drift(looks: Looks, claim: int, alpha: float) -> Iterator[Caution]:
     if mismatch.max() < _SLIGHT:
         return
     excess = _excess_level(stated, implied, looks.schedule.spendings[claim], alpha)
-    if mismatch.max() > _MISMATCH or excess > _MOST_EXCESS * alpha:
+    if mismatch.diagonal(1).max() > _MISMATCH or excess > _MOST_EXCESS * alpha:
         yield (
             f"The standard errors of {looks.labels[claim]!r} at looks {numbers[first] + 1} and "
             f"{numbers[second] + 1} put the ratio of their information at "
