@@ -13,6 +13,8 @@ from .trials import Design
 
 # With fewer events expected in an arm, the normal approximation can be off by 0.03 or more.
 _FEW_EVENTS = 10
+# With fewer subjects, estimating a variance lowers a power of 0.9 by over 0.01.
+_FEW_SUBJECTS = 50
 
 
 def _fewest_events(part: Restricted) -> float:
@@ -20,9 +22,24 @@ def _fewest_events(part: Restricted) -> float:
     return float(counts[part.slopes != 0].min())
 
 
-def warn_of_small_trial(design: Design, schedule: Schedule | None, growth: float) -> list[str]:
-    """Return the warnings that were given, for a trial so many times the reference size."""
+def warn_of_small_trial(
+    design: Design, schedule: Schedule | None, growth: float, subjects: float
+) -> list[str]:
+    """Return the warnings that were given, for a trial so many times the reference size.
+
+    ``subjects`` is NaN if their number is not known.
+    """
     family, cautions = design.grown(growth), []
+    taken_as_known = [
+        label
+        for row, label in enumerate(family.labels)
+        if np.isinf(family.df[row]) and row not in family.restricted
+    ]
+    if subjects < _FEW_SUBJECTS and taken_as_known:
+        cautions.append(
+            f"The variance of {listing(taken_as_known)} is taken as known. If it will be estimated "
+            f"from {subjects:g} subjects, that overstates the power: give the estimates their df."
+        )
     events = {family.labels[row]: _fewest_events(part) for row, part in family.restricted.items()}
     if few := [label for label, count in events.items() if count < _FEW_EVENTS]:
         cautions.append(

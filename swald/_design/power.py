@@ -296,7 +296,7 @@ def power(
     notes = {
         line if alike else f"{name}: {line}": None for name in described for line in described[name]
     }
-    notes |= dict.fromkeys(warn_of_small_trial(design, schedule, min(growth)))
+    notes |= dict.fromkeys(warn_of_small_trial(design, schedule, min(growth), max(sizes)))
     return Power(
         alpha,
         replicates,

@@ -176,7 +176,7 @@ def sample_size(
     slope = (power_at(1.1 * n) - power_at(0.9 * n)) / (0.2 * n)
     n_se = se / slope if slope > 0 else math.nan
     settings = (describe(success), local.name, alpha, replicates, stream.seed)
-    warn_of_small_trial(design, schedule, n / base)
+    warn_of_small_trial(design, schedule, n / base, n)
     if not looks:
         return SampleSize(n, n_se, power_at(n), se, *settings)
     met = looks.met(n / base, goals, replicates)[0]

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import swald
+from swald._base.kinds import SampleWarning
 from swald._claims.weighting import Weighting
 from swald._numerics.closure.decisions import prepare
 from swald._numerics.draws import Draws
@@ -118,3 +119,11 @@ def test_bounds_follow_direction_and_ratio_scale():
     z = stats.norm.isf(0.0125)
     assert_allclose(found["bound"], [1 - 0.2 * z, np.exp(-0.2 + 0.1 * z)])
     assert found["clears_margin"].tolist() == [False, True]
+
+
+def test_a_small_trial_without_df_draws_a_warning():
+    effect = swald.Estimates({"gain": 1.2}, se=[0.4])
+    with pytest.warns(SampleWarning, match="'gain > 0'.*df"):
+        assert swald.sample_size(effect, reference_n=25).n == 30
+    with pytest.warns(SampleWarning, match="'gain > 0'.*df"):
+        swald.power(effect, n=30, reference_n=25, replicates=100)

@@ -101,3 +101,11 @@ def test_with_many_events_the_power_is_that_of_the_wald_test():
     pd.testing.assert_frame_equal(
         large.to_frame(), swald.Estimates(large.values, large.cov).to_frame()
     )
+
+
+def test_the_command_sizes_a_small_trial_for_the_t_test():
+    command = ["truncscore", "size", "--event-free", 0.9999, 0.9999, "--difference", 12, "--sd", 10]
+    found = run_json(*command, "--claim", "y > 0", "--power", 0.85)
+    n = np.arange(20, 40)
+    power = stats.nct.sf(stats.t.isf(0.025, n - 2), n - 2, 1.2 * np.sqrt(n) / 2)
+    assert found["n"] == n[power >= 0.85][0]

@@ -44,7 +44,9 @@ def test_planned_power_against_whole_trials():
         ]
         rows.append([title, size.n, f"{size.power:.3f}", with_error(rate, se, 3)])
         print(rows[-1])
-        assert abs(rate - size.power) < 3 * se or "few events" in title
+        assert rate > size.power - 3 * se
+        # With few events the normal approximation errs on the safe side.
+        assert rate < size.power + 3 * se or "few events" in title
     publish("planning", markdown(["Event-free", "n", "Planned power", "Simulated"], rows))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,15 @@ import truncscore
 from swald.plugin import TESTS, emit, json_options, testing_options, write_atomic
 
 _REFERENCE = 1000
+# So many simulated trials tell whether a trial is small.
+_ROUGH = 2000
+
+
+def _effects(trial: truncscore.Assumptions, n: float) -> swald.Estimates:
+    """At the reference size, with degrees of freedom if the analysis of n subjects has them."""
+    from .._simulation.assumptions import has_few_scores, planned_estimates
+
+    return planned_estimates(trial, _REFERENCE, with_df=has_few_scores(trial, n))
 
 
 @click.command()
@@ -74,16 +84,15 @@ def size(
     options = {"claims": claims, **testing, "test": test, "reference_n": _REFERENCE}
     options |= {"information": looks or None, "spending": spending}
     options["weighting"] = options.get("weighting", "shares")
-    effects = trial.estimates(_REFERENCE)
     result: swald.Power | swald.SampleSize
     if sizes:
-        result = swald.power(
-            effects, n=sizes, success=None if success == "all" else success, **options
-        )
+        options["success"] = None if success == "all" else success
+        result = swald.power(_effects(trial, min(sizes)), n=sizes, **options)
     else:
-        result = swald.sample_size(
-            effects, power=0.9 if target is None else target, success=success, **options
-        )
+        options |= {"success": success, "power": 0.9 if target is None else target}
+        with warnings.catch_warnings(action="ignore"):  # the search that counts gives them
+            rough = swald.sample_size(trial.estimates(_REFERENCE), replicates=_ROUGH, **options)
+        result = swald.sample_size(_effects(trial, rough.n), **options)
     if scenario is not None:
         write_atomic(scenario, trial.scenario().to_toml())
     click.echo(f"Claims: {'; '.join(options['claims'])}. Sizes count both arms.", err=True)

@@ -12,7 +12,8 @@ import swald
 from swald.plugin import Proportions
 
 from .._base.arguments import finite_number
-from .._estimators.corrections import least_events
+from .._base.types import Floats
+from .._estimators.corrections import LEAST_SCORES, least_events
 from .scenario import Arm, Linear, Marker, Scenario, Weibull
 
 # Log odds that stand for certainty, and a Weibull shape that leaves no hazard until the end.
@@ -99,23 +100,7 @@ class Assumptions:
         """
         if finite_number(n, "n") <= 0:
             raise swald.InputError("n must be a positive number of subjects.")
-        free, sizes = (
-            np.array(self.event_free),
-            n * np.array([1 - self.allocation, self.allocation]),
-        )
-        followed = free * (1 - self.censoring)
-        score = self.sd**2 * (1 / (followed * (1 - self.dropout)) - self.explained) / sizes
-        # Greenwood's variance, under constant hazards.
-        events = free**2 * np.log(free) / np.log(followed) * (1 / followed - 1) / sizes
-        values = {"y": self.difference, "event_free": round(free[1] - free[0], 14)}
-        proportions = Proportions(
-            free,
-            free * (1 - free) / events,
-            np.array([[0.0, 0.0], [-1.0, 1.0]]),
-            wald_from=least_events(sizes),
-        )
-        cov = np.diag([score.sum(), events.sum()])
-        return swald.Estimates(values, cov, proportions=proportions)
+        return planned_estimates(self, n, with_df=False)
 
     def scenario(self) -> Scenario:
         """Return the same trial for :func:`truncscore.simulate`, with the baseline as ``x1``."""
@@ -147,3 +132,39 @@ class Assumptions:
             missingness_model="1",
             event_model="1",
         )
+
+
+def _arm_sizes(trial: Assumptions, n: float) -> Floats:
+    return n * np.array([1 - trial.allocation, trial.allocation])
+
+
+def _expected_scores(trial: Assumptions, n: float) -> Floats:
+    measured = np.array(trial.event_free) * (1 - trial.censoring) * (1 - trial.dropout)
+    return _arm_sizes(trial, n) * measured
+
+
+def has_few_scores(trial: Assumptions, n: float) -> bool:
+    """Whether the default analysis of n subjects would test the score with degrees of freedom."""
+    return bool(_expected_scores(trial, n).min() < LEAST_SCORES)
+
+
+def planned_estimates(trial: Assumptions, n: float, with_df: bool) -> swald.Estimates:
+    """The estimates of n subjects; ``with_df``, the score has Satterthwaite's."""
+    free, sizes = np.array(trial.event_free), _arm_sizes(trial, n)
+    followed = free * (1 - trial.censoring)
+    score = trial.sd**2 * (1 / (followed * (1 - trial.dropout)) - trial.explained) / sizes
+    # Greenwood's variance, under constant hazards.
+    events = free**2 * np.log(free) / np.log(followed) * (1 / followed - 1) / sizes
+    proportions = Proportions(
+        free,
+        free * (1 - free) / events,
+        np.array([[0.0, 0.0], [-1.0, 1.0]]),
+        wald_from=least_events(sizes),
+    )
+    df = None
+    if with_df:
+        arm_df = np.maximum(_expected_scores(trial, n) - 2, 1)  # a mean and a slope are fitted
+        df = [score.sum() ** 2 / (score**2 / arm_df).sum(), math.inf]
+    values = {"y": trial.difference, "event_free": round(free[1] - free[0], 14)}
+    cov = np.diag([score.sum(), events.sum()])
+    return swald.Estimates(values, cov, df=df, proportions=proportions)
