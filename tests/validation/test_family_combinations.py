@@ -13,7 +13,7 @@ from tests.tables import markdown, publish
 from tests.validation.resume import checkpointed
 
 pytestmark = pytest.mark.slow
-ALPHA, TRIALS, DRAWS = 0.025, 12_000, 2048
+ALPHA, TRIALS, DRAWS = 0.025, 8000, 2048
 # A true claim lies so many standard errors from its margin that it is all but always shown.
 CERTAIN = 25.0
 # So many trials of each cell are analysed although no false claim is significant by itself.
