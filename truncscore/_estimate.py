@@ -18,15 +18,16 @@ from ._data.conditions import Condition
 from ._data.covariates.design import Covariates
 from ._data.tables import plain_frame
 from ._data.trial.described import baseline_columns, file_labels
-from ._data.trial.groups import members, named_conditions
-from ._data.trial.trial import read_trial
+from ._data.trial.groups import RESPONDER, SUBGROUP, members, named_conditions
+from ._data.trial.markers import check_history_size, history_entries
+from ._data.trial.trial import TrialData, read_trial
 from ._endpoints.base import Settings
 from ._endpoints.kinds import check_names
 from ._endpoints.ratios import with_possible_ratios
 from ._endpoints.utility import read_utility
 from ._estimators.arm import estimate_arm
 from ._estimators.base import estimator_named
-from ._estimators.bootstrap import LEAST_RESAMPLES, bootstrapped
+from ._estimators.bootstrap import bootstrapped, check_resamples
 from ._estimators.corrections import Corrections, by_counts, check_small_sample, everything
 from ._estimators.naive import ESTIMATOR as NAIVE
 from ._estimators.small_samples import with_sources
@@ -66,7 +67,7 @@ def estimate(
     start_date: str | None = None,
     small_sample: bool | str = "auto",
     bootstrap: int | None = None,
-    history: Mapping[str, float] | None = None,
+    history: Mapping[str, float] | Mapping[str, Mapping[str, float]] | None = None,
     ratio: str | Sequence[str] | None = None,
     responders: Mapping[str, str] | None = None,
     where: str | None = None,
@@ -132,7 +133,9 @@ def estimate(
         It does not need every working model to be right, and so is advised for ``"doubly-robust"``.
     history : mapping, optional
         For ``"longitudinal"``: from each column measured between baseline and the landmark to its
-        time, such as ``{"y@0.5": 0.5, "y@1": 1}``. A missed visit is an empty cell.
+        time, such as ``{"y@0.5": 0.5, "y@1": 1}``. A missed visit is an empty cell. To say outright
+        which columns are one marker, group them: ``{"uacr": {"start": 0, "w13": 13, "w52": 52}}``.
+        A group may list its baseline at time 0, and its score at the landmark.
     ratio : str or list of str, optional
         Scores to analyse as logarithms, for the ratio of geometric means; and 0/1 scores,
         ``"event_free"``, ``"risk"`` or ``"risk_<cause>"`` to compare by ratio too. Each gives a
@@ -177,7 +180,10 @@ def estimate(
             "leave <history> out.",
             options=["method", "history"],
         )
-    bootstrap = None if bootstrap is None else check_count("bootstrap", bootstrap, LEAST_RESAMPLES)
+    bootstrap = None if bootstrap is None else check_resamples(bootstrap)
+    check_history_size(len(list(history_entries(history))))
+    named_conditions(responders, "responders", RESPONDER)
+    groups = named_conditions(subgroups, "subgroups", SUBGROUP)
     small_sample = check_small_sample(small_sample)
     options = replace(options, folds=folds, small_sample=small_sample, bootstrap=bootstrap)
     data, notes, seed = plain_frame(data), Notes(), as_seed(rng)
@@ -187,22 +193,22 @@ def estimate(
         notes.add(
             "The earlier visits are not used. For that, set method='longitudinal' and history."
         )
-    groups = named_conditions(subgroups, "subgroups", "{'older': 'age >= 65'}")
+    population = None
     if where is not None and isinstance(data, pd.DataFrame):
-        kept = members(data, Condition.read(where), options, "The population")
-        notes.add(f"Analysed {kept.sum():,} of {len(kept):,} subjects: those with {where}.")
-        data = data[kept]
-    fit, parts = _fit(data, options, seed, notes), []
+        population = members(data, Condition.read(where), options, "The population")
+        notes.add(f"Analysed {population.sum():,} of {len(data):,} subjects: those with {where}.")
+    whole, compared = read_trial(data, population, options, notes)
+    data = data if population is None else data[population]
+    in_group = {
+        name: members(data, condition, options, f"The subgroup {name!r}")[compared]
+        for name, condition in groups.items()
+    }
+    fit, parts = _fit(whole, options, seed, notes), []
     for name, condition in groups.items():
-        kept = members(data, condition, options, f"The subgroup {name!r}")
-        own = replace(
-            options,
-            where=condition.text,
-            control=fit._trial.arms[0],
-            active=list(fit._trial.arms[1:]),
-        )
+        part, within = whole.subgroup(in_group[name]), replace(options, where=condition.text)
         try:
-            parts.append(_fit(data[kept], own, seed, Notes(prefix=f"In {name!r}: "), name))
+            part.trial.check_amount(time)
+            parts.append(_fit(part, within, seed, Notes(prefix=f"In {name!r}: "), name))
         except InputError as error:
             raise InputError(f"In the subgroup {name!r}: {error}") from error
     remarks = (
@@ -212,15 +218,14 @@ def estimate(
 
 
 def _fit(
-    data: pd.DataFrame, options: Options, seed: int, notes: Notes, subgroup: str | None = None
+    data: TrialData, options: Options, seed: int, notes: Notes, subgroup: str | None = None
 ) -> Fit:
     estimator, small_sample, bootstrap = (
         estimator_named(options.method),
         options.small_sample,
         options.bootstrap,
     )
-    # What there is to say of reading a subgroup's data was said of the whole trial's.
-    trial, rows, outcomes = read_trial(data, options, Notes(quiet=True) if subgroup else notes)
+    trial, rows, outcomes = data.trial, data.rows, data.outcomes
     names = [one.name for one in trial.scores]
     choices = read_choices(options, estimator.roles, names, rows.columns)
     dated = {one.column for one in trial.history if one.time}
@@ -262,6 +267,7 @@ def _fit(
             "These standard errors assume that every working model is right, and can be too "
             "small if one is not. Set bootstrap, to 1000 say, for errors that do not."
         )
+    estimator.check_assumptions(each, arms)
     arms = [with_sources(*pair, corrections) for pair in zip(each, arms, strict=True)]
     if not has_covariates:
         estimator = replace(estimator, title=NAIVE.title)  # which every estimator then equals
@@ -272,5 +278,5 @@ def _fit(
     return replace(
         fit,
         _columns=baseline_columns(rows, trial, covariates, options),
-        _labels=file_labels(data, options),
+        _labels=file_labels(rows, options),
     )

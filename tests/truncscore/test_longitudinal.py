@@ -115,12 +115,12 @@ def test_a_value_after_the_end_of_follow_up_is_never_used():
 
 
 def test_a_late_value_does_not_predict_the_interval_that_it_outlived():
-    """Here everyone's last visit is late, so whoever has it was alive at 1.9."""
+    """Everyone's last visit is 0.4 late, which is the same as a visit that is due at 1.9."""
     last = TRIAL["y@1.5"].mask(TRIAL["time"] < 1.9)
     data = TRIAL.assign(**{"y@1.5": last, "y@1.5_late": 0.4})
-    other = data.assign(**{"y@1.5": -last})
-    states = ["event_free[0]", "event_free[1]"]
-    assert_same(analyse(data).arms[states], analyse(other).arms[states])
+    moved = data.rename(columns={"y@1.5": "y@1.9"})
+    on_schedule = analyse(moved, history={"y@0.5": 0.5, "y@1": 1, "y@1.9": 1.9})
+    assert_same(analyse(data).arms, on_schedule.arms)
     with pytest.raises(InputError, match="not before the landmark"):
         analyse(data.assign(**{"y@1.5_late": 2}))
 

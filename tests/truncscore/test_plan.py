@@ -142,6 +142,7 @@ class Tags(HTMLParser):
         self.tags.append((tag, dict(attrs)))
 
 
+@pytest.mark.filterwarnings("ignore:The covariates predict:swald.SwaldWarning")
 def test_labels_stay_text_everywhere(tmp_path):
     arms = {0: "=HYPERLINK(1)\x1b[2J", 1: r"<script>$\bad$[bold]{{7*7}}漢</script>"}
     plan = tomllib.loads(PLAN) | {"title": "<img src=x onerror=alert(1)>", "data": {}}

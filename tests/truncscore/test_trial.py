@@ -158,6 +158,7 @@ def test_bad_input(columns, options, message):
         fit(DATA.assign(**columns), **options)
 
 
+@pytest.mark.filterwarnings("ignore:The covariates predict:swald.SwaldWarning")
 def test_long_data_must_be_cut_first_and_at_the_right_landmark():
     visits = pd.concat([DATA.assign(day=day, y=DATA["x"] + day) for day in (0, 1, 2)])
     visits = visits.reset_index(names="id")

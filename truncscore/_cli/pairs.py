@@ -57,7 +57,14 @@ def _history(texts: Sequence[str], option: str, given: Given) -> Any:
     if given["data.visits"] and not any("=" in text for text in texts):
         return [number(part, option) for text in texts for part in text.split(",")]
     pairs = named(texts, option, "COLUMN=TIME for every column")
-    return {name: _one_or_more(at, option) for name, at in pairs.items()}
+    history: dict[str, Any] = {}
+    for text, at in pairs.items():
+        marker, _, name = (part.strip() for part in text.rpartition("="))
+        columns = history.setdefault(marker, {}) if marker else history
+        if not isinstance(columns, dict) or name in columns:
+            raise click.BadParameter("a name is given twice", param_hint=option)
+        columns[name] = _one_or_more(at, option)
+    return history
 
 
 def _causes(texts: Sequence[str], option: str, given: Given) -> Any:
@@ -107,7 +114,8 @@ SYNTAXES: dict[str, tuple[str, Callable[[Sequence[str], str, Given], Any]]] = {
     "scores": ("Write COLUMN or COLUMN=LANDMARK.", _scores),
     "causes": ("Write STATUS or STATUS=NAME.", _causes),
     "history": (
-        "Write COLUMN=TIME; for visits, TIME or COLUMN=T1,T2; for ADaM, [PARAMCD@]TIME=VISIT.",
+        "Write [MARKER=]COLUMN=TIME; for visits, TIME or COLUMN=T1,T2; for ADaM, "
+        "[PARAMCD@]TIME=VISIT.",
         _history,
     ),
     "conditions": ("Write NAME=CONDITION.", _texts),

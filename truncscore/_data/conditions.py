@@ -1,13 +1,13 @@
 """Read a condition on columns, such as ``age >= 65 and sex == 'f'``. It is parsed, never run.
 
-Its value is 1, 0, or NaN where a value that decides it is missing.
+Its value is 1, 0, or NaN where a missing value leaves it undecided.
 """
 
 from __future__ import annotations
 
 import ast
-import operator
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,56 +15,87 @@ import numpy as np
 import pandas as pd
 
 from swald import InputError
-from swald.plugin import listing, unknown
+from swald.plugin import listing
 
-from .._base.types import Floats
-from .columns import as_labels, column, distinct, find_label, numbers, yes_or_no
+from .._base.types import Flags, Floats
+from .columns import as_labels, column, yes_or_no
+from .comparisons import Rounded, is_one_of
 
 _ARITHMETIC = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
+    ast.Add: Rounded.plus,
+    ast.Sub: Rounded.minus,
+    ast.Mult: Rounded.times,
+    ast.Div: Rounded.over,
 }
-_ORDERS = {ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal}
-_QUOTED = re.compile(r"""('[^']*'|"[^"]*")|`([^`]*)`|([^\W\d][\w.]*@[\d.]+)""")
-# A value computed as 0.7 - 0.4 is at a threshold of 0.3.
-_ROUND_OFF = 1e-12
-_LONGEST = 2000
+_COMPARISONS = {
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+}
+# Signs as a protocol prints them.
+_SIGNS = {"≥": ">=", "⩾": ">=", "≤": "<=", "⩽": "<=", "≠": "!=", "−": "-", "×": "*"}
+_TOKEN = re.compile(
+    r"""(?P<word>'[^']*'|"[^"]*"|‘[^’]*’|“[^”]*”)"""
+    r"|`(?P<quoted_name>[^`]*)`"
+    r"|(?P<visit_name>[^\W\d][\w.]*@[\d.]+)"
+    r"|(?P<space>\s+)"
+    rf"|(?P<sign>[#{''.join(_SIGNS)}])"
+)
+LONGEST = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Condition:
+    """``names`` maps the stand-ins in the ``tree`` to columns that Python could not spell."""
+
     text: str
     tree: ast.expr
     names: dict[str, str]
 
     @classmethod
     def read(cls, text: Any) -> Condition:
-        if not isinstance(text, str) or len(text) > _LONGEST:
+        if not isinstance(text, str):
             raise InputError(f'A condition is text, such as "age >= 65", not {str(text)[:60]!r}.')
+        if len(text) > LONGEST:
+            raise InputError(
+                f"The condition {text[:40]!r}... has {len(text):,} characters, and at most "
+                f"{LONGEST:,} are read. Put its result in a column, and name that."
+            )
         names: dict[str, str] = {}
 
-        def alias(found: re.Match[str]) -> str:
-            if found[1]:
-                return found[1]
-            names[key := f"_quoted_{len(names)}"] = found[2] or found[3]
-            return key
+        def as_python(token: re.Match[str]) -> str:
+            if token["word"]:
+                return repr(token["word"][1:-1])
+            if token["space"]:
+                return " "
+            if token["sign"] == "#":
+                raise InputError(
+                    f"The condition {text!r} has a # outside quotes. Conditions have no comments: "
+                    "remove it, or put the column's name in backticks."
+                )
+            if token["sign"]:
+                return _SIGNS[token["sign"]]
+            stand_in = f"_quoted_{len(names)}"
+            names[stand_in] = token["visit_name"] or token["quoted_name"]
+            return stand_in
 
         try:
-            tree = ast.parse(_QUOTED.sub(alias, text).strip(), mode="eval").body
+            tree = ast.parse(_TOKEN.sub(as_python, text).strip(), mode="eval").body
+        except InputError:
+            raise
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             raise _unreadable(text) from error
         return cls(text, tree, names)
 
     @property
     def columns(self) -> list[str]:
-        nodes = list(ast.walk(self.tree))
-        calls = [node.func for node in nodes if isinstance(node, ast.Call)]
-        found = [node.id for node in nodes if isinstance(node, ast.Name) and node not in calls]
-        return list(dict.fromkeys(self.names.get(name, name) for name in found))
+        return self._columns_in(self.tree)
 
     def holds(self, data: pd.DataFrame) -> Floats:
+        """A missing value does not matter where the rest of an ``and`` or ``or`` decides."""
         if not self.columns:
             raise _unreadable(self.text)
         try:
@@ -72,6 +103,30 @@ class Condition:
                 return self._truth(self.tree, data)
         except RecursionError as error:
             raise _unreadable(self.text) from error
+
+    def lacks_a_value(self, data: pd.DataFrame) -> Flags:
+        """Where any comparison is undecided, unless ``known()`` provides for its missing column."""
+        comparisons = list(_comparisons(self.tree))
+        provided_for = {
+            name
+            for node in comparisons
+            if isinstance(node, ast.Call)
+            for name in self._columns_in(node)
+        }
+        lacking = np.zeros(len(data), dtype=bool)
+        for node in comparisons:
+            with np.errstate(all="ignore"):
+                undecided = np.isnan(self._truth(node, data))
+            for name in provided_for.intersection(self._columns_in(node)):
+                undecided &= is_known(column(data, name))
+            lacking |= undecided
+        return lacking
+
+    def _columns_in(self, tree: ast.expr) -> list[str]:
+        nodes = list(ast.walk(tree))
+        functions = [node.func for node in nodes if isinstance(node, ast.Call)]
+        names = [node.id for node in nodes if isinstance(node, ast.Name) and node not in functions]
+        return list(dict.fromkeys(self.names.get(name, name) for name in names))
 
     def _column(self, node: ast.expr, data: pd.DataFrame) -> pd.Series:
         if not isinstance(node, ast.Name):
@@ -81,71 +136,95 @@ class Condition:
     def _truth(self, node: ast.expr, data: pd.DataFrame) -> Floats:
         match node:
             case ast.BoolOp(op, values):
-                parts, decides = (
-                    np.array([self._truth(one, data) for one in values]),
-                    isinstance(op, ast.Or),
-                )
-                return np.where((parts == decides).any(axis=0), decides, parts.max(axis=0))
+                parts = np.array([self._truth(part, data) for part in values])
+                deciding = isinstance(op, ast.Or)
+                return np.where((parts == deciding).any(axis=0), deciding, parts.max(axis=0))
             case ast.UnaryOp(ast.Not(), operand):
                 return 1 - self._truth(operand, data)
             case ast.Call(ast.Name("known"), [inner], []):
-                return 1.0 * (as_labels(self._column(inner, data)) != "").to_numpy()
+                return 1.0 * is_known(self._column(inner, data))
             case ast.Compare(left, [op], [right]):
                 return self._compare(left, op, right, data)
-            case ast.Compare(left, [first, second], [middle, right]):
-                pair = [
-                    ast.Compare(left, [first], [middle]),
-                    ast.Compare(middle, [second], [right]),
-                ]
-                return self._truth(ast.BoolOp(ast.And(), list(pair)), data)
-        if (flags := yes_or_no(values := self._column(node, data), digits=True)) is None:
-            raise InputError(
-                f"In {self.text!r}, {values.name!r} stands alone, so it must hold Y and N, or 0 "
-                "and 1. Compare it with a value."
-            )
-        return flags
+            case ast.Compare(_, [_, _], _):
+                return self._truth(ast.BoolOp(ast.And(), list(_comparisons(node))), data)
+        values = self._column(node, data)
+        flags = yes_or_no(values, digits=True)
+        if flags is not None:
+            return flags
+        if not is_known(values).any():
+            return np.full(len(data), np.nan)
+        raise InputError(
+            f"In {self.text!r}, {values.name!r} stands alone, so it must hold Y and N, or 0 "
+            "and 1. Compare it with a value."
+        )
 
     def _compare(
         self, left: ast.expr, op: ast.cmpop, right: ast.expr, data: pd.DataFrame
     ) -> Floats:
-        wanted = right.elts if isinstance(right, ast.List | ast.Tuple) else [right]
-        labels = [one.value for one in wanted if isinstance(one, ast.Constant)]
-        among = isinstance(op, ast.In | ast.NotIn)
-        if among or (isinstance(op, ast.Eq | ast.NotEq) and labels and isinstance(left, ast.Name)):
-            if len(labels) < len(wanted):
-                raise _unreadable(self.text)
-            found = self._is_one_of(self._column(left, data), labels)
-            return 1 - found if isinstance(op, ast.NotIn | ast.NotEq) else found
-        a, b = self._number(left, data), self._number(right, data)
-        tied = np.isclose(a, b, rtol=_ROUND_OFF, atol=0)
-        if isinstance(op, ast.Eq | ast.NotEq):
-            found = tied == isinstance(op, ast.Eq)
-        elif type(op) in _ORDERS:
-            found = _ORDERS[type(op)](np.where(tied, b, a), b)
-        else:
+        is_equality = isinstance(op, ast.Eq | ast.NotEq)
+        if is_equality and isinstance(left, ast.Constant):
+            left, right = right, left
+        wanted = _literals(right)
+        is_membership = isinstance(op, ast.In | ast.NotIn)
+        if wanted and (is_membership or (is_equality and isinstance(left, ast.Name))):
+            among = is_one_of(self._column(left, data), wanted, self.text)
+            return 1 - among if isinstance(op, ast.NotIn | ast.NotEq) else among
+        if type(op) not in _COMPARISONS:
             raise _unreadable(self.text)
-        return np.where(np.isfinite(a) & np.isfinite(b), found, np.full(len(data), np.nan))
+        sign = self._number(left, data).sign_against(self._number(right, data))
+        sign = np.broadcast_to(sign, len(data))
+        return np.where(np.isnan(sign), np.nan, _COMPARISONS[type(op)](sign, 0))
 
-    def _is_one_of(self, values: pd.Series, wanted: list[Any]) -> Floats:
-        """A word that the column never has is more likely misspelt than meant."""
-        present = (as_labels(values) != "").to_numpy()
-        codes, labels = distinct(values[present])
-        found = [find_label(one, labels) for one in wanted]
-        if any(isinstance(label, str) for label in labels) and None in found:
-            raise unknown(f"value of {values.name!r}:", wanted[found.index(None)], labels)
-        result = np.full(len(values), np.nan)
-        result[present] = np.isin(codes, [i for i in found if i is not None])
-        return result
-
-    def _number(self, node: ast.expr, data: pd.DataFrame) -> Any:
+    def _number(self, node: ast.expr, data: pd.DataFrame) -> Rounded:
         match node:
             case ast.Constant(int() | float() as value) if abs(value) < 1e300:
-                return np.float64(value)
+                return Rounded.constant(value)
             case ast.UnaryOp(ast.USub(), operand):
-                return -self._number(operand, data)
+                return Rounded.constant(0).minus(self._number(operand, data))
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return self._number(operand, data)
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
                 return _ARITHMETIC[type(op)](self._number(left, data), self._number(right, data))
-        return numbers(self._column(node, data))
+        return Rounded.of_column(self._column(node, data))
+
+
+def is_known(values: pd.Series) -> Flags:
+    if values.dtype.kind in "biuf":
+        return values.notna().to_numpy()
+    return (as_labels(values) != "").to_numpy()
+
+
+def _comparisons(node: ast.expr) -> Iterator[ast.expr]:
+    """The parts that ``and``, ``or`` and ``not`` join; ``1 < x < 2`` has two."""
+    match node:
+        case ast.BoolOp(_, values):
+            for value in values:
+                yield from _comparisons(value)
+        case ast.UnaryOp(ast.Not(), operand):
+            yield from _comparisons(operand)
+        case ast.Compare(left, [first, second], [middle, right]):
+            yield ast.Compare(left, [first], [middle])
+            yield ast.Compare(middle, [second], [right])
+        case _:
+            yield node
+
+
+def _literals(node: ast.expr) -> list[str | float]:
+    """The words or numbers of a list, or the single one; empty for anything else."""
+    literals: list[str | float] = []
+    for item in node.elts if isinstance(node, ast.List | ast.Tuple) else [node]:
+        match item:
+            case ast.Constant(str() as word):
+                literals.append(word)
+            case ast.Constant(int() | float() as number) if number < 1e300:
+                literals.append(number)
+            case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() as number)) if number < 1e300:
+                literals.append(-number)
+            case ast.UnaryOp(ast.UAdd(), ast.Constant(int() | float() as number)) if number < 1e300:
+                literals.append(number)
+            case _:
+                return []
+    return literals
 
 
 def _unreadable(text: str) -> InputError:

@@ -19,8 +19,9 @@ from .._base.types import Flags, Floats
 from .columns import column, complete, distinct, find_label, numbers
 from .dates import days_since, holds_dates
 from .tables import plain_frame
+from .trial.cut_record import CUT, cut_record
 from .trial.events import ROUND_OFF
-from .trial.history import LATE
+from .trial.measures import LATE, TAKEN_AT, read_lateness
 
 _CUT = "the cut"
 # Follow-up this much shorter than the trial, and under so many days, suggests months or years.
@@ -46,17 +47,70 @@ def time_in_trial(
     return data, span
 
 
-def _censor(status: pd.Series, beyond: Flags, censored: Any) -> pd.Series:
-    """With the label as the column spells it."""
+def _censoring_code(status: pd.Series, censored: Any, notes: Notes) -> tuple[Any, bool]:
+    """The label as the column spells it, and whether it is new to the column."""
     labels, wanted = distinct(status.dropna())[1], as_list(censored)
-    found = [labels[i] for one in wanted if (i := find_label(one, labels)) is not None]
-    words = any(isinstance(label, str) for label in labels)
-    if not found and (not wanted or (words and not isinstance(wanted[0], str))):
+    present = [labels[i] for value in wanted if (i := find_label(value, labels)) is not None]
+    if present:
+        return present[0], False
+    has_words = any(isinstance(label, str) for label in labels)
+    if not wanted or (has_words and not isinstance(wanted[0], str)):
         raise InputError(f"Set censored to the value of {status.name!r} that means no event.")
-    code = (found or wanted)[0]
+    if len(labels) > 1:
+        notes.add(
+            f"The cut censors with {wanted[0]!r}, which is not among the values of {status.name!r} "
+            f"({listing(sorted(labels, key=str))}). If one of those means no event, as 1 does in "
+            "R's coding, set censored to it.",
+            DataWarning,
+        )
+    return wanted[0], True
+
+
+def _censor(status: pd.Series, beyond: Flags, code: Any) -> pd.Series:
     if isinstance(status.dtype, pd.CategoricalDtype) and code not in status.cat.categories:
         status = status.cat.add_categories([code])
     return status.mask(beyond, code)
+
+
+def _blanked(values: pd.Series, hidden: Flags, blank: float) -> pd.Series:
+    return (values.astype(float) if values.dtype.kind == "b" else values).mask(hidden, blank)
+
+
+def _dates(data: pd.DataFrame, name: str, when: float, notes: Notes) -> Floats:
+    return when + (read_lateness(data, name, when, notes) if when > 0 else np.zeros(len(data)))
+
+
+def _tied_to(span: Floats, times: Floats) -> Floats:
+    """Subtracting the entry from the cut must not break a tie with one of the known ``times``."""
+    if not len(times):
+        return span
+    times = np.unique(times)
+    nearest = times[np.searchsorted((times[1:] + times[:-1]) / 2, span)]
+    return np.where(np.abs(span - nearest) <= ROUND_OFF * nearest, nearest, span)
+
+
+def _hide_later_values(
+    cut: pd.DataFrame,
+    known: Floats,
+    measured: Mapping[str, float],
+    observed: Mapping[str, float],
+    notes: Notes,
+) -> None:
+    """A flag says that the subject reached the visit and had it, so it is known after both."""
+    visit_dates: dict[float, Floats] = {}
+    for name, when in measured.items():
+        when, values = finite_number(when, f"The time of {name!r}"), column(cut, name)
+        dates = _dates(cut, name, when, notes)
+        hidden = dates > known
+        cut[name] = _blanked(values, hidden, np.nan)
+        for dating, blank in ((f"{name}{LATE}", 0), (f"{name}{TAKEN_AT}", np.nan)):
+            if dating in cut:
+                cut[dating] = cut[dating].mask(hidden, blank)
+        visit_dates[when] = np.maximum(visit_dates.get(when, when), dates)
+    for name, when in observed.items():
+        when = finite_number(when, f"The time of {name!r}")
+        dates = np.maximum(visit_dates.get(when, when), _dates(cut, name, when, notes))
+        cut[name] = _blanked(column(cut, name), dates > known, 0)
 
 
 def data_cut(
@@ -89,8 +143,9 @@ def data_cut(
     time, status, censored
         As in :func:`estimate`. Times that are dates come back as days since entry.
     measured : mapping, optional
-        With a row per subject: from each score and history column to when it was measured, as in
-        ``{"y": 2}``. Give ``{}`` if there is none.
+        With a row per subject: from each score, history column and column of a responder to when it
+        was measured, as in ``{"y": 2}``. Give ``{}`` if there is none. A column ``y_taken_at``
+        dates each value.
     observed : mapping, optional
         The same for 0/1 columns that say whether a score was seen, which become 0.
     visit_time, id : str, optional
@@ -135,18 +190,14 @@ def data_cut(
             DataWarning,
         )
     cut, known = data.copy(), span * (1 + ROUND_OFF)
-    beyond = numbers(complete(data, time)) > known
-    cut[time] = np.where(beyond, span, numbers(data[time]))
-    cut[status] = _censor(column(data, status), beyond, censored)
-    for blank, columns in ((np.nan, measured), (0, observed)):
-        for name, when in (columns or {}).items():
-            late = np.nan_to_num(numbers(data[name + LATE])) if name + LATE in data else 0.0
-            hidden = finite_number(when, f"The time of {name!r}") + late > known
-            values = column(data, name)
-            values = values.astype(float) if values.dtype.kind == "b" else values
-            cut[name] = values.mask(hidden, blank)
-            if name + LATE in data:
-                cut[name + LATE] = data[name + LATE].mask(hidden, 0)
+    follow_up = numbers(complete(data, time))
+    beyond = follow_up > known
+    span = _tied_to(span, follow_up[~beyond])
+    cut[time] = np.where(beyond, span, follow_up)
+    said = notes if beyond.any() else Notes(quiet=True)
+    code, is_new = _censoring_code(column(data, status), censored, said)
+    cut[status] = _censor(column(data, status), beyond, code)
+    _hide_later_values(cut, known, measured or {}, observed or {}, notes)
     kept = entered = span > 0
     if not kept.any():
         raise InputError(f"No one had entered before {at}. Check the cut against {entry!r}.")
@@ -165,4 +216,6 @@ def data_cut(
         )
     cut = cut[kept]
     cut.attrs["notes"] = [*as_list(data.attrs.get("notes")), *map(str, notes.items)]
+    named = None if measured is None else list(measured)
+    cut.attrs[CUT] = cut_record(status, code, is_new, span[beyond & kept], named)
     return cut

@@ -43,17 +43,17 @@ def arms_of(endpoints: Sequence[Endpoint], notes: Sequence[str]) -> Estimates:
 
 
 def _as_estimates(entries: Sequence[_Entry], notes: Sequence[str]) -> Estimates:
-    trial, settings = entries[0].endpoint.trial, entries[0].endpoint.settings
+    everyone, settings = entries[0].endpoint.trial.influenced_by, entries[0].endpoint.settings
     quantities = [entry.quantity for entry in entries]
     # A variance from B resamples has B − 1 degrees of freedom of its own.
     resamples = (settings.bootstrap or math.inf) - settings.failed_resamples
     noise = [_noise(quantity) + 1 / (resamples - 1) for quantity in quantities]
     return Estimates(
         [quantity.value for quantity in quantities],
-        influence=pd.DataFrame(np.array([q.influence for q in quantities]).T, trial.ids),
+        influence=pd.DataFrame(np.array([q.influence for q in quantities]).T, everyone.ids),
         names=[entry.name for entry in entries],
         log_ratios=[one.name for one in entries if one.endpoint.is_ratio and len(one.arms) > 1],
-        subjects=trial.subjects,
+        subjects=everyone.subjects,
         df=[1 / one if one else math.inf for one in noise] if any(noise) else None,
         proportions=_proportions(quantities),
         notes={entry.name: _cautions(entry, notes) for entry in entries},

@@ -10,14 +10,15 @@ from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
 from .._models.choice import Choices
-from .base import Estimator, States
-from .quantity import Augmented, Quantity
+from .base import Estimator, ScoreMean, States
+from .missingness import warn_if_selective
+from .quantity import Augmented
 from .states import one_step_states
 
 
 def adjusted_score(
     models: ArmModels, score: Score, states: States, stretch: Floats | None
-) -> tuple[Quantity, None]:
+) -> ScoreMean:
     """One step from the mean θ of observed scores, along ρ(X)/ρ · (Q(X) − θ).
 
     Q is the score's mean and ρ the chance of an observed score. Randomisation alone makes the
@@ -28,7 +29,7 @@ def adjusted_score(
     chance = models.observation_probabilities(score, np.ones(len(inside), dtype=bool))
     prediction = chance / rate * (models.score_means(score, score.used) - start)
     seen = score.used / rate * (score.values - start)
-    return Augmented(prediction, seen - prediction, inside).stretched(stretch) + start, None
+    return ScoreMean(Augmented(prediction, seen - prediction, inside).stretched(stretch) + start)
 
 
 def _prepare(trial: Trial, choices: Choices, notes: Notes) -> Trial:
@@ -48,4 +49,5 @@ ESTIMATOR = Estimator(
     states=one_step_states,
     score=adjusted_score,
     prepare=_prepare,
+    check_assumptions=warn_if_selective,
 )

@@ -14,7 +14,7 @@ from .._base.notes import STATES, ModelWarning, Notes, score_topic
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
-from .base import Estimator, States
+from .base import Estimator, ScoreMean, States
 from .corrections import Corrections, state_counts, state_events
 from .naive import mean_score, product_limit
 from .positivity import Step, check_positivity
@@ -50,15 +50,17 @@ def estimate_arm(
                 time: Step(weights, certain, seen) for time, (weights, seen) in steps.items()
             }
             positivity[name] = check_positivity(of_states, name, chances)
-    scores, unobserved = {}, {}
+    scores, unobserved, unobserved_means = {}, {}, {}
     for score in trial.scores:
-        own = models.about(score_topic(score.name), score.name in corrections.scores)
-        scores[score.name], least = _score_mean(own, estimator, score, states[score.landmark])
-        positivity |= {score.name: least} if least else {}
-        unobserved[score.name] = _unobserved_share(
-            trial, score, states[score.landmark].estimates[0]
-        )
-    return ArmQuantities(means, scores, unobserved, positivity).each(finish)
+        name, at_landmark = score.name, states[score.landmark]
+        of_score = models.about(score_topic(name), name in corrections.scores)
+        result = _score_mean(of_score, estimator, score, at_landmark)
+        scores[name], assumed = result.mean, result.unobserved_mean
+        unobserved_means[name] = result.mean.value if assumed is None else assumed
+        unobserved[name] = _unobserved_share(trial, score, at_landmark.estimates[0])
+        if result.positivity:
+            positivity[name] = result.positivity
+    return ArmQuantities(means, scores, unobserved, unobserved_means, positivity).each(finish)
 
 
 def _reviewed(
@@ -124,12 +126,10 @@ def _state_means(
     ]
 
 
-def _score_mean(
-    models: ArmModels, estimator: Estimator, score: Score, states: States
-) -> tuple[Quantity, Positivity | None]:
+def _score_mean(models: ArmModels, estimator: Estimator, score: Score, states: States) -> ScoreMean:
     trial, corrected, arm = models.trial, models.corrected, f"Arm {models.name!r}"
     stretch = score_stretch(models, score) if corrected else None
-    mean, least = estimator.score(models, score, states, stretch)
+    result = estimator.score(models, score, states, stretch)
     seen, binary = score.values[score.used & models.inside], score.is_binary
     if binary:
         counts = {f"scores of {value}": int((seen == value).sum()) for value in (0, 1)}
@@ -140,17 +140,16 @@ def _score_mean(
                 f"{arm} has the same {score.name!r} for everyone, so its mean has standard error "
                 "0, which understates the uncertainty."
             )
-        return Quantity(float(seen[0]), np.zeros(len(trial))), least
-    if binary and corrected and not 0 < mean.value < 1:
+        return ScoreMean(Quantity(float(seen[0]), np.zeros(len(trial))), result.positivity)
+    if binary and corrected and not 0 < result.mean.value < 1:
         models.notes.add(
             f"{arm} gets a response rate outside [0, 1] for {score.name!r}, as a one-step "
             "estimator can with few scores. The observed rate is used. Use fewer covariates.",
             ModelWarning,
         )
-        mean, _ = mean_score(
-            models, score, states, score_stretch(replace(models, used=False), score)
-        )
-    return mean, least
+        stretch = score_stretch(replace(models, used=False), score)
+        return ScoreMean(mean_score(models, score, states, stretch).mean, result.positivity)
+    return result
 
 
 def _unobserved_share(trial: Trial, score: Score, event_free: Augmented) -> Quantity:

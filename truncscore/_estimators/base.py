@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 
@@ -15,7 +15,7 @@ from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
 from .._models.choice import Choices
 from .._options.declared import METHODS
-from .quantity import Augmented, Positivity, Quantity
+from .quantity import ArmQuantities, Augmented, Positivity, Quantity
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,19 @@ class States:
         return {}
 
 
+@dataclass(frozen=True, eq=False)
+class ScoreMean:
+    """An arm's mean score. ``unobserved_mean`` is what it assumes of those without a score."""
+
+    mean: Quantity
+    positivity: Positivity | None = None
+    unobserved_mean: float | None = None  # if that is not the mean itself
+
+
+def _nothing_to_check(models: Sequence[ArmModels], arms: Sequence[ArmQuantities]) -> None:
+    return None
+
+
 @dataclass(frozen=True)
 class Estimator:
     """``roles`` are the working models that may use covariates.
@@ -38,17 +51,21 @@ class Estimator:
     ``relies_on_models``, validity rests on the models: they are checked for positivity, and
     simplifying one draws a warning. ``prepare`` says what it cannot use, and leaves that out.
     ``score`` also takes the factors by which to stretch each subject's residual, if any.
+    ``check_assumptions`` warns where the data contradict what the estimator assumes.
     """
 
     title: str
     roles: tuple[str, ...]
     given: str
     states: Callable[[ArmModels], dict[float, States]]
-    score: Callable[[ArmModels, Score, States, Floats | None], tuple[Quantity, Positivity | None]]
+    score: Callable[[ArmModels, Score, States, Floats | None], ScoreMean]
     prepare: Callable[[Trial, Choices, Notes], Trial]
     description: str = ""
     relies_on_models: bool = False
     uses_history: bool = False
+    check_assumptions: Callable[[Sequence[ArmModels], Sequence[ArmQuantities]], None] = (
+        _nothing_to_check
+    )
 
 
 def estimator_named(method: object) -> Estimator:

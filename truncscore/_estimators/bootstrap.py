@@ -14,7 +14,7 @@ from pickle import PicklingError
 import numpy as np
 
 from swald import InputError
-from swald.plugin import progress_bar, rescaled_influence
+from swald.plugin import check_count, progress_bar, rescaled_influence
 
 from .._base.notes import ModelWarning, Notes
 from .._base.parallel import in_processes, one_thread
@@ -26,14 +26,20 @@ from .base import Estimator
 from .corrections import Corrections
 from .quantity import ArmQuantities, Quantity
 
-LEAST_RESAMPLES = 20
+LEAST_RESAMPLES, MOST_RESAMPLES = 20, 1_000_000
 _BATCH = 10
 # Starting other processes takes some seconds, which a shorter run would not win back.
 _WORTH_PROCESSES = 8.0
 # More failures than the first share draw a warning, and more than the second are refused.
 _MANY_FAILED, _MOST_FAILED = 0.01, 0.5
+# In a cell, someone who was randomised but is not analysed.
+_NOT_ANALYSED = -1
 
 Outcome = Floats | str
+
+
+def check_resamples(bootstrap: object) -> int:
+    return check_count("bootstrap", bootstrap, LEAST_RESAMPLES, MOST_RESAMPLES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,7 @@ class _Resampler:
         models = self.models
         rng = np.random.default_rng(np.random.SeedSequence(models.seed, spawn_key=(3, number)))
         rows = np.concatenate([rng.choice(cell, len(cell)) for cell in self.cells])
+        rows = rows[rows != _NOT_ANALYSED]
         # The copies of a subject share a fold, or a learner would be judged on what it had seen.
         drawn = replace(models.among(rows), notes=Notes(quiet=True))
         drawn.trial.check_amount()
@@ -86,12 +93,18 @@ def _batches(resampler: _Resampler, count: int) -> Iterator[tuple[range, list[Ou
 
 
 def _cells(models: ArmModels) -> list[Rows]:
-    trial = models.trial
-    order = content_order(trial, [one.matrix for one in models.covariates.built.values()])
-    cell = (trial.arm if trial.stratum is None else trial.stratum * len(trial.arms) + trial.arm)[
-        order
-    ]
-    return [order[cell == one] for one in dict.fromkeys(cell.tolist())]
+    """Blocks fix the size of a stratum's arms in the whole trial, and not in a part of it."""
+    trial, randomisation = models.trial, models.trial.randomisation
+    order = content_order(trial, [design.matrix for design in models.covariates.built.values()])
+    everyone = analysed = trial.arm
+    if randomisation is not None:
+        everyone = randomisation.stratum * len(trial.arms) + randomisation.arm
+        analysed = everyone[randomisation.analysed]
+    cells, sizes = [], np.bincount(everyone)
+    for code in dict.fromkeys(analysed[order].tolist()):
+        rows = order[analysed[order] == code]
+        cells.append(np.append(rows, np.full(sizes[code] - len(rows), _NOT_ANALYSED)))
+    return cells
 
 
 def _report(outcomes: Sequence[Outcome], notes: Notes) -> None:
@@ -128,11 +141,13 @@ def bootstrapped(
     quantities = [quantity for arm in arms for quantity in arm.flat()]
     influence = np.column_stack([quantity.influence for quantity in quantities])
     # Resampling loses a degree of freedom in each cell, and holds the strata's sizes fixed.
-    cov = np.atleast_2d(np.cov(values.T)) * len(trial) / (len(trial) - len(cells))
-    if trial.stratum is not None:
-        sums = np.zeros((trial.stratum.max() + 1, len(quantities)))
-        np.add.at(sums, trial.stratum, influence)
-        cov += (sums.T / np.bincount(trial.stratum)) @ sums / len(trial) ** 2
+    size = len(influence)
+    cov = np.atleast_2d(np.cov(values.T)) * size / (size - len(cells))
+    if trial.randomisation is not None:
+        stratum = trial.randomisation.stratum
+        sums = np.zeros((stratum.max() + 1, len(quantities)))
+        np.add.at(sums, stratum, influence)
+        cov += (sums.T / np.bincount(stratum)) @ sums / size**2
     columns = iter(rescaled_influence(influence, cov).T)
     moved = [arm.each(lambda one: Quantity(one.value, next(columns))) for arm in arms]
     return moved, count - len(values)

@@ -12,15 +12,15 @@ from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
 from .._models.choice import Choices
-from .base import Estimator, States
+from .base import Estimator, ScoreMean, States
 from .positivity import Step, check_positivity
-from .quantity import Augmented, Positivity, Quantity
+from .quantity import Augmented, Positivity
 from .states import one_step_states
 
 
 def doubly_robust_score(
     models: ArmModels, score: Score, states: States, stretch: Floats | None
-) -> tuple[Quantity, Positivity]:
+) -> ScoreMean:
     """The ratio of doubly robust means of score × event-free and of event-free."""
     event_free, weights = states.estimates[0], states.weights
     inside, followed = models.inside, models.trial.time >= score.landmark
@@ -34,14 +34,33 @@ def doubly_robust_score(
     total = Augmented(
         means * event_free.prediction, means * event_free.residual + correction, inside
     )
-    return total.stretched(stretch) / event_free.stretched(stretch), positivity
+    return mean_among_event_free(score, total, event_free, stretch, positivity)
+
+
+def mean_among_event_free(
+    score: Score,
+    total: Augmented,
+    event_free: Augmented,
+    stretch: Floats | None,
+    positivity: Positivity,
+) -> ScoreMean:
+    """``total`` estimates the mean of score × event-free.
+
+    What the arm's observed scores leave of it is what the estimator assumes of the unobserved.
+    """
+    mean, used = total.stretched(stretch) / event_free.stretched(stretch), score.used & total.inside
+    unobserved = event_free.outcome.sum() - used.sum()
+    if unobserved < 0.5:  # no one
+        return ScoreMean(mean, positivity)
+    remainder = total.outcome.sum() - score.values[used].sum()
+    return ScoreMean(mean, positivity, float(remainder / unobserved))
 
 
 def _followed_scores_only(trial: Trial, choices: Choices, notes: Notes) -> Trial:
     """The general estimator weights up those followed to the landmark to stand for the rest."""
     scores = []
     for score in trial.scores:
-        used = score.used & (trial.time >= score.landmark)
+        used = score.used & ((trial.time >= score.landmark) | score.taken_early)
         if count := np.count_nonzero(score.used & ~used):
             notes.about(score_topic(score.name)).add(
                 f"{count} scores in {score.name!r} from subjects censored before the landmark were "

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.types import Flags, Floats
 from .._data.trial.scores import Score
+from .schedule import Stage
 from .visits import Visits
 
 
@@ -37,21 +38,21 @@ class Dropout:
         steps = np.diff([*self.means, self.score.values], axis=0)
         return self.means[0] + (self.weights(self.attending) * steps).sum(axis=0)
 
-    def expected(self, visit: int, most_weight: float) -> Floats:
-        """The mean of :meth:`outcome` given what was known at a visit, and so not who came later.
+    def expected(self, stage: Stage, most_weight: float) -> Floats:
+        """The mean of :meth:`outcome` given what was known at a stage's start.
 
         Any function of the past would serve here, so the weights of those who were lost later can
         be held to ``most_weight`` at no risk of bias.
         """
-        if not visit:
+        if not stage.visit:
             return self.means[0]
-        weights = self.weights(self.visits.attending_by(visit))
-        steps = np.diff(self.means[: visit + 1], axis=0)
+        weights = self.weights(self.visits.attending_by(stage))
+        steps = np.diff([*self.means, self.score.values][: stage.visit + 1], axis=0)
         return self.means[0] + (np.minimum(weights, most_weight) * steps).sum(axis=0)
 
 
 def fit_dropout(visits: Visits, score: Score, weights: Sequence[Floats], reach: Floats) -> Dropout:
-    """``weights`` are those of censoring in each interval, and ``reach`` is each subject's chance
+    """``weights`` are those of censoring after each visit, and ``reach`` is each subject's chance
     of having been event-free at the landmark.
 
     Later censoring can depend on who comes to later visits, and on what is seen there. The dropout
@@ -62,18 +63,18 @@ def fit_dropout(visits: Visits, score: Score, weights: Sequence[Floats], reach: 
     followed = models.inside & (trial.time >= score.landmark)
     seen = np.array([visits.seen(visit) for visit in range(count)])
     means, chances = np.empty((count, len(trial))), np.ones((count, len(trial)))
-    outcome, again, weight = score.values, score.used, np.ones(len(trial))
+    outcome, again = score.values, score.used
     of_score, of_dropout = models.choices.score[score.name], models.choices.missingness[score.name]
     for visit in reversed(range(count)):
         among, title = models.inside & again & (reach > 0), f"model of {score.name!r}"
-        design = visits.design(title, of_score, visit, among, int(among.sum()) - 1, with_late=True)
+        design = visits.design(title, of_score, visit, among, int(among.sum()) - 1)
         outcome = means[visit] = models.means(of_score, title, outcome, among, design, reach)
         # Whoever is attending without a value at this visit is known to come again.
         among, title = followed & seen[visit], f"dropout model of {score.name!r}"
         if lost := int(np.count_nonzero(among & ~again)):
             rarer = min(lost, int(np.count_nonzero(among & again)))
-            design = visits.design(title, of_dropout, visit, among, rarer, with_late=True)
-            found = models.means(of_dropout, title, 1.0 * again, among, design, weight)
+            design = visits.design(title, of_dropout, visit, among, rarer)
+            found = models.means(of_dropout, title, 1.0 * again, among, design, weights[visit])
             chances[visit] = np.where(seen[visit], found, 1.0)
-        again, weight = again | seen[visit], weight * weights[visit]
+        again = again | seen[visit]
     return Dropout(visits, score, means, chances, seen)

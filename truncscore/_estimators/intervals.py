@@ -9,23 +9,24 @@ import numpy as np
 
 from .._base.types import Flags, Floats
 from .._data.covariates.formula import Formula
-from .._data.trial.events import CENSORED, at_landmark
-from .._data.trial.trial import Trial
+from .._data.trial.events import CENSORED, ROUND_OFF, at_landmark
 from .._models.choice import Choice
 from .base import States
 from .quantity import Augmented
-from .states import one_step_states
+from .schedule import Stage
+from .states import Ends, one_step_states
 from .visits import Visits
 
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """From one visit to the next, or to the landmark. Arrays cover the whole trial.
+    """The states over one stage of follow-up. Arrays cover the whole trial.
 
     For each state, ``predictions`` come from the history alone, and ``outcomes`` are doubly robust.
     ``weights`` are 1/P(uncensored through it), and 1 for those who were not at risk.
     """
 
+    stage: Stage
     predictions: Floats
     outcomes: Floats
     weights: Floats
@@ -54,61 +55,101 @@ class ChainedStates(States):
         return found
 
     def steps(self) -> dict[float, tuple[Floats, Flags]]:
-        weights = np.cumprod([one.weights for one in self.intervals], axis=0)
         ends = [*self.visits.times[1:], self.visits.landmark]
-        return {
-            end: (w, one.through) for end, w, one in zip(ends, weights, self.intervals, strict=True)
-        }
+        steps: dict[float, tuple[Floats, Flags]] = {}
+        weights = np.ones(len(self.weights))
+        for interval in self.intervals:
+            weights = weights * interval.weights
+            steps[ends[min(interval.stage.visit, len(ends) - 1)]] = weights, interval.through
+        return steps
+
+    def weights_after(self, visit: int) -> Floats:
+        """The censoring weights that depend on more than what was known at a visit.
+
+        Off schedule that includes its own interval, whose length depends on the next visit.
+        """
+        weights = np.ones(len(self.weights))
+        for interval in reversed(self.intervals):
+            stage = interval.stage
+            if stage.visit > visit or (stage.visit == visit and not stage.is_on_schedule):
+                weights = weights * interval.weights
+        return weights
 
 
-def _at_visits(trial: Trial, times: Sequence[float]) -> Floats:
+def _at_visits(time: Floats, stages: Sequence[Stage]) -> Floats:
     """Follow-up that ends at a visit but for round-off has reached it."""
-    time = trial.time
-    for at in times[1:]:
-        time = np.where(at_landmark(time, at), at, time)
+    for stage in stages[1:]:
+        time = np.where(at_landmark(time, stage.start), stage.start, time)
     return time
 
 
-def _interval(visits: Visits, visit: int, time: Floats) -> Interval:
+def _with_ties(times: Floats, tolerance: float) -> Floats:
+    """Restore the ties that subtracting different dates has broken by round-off."""
+    values, positions = np.unique(times, return_inverse=True)
+    is_new = np.append(True, np.diff(values) > tolerance)
+    return values[is_new][np.cumsum(is_new) - 1][positions].reshape(times.shape)
+
+
+def _clock(stage: Stage, time: Floats, is_last: bool, through: Flags) -> tuple[Floats, Ends]:
+    """Follow-up and the stage's end, as times since its start. The landmark is known in advance."""
+    times = np.array([time, stage.end]) - stage.start
+    if not stage.is_on_schedule:
+        times = _with_ties(times, ROUND_OFF * stage.end.max())
+    elapsed, length = times
+    if is_last or not through.any() or not np.ptp(stage.end):
+        return elapsed, Ends(length, length)
+    # The mean of dates could fall on a day, and round-off would then decide on which side.
+    usual_end = stage.end[through].mean() * (1 - 1e3 * ROUND_OFF)
+    return elapsed, Ends(length, np.maximum(usual_end - stage.start, 0))
+
+
+def _interval(visits: Visits, stage: Stage, time: Floats) -> Interval:
     """A trial of its own, of those at risk. The last keeps all follow-up for its event model."""
-    models, trial, start = visits.quiet, visits.models.trial, visits.times[visit]
-    last = visit == len(visits.times) - 1
-    end = visits.landmark if last else visits.times[visit + 1]
-    at_risk = models.inside & (time >= start)
-    cause = trial.cause if last else np.where(time < end, trial.cause, CENSORED)
-    outcomes = {"event": cause != CENSORED, "censoring": (cause == CENSORED) & (time < end)}
-    rows = np.flatnonzero(at_risk) if visit else np.arange(len(trial))
+    models, trial, is_last = visits.quiet, visits.models.trial, stage is visits.stages[-1]
+    entered, through = (models.inside & (time >= limit) for limit in (stage.start, stage.end))
+    at_risk = entered & (stage.start < stage.end)
+    predictions, robust = np.zeros((2, 1 + len(trial.causes), len(trial)))
+    predictions[0], robust[0], weights = entered, entered, np.ones(len(trial))
+    if not at_risk.any():
+        return Interval(stage, predictions, robust, weights, through)
+
+    cause = trial.cause if is_last else np.where(time < stage.end, trial.cause, CENSORED)
+    outcomes = {"event": cause != CENSORED, "censoring": (cause == CENSORED) & (time < stage.end)}
     choices, designs = {}, {}
     for role, outcome in outcomes.items():
         choice: Choice = getattr(models.choices, role)
         count = int(np.count_nonzero(outcome & at_risk))
-        design = visits.design(f"{role} model", choice, visit, at_risk, count, with_late=False)
+        design = visits.design(f"{role} model", choice, stage, at_risk, count)
         choices[role] = replace(choice, formula=Formula(role, design.names))
         designs[choices[role].formula] = design
-    length, ends = end - start, time if last else np.minimum(time, end)
-    own = replace(trial, time=ends - start, cause=cause, landmarks=(length,), scores=(), history=())
+
+    rows = np.flatnonzero(at_risk) if stage.visit else np.arange(len(trial))
+    elapsed, ends = _clock(stage, time, is_last, through & at_risk)
+    longest = float(ends.actual[rows].max())
+    if not is_last:
+        elapsed = np.minimum(elapsed, ends.actual)
+    within = replace(trial, time=elapsed, cause=cause, landmarks=(longest,), scores=(), history=())
     part = replace(
         models,
-        trial=own,
+        trial=within,
         choices=replace(models.choices, event=choices["event"], censoring=choices["censoring"]),
         covariates=models.covariates.of(designs),
     ).among(rows)
-    found = one_step_states(part)[length]
-    predictions, robust = np.zeros((2, len(found.estimates), len(trial)))
-    predictions[:, rows] = [state.prediction for state in found.estimates]
-    robust[:, rows] = [state.prediction + state.residual for state in found.estimates]
-    weights = np.ones(len(trial))
-    weights[rows] = found.weights
-    return Interval(predictions, robust, weights, at_risk & (time >= end))
+    own_ends = None if stage.is_on_schedule else Ends(ends.actual[rows], ends.expected[rows])
+    states = one_step_states(part, own_ends)[longest]
+    predictions[:, rows] = [state.prediction for state in states.estimates]
+    robust[:, rows] = [state.prediction + state.residual for state in states.estimates]
+    weights[rows] = states.weights
+    return Interval(stage, predictions, robust, weights, through)
 
 
-def _expected(visits: Visits, visit: int, through: Flags, later: Floats) -> Floats:
+def _expected(visits: Visits, stage: Stage, through: Flags, later: Floats) -> Floats:
     """Regress each state's ``later`` outcome on the history, among those who got ``through``."""
     models, trial = visits.quiet, visits.models.trial
     choice = replace(models.choices.event, role="score", learner=None)
     events = int(np.count_nonzero(through & trial.event & (trial.time < visits.landmark)))
     rarer = min(events, int(np.count_nonzero(through & (trial.time >= visits.landmark))))
-    design = visits.design("model of later events", choice, visit, through, rarer, with_late=False)
+    design = visits.design("model of later events", choice, stage, through, rarer)
     found = np.array(
         [models.means(choice, "model of later events", y, through, design) for y in later]
     )
@@ -120,12 +161,12 @@ def _expected(visits: Visits, visit: int, through: Flags, later: Floats) -> Floa
 
 def chained_states(visits: Visits) -> ChainedStates:
     trial, inside = visits.models.trial, visits.models.inside
-    time = _at_visits(trial, visits.times)
-    intervals = [_interval(visits, visit, time) for visit in range(len(visits.times))]
+    time = _at_visits(trial.time, visits.stages)
+    intervals = [_interval(visits, stage, time) for stage in visits.stages]
     later, predictions = intervals[-1].outcomes, intervals[-1].predictions
     onward = [np.ones(len(trial))]
-    for visit, interval in reversed(list(enumerate(intervals[:-1]))):
-        expected = _expected(visits, visit, interval.through, later)
+    for interval in reversed(intervals[:-1]):
+        expected = _expected(visits, interval.stage, interval.through, later)
         onward.insert(0, expected[0])
         later, predictions = interval.earlier(later, expected), expected * interval.predictions[0]
         later[1:] += interval.outcomes[1:]

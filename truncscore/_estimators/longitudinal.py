@@ -12,42 +12,41 @@ from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
 from .._models.choice import Choices
-from .base import Estimator, States
+from .base import Estimator, ScoreMean, States
 from .doubly_robust import ESTIMATOR as DOUBLY_ROBUST
+from .doubly_robust import mean_among_event_free
 from .dropout import Dropout, fit_dropout
 from .intervals import ChainedStates, chained_states
 from .positivity import Step, check_positivity
-from .quantity import Augmented, Positivity, Quantity
+from .quantity import Augmented, Positivity
 from .visits import Visits
 
 
 def _states(models: ArmModels) -> dict[float, States]:
-    each = [Visits(models, at) for at in models.trial.landmarks]
+    each = [Visits.before(models, at) for at in models.trial.landmarks]
     found: dict[float, States] = {}
-    if first := tuple(one.landmark for one in each if len(one.times) == 1):
+    if first := tuple(one.landmark for one in each if len(one.stages) == 1):
         found = DOUBLY_ROBUST.states(replace(models, trial=replace(models.trial, landmarks=first)))
     return {one.landmark: found.get(one.landmark) or chained_states(one) for one in each}
 
 
-def _score(
-    models: ArmModels, score: Score, states: States, stretch: Floats | None
-) -> tuple[Quantity, Positivity | None]:
+def _score(models: ArmModels, score: Score, states: States, stretch: Floats | None) -> ScoreMean:
     """The ratio of the means of score × event-free and of event-free, as without visits."""
     if not isinstance(states, ChainedStates):
         return DOUBLY_ROBUST.score(models, score, states, stretch)
-    visits, event_free = states.visits.serving(models, score.name), states.estimates[0]
-    weights = [interval.weights for interval in states.intervals]
+    visits, event_free = states.visits.serving(models, score), states.estimates[0]
+    weights = [states.weights_after(visit) for visit in range(len(visits.times))]
     dropout = fit_dropout(visits, score, weights, states.reach())
     visits.report()
     if (dropout.chances[0] < 1).any():
         _check_baselines(models, score)
     positivity, most_weight = _positivity(models, dropout, states)
     later = np.where(states.intervals[-1].through, dropout.outcome(), 0.0)
-    for visit, interval in reversed(list(enumerate(states.intervals))):
-        later = interval.earlier(later, states.onward[visit] * dropout.expected(visit, most_weight))
+    for interval, onward in reversed(list(zip(states.intervals, states.onward, strict=True))):
+        later = interval.earlier(later, onward * dropout.expected(interval.stage, most_weight))
     prediction = dropout.means[0] * event_free.prediction
     total = Augmented(prediction, later - prediction, models.inside)
-    return total.stretched(stretch) / event_free.stretched(stretch), positivity
+    return mean_among_event_free(score, total, event_free, stretch, positivity)
 
 
 def _check_baselines(models: ArmModels, score: Score) -> None:

@@ -10,17 +10,17 @@ from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
 from .._models.choice import Choices
-from .base import Estimator, States
+from .base import Estimator, ScoreMean, States
 from .quantity import Augmented, Quantity
 
 
 def mean_score(
     models: ArmModels, score: Score, states: States, stretch: Floats | None
-) -> tuple[Quantity, None]:
+) -> ScoreMean:
     used = score.used & models.inside
     mean = float(score.values[used].mean())
     influence = used * (score.values - mean) / used.mean()
-    return Quantity(mean, influence if stretch is None else influence * stretch), None
+    return ScoreMean(Quantity(mean, influence if stretch is None else influence * stretch))
 
 
 def product_limit(trial: Trial, inside: Flags, landmark: float) -> list[Augmented]:

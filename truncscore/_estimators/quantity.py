@@ -71,6 +71,11 @@ class Augmented:
     residual: Floats
     inside: Flags
 
+    @property
+    def outcome(self) -> Floats:
+        """For the subjects of the arm."""
+        return (self.prediction + self.residual)[self.inside]
+
     @cached_property
     def estimate(self) -> Quantity:
         return self.stretched(None)
@@ -97,13 +102,15 @@ class ArmQuantities:
     """All that is estimated in one arm.
 
     ``states`` holds, per landmark, the event-free probability and then each named cause's risk.
-    ``unobserved`` is the share of the event-free whose score was not seen.
+    ``unobserved`` is the share of the event-free whose score was not seen, and
+    ``unobserved_means`` the mean score that the estimator assumes for them.
     """
 
     states: Mapping[float, list[Quantity]]
     scores: Mapping[str, Quantity]
     unobserved: Mapping[str, Quantity]
-    positivity: Mapping[str, Positivity] = field(default_factory=dict)
+    unobserved_means: Mapping[str, float]
+    positivity: Mapping[str, Positivity]
 
     def flat(self) -> list[Quantity]:
         states = (one for each in self.states.values() for one in each)
@@ -115,5 +122,6 @@ class ArmQuantities:
             {at: list(map(change, each)) for at, each in self.states.items()},
             {name: change(one) for name, one in self.scores.items()},
             {name: change(one) for name, one in self.unobserved.items()},
+            self.unobserved_means,
             self.positivity,
         )

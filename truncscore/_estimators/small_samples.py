@@ -79,6 +79,7 @@ def with_sources(
     models: ArmModels, found: ArmQuantities, corrections: Corrections
 ) -> ArmQuantities:
     trial, inside = models.trial, models.inside
+    in_arm = trial.influenced_by.arm == models.arm
     scores, states = dict(found.scores), {at: list(each) for at, each in found.states.items()}
     for score in trial.scores:
         if score.name in corrections.scores:
@@ -89,9 +90,9 @@ def with_sources(
             if score.is_binary:  # with half a subject who responds in every score, and in none
                 pattern = _pattern(np.append(score.values, [0, 1]), np.append(used, [0.5, 0.5]))
                 rate = {"followed": count - 1, "space": ("scores", models.arm), "pattern": pattern}
-            scores[score.name] = _sourced(scores[score.name], inside, df, **rate)
+            scores[score.name] = _sourced(scores[score.name], in_arm, df, **rate)
     for at, state in corrections.states:
         followed = int((inside & (trial.event | (trial.time >= at))).sum())
         outcomes = {"space": models.arm, "pattern": _state_pattern(trial, inside, at, state)}
-        states[at][state] = _sourced(states[at][state], inside, np.inf, followed, **outcomes)
+        states[at][state] = _sourced(states[at][state], in_arm, np.inf, followed, **outcomes)
     return replace(found, states=states, scores=scores)

@@ -23,6 +23,14 @@ _EVENT_QUANTILES = np.linspace(0, 1, 17)
 
 
 @dataclass(frozen=True, eq=False)
+class Ends:
+    """In place of a landmark for all: each subject's ``actual`` end, and that ``expected`` at 0."""
+
+    actual: Floats
+    expected: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class _Outlook:
     """The working model's chance of each state at the landmark, for someone event-free so far."""
 
@@ -30,6 +38,7 @@ class _Outlook:
     causes: dict[int, Hazard]  # those seen in the arm before the landmark
     named: int
     steps: Floats  # times at which the split between causes is updated; the last is landmark−
+    ends: Ends | None
 
     @property
     def width(self) -> int:
@@ -38,7 +47,10 @@ class _Outlook:
 
     def after(self, rows: Rows, times: Floats) -> list[Floats]:
         hazard = self.event.matrix(rows, np.append(times, self.steps[-1]))
-        free = np.exp(np.minimum(hazard[:, :-1] - hazard[:, -1:], 0.0))
+        at_end = hazard[:, -1:]
+        if self.ends is not None:
+            at_end = self.event.each(rows, before(self.ends.expected[rows]))[:, None]
+        free = np.exp(np.minimum(hazard[:, :-1] - at_end, 0.0))
         shares = self._shares(rows, times) if self.named else {}
         return [free, *((1 - free) * shares.get(cause, 0.0) for cause in range(self.named))]
 
@@ -92,10 +104,14 @@ def _outcomes(
 ) -> tuple[Floats, Floats]:
     """Return each state's weighted indicator plus its integral, and 1/G(landmark−)."""
     time, cause = trial.time[rows], trial.cause[rows]
-    early = time < landmark
+    end = landmark if outlook.ends is None else outlook.ends.actual[rows]
+    early = time < end
     failed = early & (cause >= 0)
     inverse = np.exp(np.minimum(censoring.matrix(rows, bins.edges), 300.0))
     at_landmark = np.broadcast_to(inverse[:, -1], len(rows))
+    if outlook.ends is not None:
+        at_landmark = np.exp(np.minimum(censoring.each(rows, before(end)), 300.0))
+        time = np.minimum(time, before(end))
     weight = at_landmark.copy()
     if failed.any():
         weight[failed] = np.exp(
@@ -110,19 +126,23 @@ def _outcomes(
     return seen * weight + integrals, at_landmark
 
 
-def one_step_states(models: ArmModels) -> dict[float, States]:
-    """Estimate the states at every landmark; event models use all follow-up and serve them all."""
+def one_step_states(models: ArmModels, ends: Ends | None = None) -> dict[float, States]:
+    """Estimate the states at every landmark; event models use all follow-up and serve them all.
+
+    With ``ends``, the one landmark is the latest of them.
+    """
     trial = models.trial
     folds = [(fitted, new, *_event_models(models, fitted)) for fitted, new in models.splits()]
     states = {}
     for landmark in trial.landmarks:
-        early = models.inside & (trial.time < landmark)
+        end = landmark if ends is None else ends.actual
+        early = models.inside & (trial.time < end)
         bins = censoring_bins(trial.time[early & ~trial.event], landmark)
         predictions, outcomes = np.zeros((2, 1 + len(trial.causes), len(trial)))
         weights = np.ones(len(trial))
         for fitted, new, event, causes in folds:
-            outlook = _outlook(trial, early & trial.event, landmark, event, causes)
-            censoring = models.censoring_hazard(fitted, landmark)
+            outlook = _outlook(trial, early & trial.event, landmark, event, causes, ends)
+            censoring = models.censoring_hazard(fitted, end)
             # Everyone gets a prediction from baseline, and the arm's own subjects an outcome.
             for rows in _chunks(new, outlook.width):
                 for state, chance in enumerate(outlook.after(rows, before(np.zeros(1)))):
@@ -136,11 +156,16 @@ def one_step_states(models: ArmModels) -> dict[float, States]:
 
 
 def _outlook(
-    trial: Trial, failed: Flags, landmark: float, event: Hazard, causes: dict[int, Hazard]
+    trial: Trial,
+    failed: Flags,
+    landmark: float,
+    event: Hazard,
+    causes: dict[int, Hazard],
+    ends: Ends | None,
 ) -> _Outlook:
     seen = {k: hazard for k, hazard in causes.items() if (trial.cause[failed] == k).any()}
     steps = np.quantile(trial.time[failed], _EVENT_QUANTILES) if len(seen) > 1 else np.empty(0)
-    return _Outlook(event, seen, len(trial.causes), np.append(steps, before(landmark)))
+    return _Outlook(event, seen, len(trial.causes), np.append(steps, before(landmark)), ends)
 
 
 def _event_models(models: ArmModels, rows: Rows) -> tuple[Hazard, dict[int, Hazard]]:

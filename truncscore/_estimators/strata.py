@@ -4,6 +4,9 @@ Blocks fix each arm's share of every stratum. That removes from an influence fun
 E[IF | arm, stratum] − E[IF | stratum], which is the correction of Ye, Shao, Yi and Zhao that
 RobinCar applies to the covariance. Applied to the influence function itself, it also gives the
 right covariance with estimates stacked later.
+
+Blocks do not balance a subgroup. Its influence function is therefore padded with zeros, and
+corrected over everyone who was randomised.
 """
 
 from __future__ import annotations
@@ -22,13 +25,14 @@ from .quantity import Quantity
 
 def stratified(trial: Trial, notes: Notes) -> Callable[[Quantity], Quantity]:
     """Return the correction for the trial's strata."""
-    stratum, arms = trial.stratum, len(trial.arms)
-    if stratum is None:
+    randomisation, arms = trial.randomisation, len(trial.arms)
+    if randomisation is None:
         return lambda quantity: quantity
-    cell = stratum * arms + trial.arm
+    stratum = randomisation.stratum
+    cell = stratum * arms + randomisation.arm
     sizes = np.bincount(cell, minlength=(stratum.max() + 1) * arms).reshape(-1, arms)
     if (sparse := sizes.min(axis=1) < 2).any():
-        example = trial.ids[sparse[stratum]][0]
+        example = randomisation.ids[sparse[stratum]][0]
         raise InputError(
             f"{sparse.sum()} of the {len(sizes)} strata have fewer than two subjects in an arm, "
             f"such as the stratum of subject {example}. Merge small strata, or leave strata out, "
@@ -50,8 +54,9 @@ def stratified(trial: Trial, notes: Notes) -> Callable[[Quantity], Quantity]:
         )
 
     def correct(quantity: Quantity) -> Quantity:
-        sums = np.bincount(cell, quantity.influence).reshape(sizes.shape)
+        influence = randomisation.padded(quantity.influence)
+        sums = np.bincount(cell, influence).reshape(sizes.shape)
         imbalance = sums / sizes - (sums.sum(axis=1) / sizes.sum(axis=1))[:, None]
-        return Quantity(quantity.value, quantity.influence - imbalance.ravel()[cell])
+        return Quantity(quantity.value, influence - imbalance.ravel()[cell])
 
     return correct

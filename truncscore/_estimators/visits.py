@@ -11,10 +11,13 @@ import numpy as np
 from .._base.notes import FailedFitWarning, Notes
 from .._base.types import Flags
 from .._data.covariates.design import Design
-from .._data.trial.history import Measure, markers_of, visit_times
+from .._data.trial.history import visit_times
+from .._data.trial.measures import Measure
+from .._data.trial.scores import Score
 from .._models.arm import ArmModels
 from .._models.choice import Choice
 from .._models.history import Known
+from .schedule import Stage, early_scores, stages_before
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +26,15 @@ class Visits:
 
     models: ArmModels
     landmark: float
-    score: str = ""
+    stages: Sequence[Stage]
+    score: Score | None = None
     _simpler: dict[str, dict[str, list[float]]] = field(default_factory=dict)
     _unsaid: Notes = field(default_factory=lambda: Notes(quiet=True))
-    _known: dict[tuple[int, bool], Known] = field(default_factory=dict)
+    _known: dict[int | Stage, Known] = field(default_factory=dict)
+
+    @classmethod
+    def before(cls, models: ArmModels, landmark: float) -> Visits:
+        return cls(models, landmark, stages_before(models.trial, landmark))
 
     @cached_property
     def times(self) -> list[float]:
@@ -38,57 +46,68 @@ class Visits:
         return replace(self.models, notes=self._unsaid)
 
     @cached_property
-    def _main(self) -> str:
-        """The score's own marker if it has one, and else the first."""
+    def _main(self) -> tuple[str, str | None]:
+        """The score's own marker if it has one, and else the first; and its baseline column."""
         history = self.models.trial.history
-        times = {one.column: one.time for one in history if one.time}
-        own = markers_of(times | {self.score: self.landmark})[self.score]
-        markers = [one.marker for one in history]
-        return own if own in markers else markers[0]
+        markers = [measure.marker for measure in history]
+        marker = self.score.marker if self.score and self.score.marker in markers else markers[0]
+        baselines = (m.column for m in history if m.marker == marker and not m.time)
+        return marker, next(baselines, None)
 
-    def serving(self, models: ArmModels, score: str) -> Visits:
+    @cached_property
+    def _history(self) -> list[Measure]:
+        """With the early scores, apart from responders that only repeat them."""
+        trial = self.models.trial
+        names = {score.name for score in trial.scores}
+        repeats = {score.name for score in trial.scores if names.intersection(score.made_from)}
+        early = [m for m in early_scores(trial, self.landmark) if m.column not in repeats]
+        return [m for m in trial.history if m.time < self.landmark] + early
+
+    def serving(self, models: ArmModels, score: Score) -> Visits:
         """The same visits, for the models of a score."""
         return replace(self, models=models, score=score)
 
     def _measures(self, visit: int) -> list[Measure]:
-        return [one for one in self.models.trial.history if one.time == self.times[visit]]
+        """The landmark's visit has only the score that is served."""
+        if visit == len(self.times):
+            return [self.score.early] if self.score and self.score.early else []
+        return [m for m in self.models.trial.history if m.time == self.times[visit]]
 
     def seen(self, visit: int) -> Flags:
         """Who has any value from that visit."""
         start = np.full(len(self.models.trial), not visit)
         return np.any([start, *(one.seen for one in self._measures(visit))], axis=0)
 
-    def attending_by(self, last: int) -> Flags:
-        """For each visit up to ``last``, who was by its time known to attend that one or a later.
+    def attending_by(self, stage: Stage) -> Flags:
+        """For each visit so far, who was known at the stage's start to attend that one or a later.
 
         If some values of a marker were still to come then, only those who had it already count, so
         that nothing here tells of the future.
         """
-        now, size = self.times[last], len(self.models.trial)
-        came, settled = (
-            np.zeros((last + 1, size), dtype=bool),
-            np.ones((last + 1, size), dtype=bool),
-        )
+        shape = stage.visit + 1, len(self.models.trial)
+        came, settled = np.zeros(shape, dtype=bool), np.ones(shape, dtype=bool)
         came[0] = True
-        for visit in range(1, last + 1):
-            for one in self._measures(visit):
-                came[visit] |= (known := one.known(now))
-                if (known != one.seen).any():
+        for visit in range(1, stage.visit + 1):
+            for measure in self._measures(visit):
+                known = measure.known(stage.start)
+                came[visit] |= known
+                if (known != measure.seen).any():
                     settled[visit:] &= known
         return np.logical_or.accumulate(came[::-1])[::-1] & settled
 
     def design(
-        self, title: str, choice: Choice, visit: int, among: Flags, outcomes: int, with_late: bool
+        self, title: str, choice: Choice, at: int | Stage, among: Flags, outcomes: int
     ) -> Design:
-        if (key := (visit, with_late)) not in self._known:
-            self._known[key] = Known.at(self.models.trial.history, self.times[visit], with_late)
-        baseline, learner = (
-            self.models.covariates.design(choice.formula),
-            choice.learner is not None,
-        )
-        design, simpler = self._known[key].design(baseline, among, outcomes, learner, self._main)
+        """``at`` a visit, with all its values; or at a stage, with those known at its start."""
+        visit, known_by = (at.visit, at.start) if isinstance(at, Stage) else (at, None)
+        time = [*self.times, self.landmark][visit]
+        if at not in self._known:
+            self._known[at] = Known.at(self._history, time, known_by)
+        baseline = self.models.covariates.design(choice.formula)
+        is_learner = choice.learner is not None
+        design, simpler = self._known[at].design(baseline, among, outcomes, is_learner, *self._main)
         if simpler and outcomes:
-            self._simpler.setdefault(title, {}).setdefault(simpler, []).append(self.times[visit])
+            self._simpler.setdefault(title, {}).setdefault(simpler, []).append(time)
         return design
 
     def report(self) -> None:
@@ -111,4 +130,4 @@ class Visits:
 
 
 def _listed(times: Sequence[float]) -> str:
-    return ", ".join(f"{time:g}" for time in sorted(times))
+    return ", ".join(f"{time:g}" for time in sorted(set(times)))

@@ -83,11 +83,13 @@ class ArmModels:
         self._note_if_thin(self.choices.event, "events", self.trial.event)
         return self._hazard(self.choices.event, title, rows, self.trial.time[rows], event[rows])
 
-    def censoring_hazard(self, rows: Rows, landmark: float) -> Hazard:
+    def censoring_hazard(self, rows: Rows, end: float | Floats) -> Hazard:
+        """Of censoring before the ``end``, which is a landmark or each subject's next visit."""
         choice, trial = self.choices.censoring, self.trial
         if not choice.formula.columns:  # nothing to overfit, so nothing to cross-fit
             rows = np.flatnonzero(self.inside)
-        time, censored = censoring_outcome(trial.time[rows], trial.event[rows], landmark)
+        ends = np.broadcast_to(end, len(trial))[rows]
+        time, censored = censoring_outcome(trial.time[rows], trial.event[rows], ends)
         return self._hazard(choice, "censoring model", rows, time, censored)
 
     def about(self, topic: Hashable, corrected: bool) -> ArmModels:
@@ -109,7 +111,13 @@ class ArmModels:
         matrix: Floats = np.empty((len(rows), 0))
         if self.used and self.folds.count == 1:
             matrix = self.covariates.design(choice.formula).matrix
-        return leverage(matrix, rows, outcomes, self.trial.stratum, weights)
+        within_strata = leverage(matrix, rows, outcomes, self.trial.stratum, weights)
+        randomisation = self.trial.randomisation
+        if randomisation is None or len(randomisation.arm) == len(self.trial):
+            return within_strata
+        # In a part of the trial, a stratum's mean is removed only by the share that is analysed.
+        share = randomisation.analysed_share()[rows]
+        return share * within_strata + (1 - share) * leverage(matrix, rows, outcomes, None, weights)
 
     def _note_if_thin(self, choice: Choice, outcomes: str, among: Flags) -> None:
         terms = len(self.covariates.design(choice.formula).names)

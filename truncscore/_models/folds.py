@@ -30,7 +30,12 @@ def content_order(trial: Trial, designs: list[Floats]) -> Rows:
     keys = [column for matrix in designs for column in matrix.T]
     keys += [array for score in trial.scores for array in (score.values, score.used)]
     keys = [np.nan_to_num(one.values, nan=np.inf) for one in trial.history] + keys
-    return np.lexsort([*keys, trial.event, trial.time])
+    # These only break ties, which are common in whole days.
+    last_keys: list[np.ndarray] = [trial.arm, trial.cause]
+    last_keys += [np.where(measure.seen, measure.late, 0.0) for measure in trial.history]
+    if trial.stratum is not None:
+        last_keys.append(trial.stratum)
+    return np.lexsort([*last_keys, *keys, trial.event, trial.time])
 
 
 def make_folds(

@@ -71,7 +71,7 @@ def before(time: Floats | float) -> Floats:
     return np.nextafter(time, -np.inf)
 
 
-def censoring_outcome(time: Floats, event: Flags, landmark: float) -> tuple[Floats, Flags]:
-    """Censoring before the landmark as the outcome. At a tied time, events come first."""
-    early = time < landmark
-    return np.where(early, np.where(event, before(time), time), landmark), early & ~event
+def censoring_outcome(time: Floats, event: Flags, end: float | Floats) -> tuple[Floats, Flags]:
+    """Censoring before the ``end`` as the outcome. At a tied time, censoring comes last."""
+    censored = (time < end) & ~event
+    return np.where(censored, time, before(np.minimum(time, end))), censored

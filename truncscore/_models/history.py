@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.types import Flags, Floats
 from .._data.covariates.design import Design
-from .._data.trial.history import Measure
+from .._data.trial.measures import Measure
 
 # From the richest to the simplest: its name, whether it has the baseline covariates and the other
 # markers, how many of each marker's values, and the outcomes that it needs for each term.
@@ -34,13 +34,16 @@ class Known:
     gaps: dict[str, Flags] = field(default_factory=dict)
 
     @classmethod
-    def at(cls, history: Sequence[Measure], time: float, with_late: bool) -> Known:
-        """A first value that is missing stands at the mean, which no model takes for an outcome."""
+    def at(cls, history: Sequence[Measure], time: float, by: Floats | None) -> Known:
+        """The visits up to a nominal ``time``; with ``by``, only what each subject had by then.
+
+        A first value that is missing stands at the mean, which no model takes for an outcome.
+        """
         known = cls()
         for one in history if time else ():
             if one.time > time or not one.seen.any():
                 continue
-            seen = one.seen if with_late else one.known(time)
+            seen = one.seen if by is None else one.known(by)
             earlier = known.values.setdefault(one.marker, {})
             carried = next(reversed(earlier.values())) if earlier else np.nanmean(one.values)
             earlier[one.term] = np.where(seen, one.values, carried)
@@ -59,12 +62,18 @@ class Known:
         return columns
 
     def design(
-        self, baseline: Design, among: Flags, outcomes: int, learner: bool, main: str
+        self,
+        baseline: Design,
+        among: Flags,
+        outcomes: int,
+        learner: bool,
+        main: str,
+        main_baseline: str | None,
     ) -> tuple[Design, str]:
         """Return the richest design that so many ``outcomes`` allow, and its name if it is less.
 
-        The ``main`` marker is the last to go. A learner gets every column, since it may select
-        them by name.
+        The ``main`` marker, with its baseline column, is the last to go. A learner gets every
+        column, since it may select them by name.
         """
         own, richest = dict(zip(baseline.names, baseline.matrix.T, strict=True)), None
         for name, with_baseline, with_others, latest, each in _LADDER:
@@ -72,7 +81,7 @@ class Known:
             if with_baseline:
                 columns = own | columns
             elif not (self.values or with_others):  # at baseline
-                columns = {key: value for key, value in own.items() if key == f"{main}_base"}
+                columns = {key: value for key, value in own.items() if key == main_baseline}
                 name = "baseline {}"
             richest = len(columns) if richest is None else richest
             if outcomes >= (_LEAST_FOR_LEARNER if learner else each * len(columns)) and columns:

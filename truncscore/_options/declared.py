@@ -45,7 +45,9 @@ class Options:
     control: Any = _analysis(LABEL, "the control arm, unless the arms are 0 and 1", '?"..."')
     active: Any = _analysis(LABEL.several, "an active arm; by default all others")
     censored: Any = _analysis(LABEL.several, "a status that means no event; by default 0", "0")
-    method: str = _analysis(one_of(*METHODS), "the estimator; by default adjusted", '"adjusted"')
+    method: str = _analysis(
+        one_of(*METHODS), "the estimator; by default adjusted", '"doubly-robust"'
+    )
     history: Any = _analysis(
         NUMBER.several | TABLE,
         "the visits before the landmark, for longitudinal",

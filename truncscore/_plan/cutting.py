@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
@@ -15,6 +15,9 @@ from .._data.columns import numbers
 from .._data.cut import data_cut, time_in_trial
 from .._data.sources.frames import load
 from .._data.trial.events import ROUND_OFF
+from .._data.trial.markers import history_entries
+from .._data.trial.measures import LATE, TAKEN_AT
+from .._data.trial.responders import read_responders
 from .._data.trial.scores import observed_columns, pair_with_landmarks
 
 Plan = Mapping[str, Any]
@@ -39,17 +42,27 @@ def _cut(frame: pd.DataFrame, plan: Plan, censored: Any, **hidden: Any) -> pd.Da
     return data_cut(frame, at, entry=entry, time=time, status=status, censored=censored, **hidden)
 
 
-def cut_subjects(frame: pd.DataFrame, plan: Plan, arguments: Plan) -> pd.DataFrame:
-    times = pair_with_landmarks(arguments.get("score"), arguments["landmark"])[0]
-    flags = observed_columns(arguments.get("observed"), list(times))
-    history = arguments.get("history")
-    return _cut(
-        frame,
-        plan,
-        arguments.get("censored", 0),
-        measured=(dict(history) if isinstance(history, Mapping) else {}) | times,
-        observed={flag: times[name] for name, flag in flags.items() if flag},
-    )
+def cut_subjects(
+    frame: pd.DataFrame, plan: Plan, arguments: Plan, at_baseline: Collection[str]
+) -> pd.DataFrame:
+    """``at_baseline`` are the columns that the plan treats as known at entry."""
+    scores, landmarks = pair_with_landmarks(arguments.get("score"), arguments["landmark"])
+    observed = arguments.get("observed")
+    flags = observed_columns(observed, list(scores))
+    history = history_entries(arguments.get("history"))
+    measured = {name: time for _, name, time in history if time} | scores
+    flag_times = {flag: scores[name] for name, flag in flags.items() if flag}
+    responders = arguments.get("responders")
+    for responder in read_responders(frame, responders, scores, landmarks, observed, flags):
+        for name, time in responder.outcomes.items():
+            if name not in at_baseline:
+                measured.setdefault(name, time)
+            if name in responder.flags:
+                flag_times.setdefault(responder.flags[name], time)
+        for name in responder.condition.columns:
+            if f"{name}{LATE}" in frame or f"{name}{TAKEN_AT}" in frame:
+                measured.setdefault(name, responder.landmark)
+    return _cut(frame, plan, arguments.get("censored", 0), measured=measured, observed=flag_times)
 
 
 def cut_visits(source: Any, plan: Plan, used: list[str], picking: Plan) -> pd.DataFrame:

@@ -23,9 +23,11 @@ from .._data.sources.frames import read_file
 from .._data.sources.schedules import score_landmarks
 from .._data.sources.visits import from_visits
 from .._data.trial.arms import ID_NAMES
+from .._data.trial.markers import history_entries
 from .._models.named import split_named
 from .._options.declared import READING
 from .cutting import cut_subjects, cut_visits, entry_column
+from .responders import subject_columns
 
 Plan = Mapping[str, Any]
 
@@ -79,12 +81,13 @@ def load(
         *as_list(columns.get("status")),
         *as_list(columns.get("strata")),
     ]
-    others = [*_covariate_columns(plan), *_values(columns.get("observed"))]
-    others += condition_columns(plan, "where", "subgroups")
+    at_baseline = [*_covariate_columns(plan), *condition_columns(plan, "where", "subgroups")]
+    others = [*at_baseline, *_values(columns.get("observed"))]
     measured = [name for name in condition_columns(plan, "responders") if name not in scores]
 
     if "adam" in data or "visits" in data:
         # A responder's markers are picked at every landmark, whether or not they are analysed.
+        others += [name for name in subject_columns(source, plan, reading) if name not in scores]
         markers = [name.partition("@")[0].removesuffix("_base") for name in measured]
         extra = [name for name in as_names(markers) if name not in scores + others + labels]
         picked = (
@@ -122,7 +125,7 @@ def load(
     if isinstance(source, Path):
         history = arguments.get("history")
         others += measured
-        others += list(history) if isinstance(history, Mapping) else []
+        others += [name for _, name, _ in history_entries(history)]
         numeric = as_names([columns["time"], *scores, *kinds["numeric"]])
         text = as_names(
             [*as_list(arguments["id"]), *as_list(columns.get("start_date")), *kinds["text"]]
@@ -140,7 +143,8 @@ def load(
         _refuse_repeated_subjects(source)
     arguments |= _labels_for_codes(source, arguments)
     if entry_column(plan):
-        source, arguments["start_date"] = cut_subjects(source, plan, arguments), None
+        source = cut_subjects(source, plan, arguments, [*labels, *at_baseline])
+        arguments["start_date"] = None
     return _with_categories(source, plan), arguments
 
 

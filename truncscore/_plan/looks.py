@@ -20,6 +20,8 @@ from .._results.fit import Fit
 from .loading import Plan, input_names
 
 _FILES = ("file", "adtte", "bds")
+# As many as a sequential test takes.
+_MOST_LOOKS = 20
 
 
 def _calendar(cut: Any) -> float:
@@ -36,6 +38,8 @@ def check_looks(plan: Plan) -> None:
         if "spending" in plan["test"] or "entry" in data:
             raise InputError("spending and entry are for a plan with [[looks]]. Leave them out.")
         return
+    if len(looks) > _MOST_LOOKS:
+        raise InputError(f"The plan has {len(looks):,} looks. Plan at most {_MOST_LOOKS}.")
     if any(plan.get(key) for key in ("tipping_points", "tipping_maps", "utility_sweep")):
         raise InputError(
             "Sweeps repeat a test at the whole of alpha, which a plan with looks does not have. "

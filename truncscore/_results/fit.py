@@ -630,10 +630,10 @@ class Fit(Displayable, Exportable):
         return [one.label() for one in small if not one.arms[0].sources]
 
     def _possible_shifts(self, score: Score, arms: list[int]) -> tuple[float, float]:
-        """The unobserved are taken to respond as their arm does, and can do 0% to 100% so."""
+        """From the response rate that is assumed for the unobserved, to 0 and to 1."""
         if not score.is_binary:
             return -np.inf, np.inf
-        rates = np.clip([self._arms[arm].scores[score.name].value for arm in arms], 0, 1)
+        rates = np.clip([self._arms[arm].unobserved_means[score.name] for arm in arms], 0, 1)
         return -float(rates.min()), 1 - float(rates.max())
 
     def _with(self, **changes: Any) -> Fit:

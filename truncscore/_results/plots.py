@@ -101,7 +101,7 @@ def visit_curves(
 
         figure = pyplot.figure(figsize=(7.0, visits_height(means)), layout="constrained")
     logged = {one.marker for one in trial.history if one.logged}
-    logged |= {one.name.partition("@")[0] for one in trial.scores if one.logged}
+    logged |= {one.marker for one in trial.scores if one.logged}
     *axes, below = figure.subplots(len(markers) + 1, sharex=True)
     for ax, (marker, table) in zip(axes, markers, strict=True):
         for arm in range(arms := len(trial.arms)):

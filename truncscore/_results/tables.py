@@ -9,6 +9,7 @@ import pandas as pd
 
 from swald import Estimates
 
+from .._base.types import Flags
 from .._data.trial.events import at_landmark
 from .._data.trial.trial import Trial
 from .._endpoints.base import Endpoint
@@ -51,9 +52,16 @@ def attendance_table(trial: Trial) -> pd.DataFrame:
         (score.landmark, score.used) for score in trial.scores
     ]:
         seen[time] = seen.get(time, False) | who
-    rows, later = {}, np.zeros(len(trial), dtype=bool)
+    # Someone who came early has attended, even if follow-up ended before the nominal time.
+    no_one = np.zeros(len(trial), dtype=bool)
+    early: dict[float, Flags] = {}
+    for measure in trial.history:
+        early[measure.time] = early.get(measure.time, no_one) | measure.seen
+    for score in trial.scores:
+        early[score.landmark] = early.get(score.landmark, no_one) | score.used & score.taken_early
+    rows, later = {}, no_one.copy()
     for time in sorted(seen, reverse=True):
-        ended = (trial.time < time) & ~at_landmark(trial.time, time)
+        ended = (trial.time < time) & ~at_landmark(trial.time, time) & ~early.get(time, no_one)
         groups = {
             "attended": ~ended & seen[time],
             "missed": ~ended & ~seen[time] & later,

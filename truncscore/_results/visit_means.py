@@ -14,8 +14,8 @@ from swald import InputError
 from .._base.notes import Notes
 from .._data.covariates.design import Covariates, Design
 from .._data.covariates.formula import Formula
-from .._data.trial.history import Measure, markers_of
-from .._data.trial.scores import Score
+from .._data.trial.measures import Measure
+from .._data.trial.scores import score_from
 from .._data.trial.trial import Trial
 from .._endpoints.base import Settings
 from .._endpoints.export import arms_of
@@ -25,6 +25,7 @@ from .._estimators.corrections import everything
 from .._estimators.longitudinal import ESTIMATOR
 from .._estimators.quantity import ArmQuantities
 from .._estimators.small_samples import with_sources
+from .._estimators.strata import stratified
 from .._models.arm import ArmModels
 from .._models.choice import Choice, Choices
 from .._models.folds import Folds
@@ -36,27 +37,29 @@ def _at_visit(
     trial: Trial, settings: Settings, baseline: Design, time: float, measures: Sequence[Measure]
 ) -> pd.DataFrame:
     """Take the visit for a landmark, with the default working models."""
-    seen = [one.seen & (trial.time >= time) for one in measures]
-    scores = tuple(
-        Score(one.column, time, np.where(used, one.values, 0.0), used, used)
-        for one, used in zip(measures, seen, strict=True)
-        if np.bincount(trial.arm[used], minlength=len(trial.arms)).min() > 1
-    )
+    follow_up, notes, scores = (trial.time, trial.event), Notes(quiet=True), []
+    for measure in measures:
+        values, late = measure.values, measure.late
+        score = score_from(measure.column, time, values, measure.seen, None, late, follow_up, notes)
+        followed = trial.arm[score.used & (trial.time >= time)]
+        if np.bincount(followed, minlength=len(trial.arms)).min() > 1:
+            scores.append(score.of_marker(measure.marker))
     if not scores:
         return pd.DataFrame()
     trial = replace(
-        trial, landmarks=(time,), scores=scores, causes=(), cause=trial.cause.clip(max=0)
+        trial, landmarks=(time,), scores=tuple(scores), causes=(), cause=trial.cause.clip(max=0)
     )
-    formula, notes = Formula("", baseline.names), Notes(quiet=True)
-    score, missingness = (
+    formula = Formula("", baseline.names)
+    of_score, missingness = (
         {one.name: Choice(role, formula) for one in scores} for role in ("score", "missingness")
     )
-    choices = Choices(score, missingness, Choice("event", formula), Choice("censoring", formula))
+    choices = Choices(of_score, missingness, Choice("event", formula), Choice("censoring", formula))
     covariates = Covariates(pd.DataFrame(), (), False, notes).of({formula: baseline})
     folds, arms = Folds(1, np.arange(len(trial)), np.zeros(len(trial), dtype=np.int64)), []
+    finish = stratified(trial, notes)
     for arm in range(len(trial.arms)):
         models = ArmModels(trial, arm, choices, covariates, folds, 0, True, notes)
-        found = estimate_arm(models, ESTIMATOR, lambda one: one, everything(trial))
+        found = estimate_arm(models, ESTIMATOR, finish, everything(trial))
         arms.append(with_sources(models, found, everything(trial)))
     plain = replace(settings, shifts={}, bootstrap=None, failed_resamples=0)
     return arms_of([MeanScore(trial, plain, arms, time, one.name) for one in scores], ()).to_frame()
@@ -74,8 +77,8 @@ def visit_means(
         with suppress(InputError):  # too few to estimate from, which leaves the rows empty
             now = [one for one in measures if one.time == time]
             tables.append(_at_visit(trial, settings, baseline, time, now))
-    markers = markers_of(times | {one.column: one.time for one in measures if one.time})
-    markers |= {one.column: one.marker for one in measures if not one.time}
+    markers = {score.name: score.marker for score in trial.scores}
+    markers |= {measure.column: measure.marker for measure in measures}
     times |= {one.column: one.time for one in measures}
     order = list(dict.fromkeys(markers[name] for name in times))
     rows = {

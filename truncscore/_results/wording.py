@@ -167,7 +167,8 @@ def method_lines(
         lines.append(f"Working models, fitted per arm: {models}.")
     schedules: dict[str, dict[str, None]] = {}
     for one in trial.history:
-        schedules.setdefault(one.marker, {})[f"{one.time:g}"] = None
+        marker = f"log {one.marker}" if one.logged else one.marker
+        schedules.setdefault(marker, {})[f"{one.time:g}"] = None
     if schedules:
         history = "; ".join(
             f"{marker} at {', '.join(times)}" for marker, times in schedules.items()

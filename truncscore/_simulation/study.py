@@ -21,7 +21,7 @@ from swald.plugin import as_seed, check_count, progress_bar, unknown, warn
 from .._base.arguments import as_list
 from .._base.notes import StudyWarning, warn_of_scaling, warn_of_small_sample
 from .._estimators.base import estimator_named
-from .._estimators.bootstrap import LEAST_RESAMPLES
+from .._estimators.bootstrap import check_resamples
 from .._estimators.corrections import check_small_sample
 from .._options.declared import OPTIONS
 from . import catalogue, summaries
@@ -250,7 +250,7 @@ def _rehearse(protocol: Protocol, weighting: str | None) -> pd.Series:
 
 def _without_bootstrap(options: Mapping[str, Any]) -> dict[str, Any]:
     if "bootstrap" in options:
-        check_count("bootstrap", options["bootstrap"], LEAST_RESAMPLES)
+        check_resamples(options["bootstrap"])
     return {**options, "bootstrap": None}
 
 

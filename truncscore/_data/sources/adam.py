@@ -14,6 +14,7 @@ from swald.plugin import listing, printable
 
 from ..._base.arguments import as_names, landmark_suffix
 from ..columns import as_labels, count, find_column, key, rows_of
+from ..trial.randomisation import RANDOMISED_SHARE
 from . import adam_records as records
 from .adam_derived import chosen_types, measured, prefer_observed
 from .adam_files import Files
@@ -131,6 +132,7 @@ def from_adam(
     files = Files(dict(read_options or {}), adsl, notes)
     subjects = files.subjects(as_names(columns), as_names(numeric), as_names(text))
     everyone = pd.Index(subjects[ID])
+    randomised = _randomised(subjects)
     subjects = _population(subjects, population or None, notes)
     ids = pd.Index(subjects[ID])
     added = _follow_up(times := files.times(adtte), event, event_flag, ids, everyone, notes)
@@ -138,7 +140,7 @@ def from_adam(
     choice = Choice(analysis_flag, basetype, timepoint, chosen_types(dtype, tables))
     ends = dict(added)["time"]
     for name, own in visits.items():
-        dated = Dated(columns_of({name: earlier.get(name, ())}), ends)
+        dated = Dated(columns_of({name: earlier.get(name, ())}), ends, bool(earlier))
         added += score_columns(tables, name, own, choice, ids, everyone, notes, dated)
 
     for name, values in added:
@@ -149,6 +151,8 @@ def from_adam(
             )
         subjects[name] = values
     made: dict[str, Any] = {"history": columns_of(earlier)} if earlier else {}
+    if len(subjects) < randomised:
+        made[RANDOMISED_SHARE] = len(subjects) / randomised
     labels = {name: _said(tables, name, "PARAM") for name in visits}
     labels["time"] = _said([times], event, "AVALU") or _said([times], event, "PARAM")
     if labels := subjects.attrs.get("labels", {}) | {k: v for k, v in labels.items() if v}:
@@ -188,6 +192,14 @@ def _schedules(
                     "only earlier visits, and one visit for each time."
                 )
     return found
+
+
+def _randomised(subjects: pd.DataFrame) -> int:
+    """How many ADSL flags as randomised; without such a flag, all of its subjects."""
+    for name in subjects.columns:
+        if key(name) in ("randfl", "ittfl"):
+            return int((as_labels(subjects[name]).str.casefold() == "y").sum())
+    return len(subjects)
 
 
 def _population(subjects: pd.DataFrame, flag: str | None, notes: list[str]) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from swald.plugin import listing, unknown, warn
 
 from ..._base.notes import DataWarning
 from ..columns import as_labels, count, key
-from ..trial.history import LATE
+from ..trial.measures import LATE, TAKEN_AT
 from . import adam_derived as derived
 from . import adam_records as records
 from .adam_records import ID, in_population, labels, sentence
@@ -34,10 +34,14 @@ class Choice:
 
 @dataclass(frozen=True)
 class Dated:
-    """The ``times`` of a parameter's history columns, and when each follow-up ``ends``."""
+    """The ``times`` of a parameter's history columns, and when each follow-up ``ends``.
+
+    ``with_history`` says that some parameter has one, so that the scores need their dates too.
+    """
 
     times: Mapping[str, float]
     ends: np.ndarray
+    with_history: bool
 
 
 def score_columns(
@@ -75,10 +79,14 @@ def score_columns(
     notes += [note for *_, note in scores]
     columns = baseline
     for column, values, days, _ in scores:
-        is_history = column in dated.times
-        columns += (
-            _history(column, values, days, dated, notes) if is_history else [(column, values)]
-        )
+        if column in dated.times:
+            columns += _history(column, values, days, dated, notes)
+            continue
+        columns.append((column, values))
+        # ADY is of no use if follow-up is in a longer unit than days.
+        dates = days[~np.isnan(days)]
+        if dated.with_history and len(set(dates)) > 1 and np.median(dates) <= dated.ends.max():
+            columns.append((column + TAKEN_AT, days))
     return columns
 
 
@@ -99,11 +107,13 @@ def _history(
         return [(column, values)]
     if after := int(np.count_nonzero(ended := days > dated.ends)):
         notes.append(f"{column} leaves out {count(after, 'value')} with ADY after follow-up ended.")
-    late = np.where((days > time) & ~ended, days - time, 0.0)
-    return [
-        (column, np.where(ended, np.nan, values)),
-        *[(column + LATE, late)] * bool(late.any()),
-    ]
+    days = np.where(ended, np.nan, days)
+    columns = [(column, np.where(ended, np.nan, values))]
+    if (days > time).any():
+        columns.append((column + LATE, np.where(days > time, days - time, 0.0)))
+    if (np.abs(days - time) > 0).any():
+        columns.append((column + TAKEN_AT, days))
+    return columns
 
 
 def _parameter(tables: list[pd.DataFrame], name: str) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from ..._base.arguments import finite_number, landmark_suffix
 from ..columns import as_labels, find_column, numbers, rows_of, yes_or_no
 from ..dates import holds_dates
 from ..tables import plain_frame
+from ..trial.cut_record import CUT
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -84,6 +85,8 @@ def load(
     frame.attrs = {}
     if labels := source.attrs.get("labels"):
         frame.attrs["labels"] = {renamed.get(name, name): text for name, text in labels.items()}
+    if CUT in source.attrs:
+        frame.attrs[CUT] = source.attrs[CUT]
     return frame, list(source.attrs.get("notes", []))
 
 

@@ -10,6 +10,7 @@ from swald import InputError
 from swald.plugin import unknown
 
 from ..._base.arguments import as_list, as_names, finite_number, landmark_suffix
+from ..trial.markers import check_history_size
 
 
 def as_time(value: Any, what: str) -> float:
@@ -47,6 +48,7 @@ def history_times(history: Any, scores: Sequence[str], last: float) -> dict[str,
     """From times for all scores, or a mapping from each marker to its own."""
     if not isinstance(history, Mapping):
         history = dict.fromkeys(scores, history) if as_list(history) else {}
+    check_history_size(sum(len(as_list(times)) for times in history.values()))
     return {name: sorted(_checked(name, as_list(own), last)) for name, own in history.items()}
 
 
@@ -61,6 +63,7 @@ def history_visits(history: Any, scores: Sequence[str]) -> dict[str, dict[float,
         )
     if not all(isinstance(own, Mapping) for own in history.values()):
         history = dict.fromkeys(scores, history)
+    check_history_size(sum(map(len, history.values())))
     return {
         name: dict(zip(_checked(name, list(own), float("inf")), own.values(), strict=True))
         for name, own in history.items()

@@ -13,9 +13,9 @@ from ..._base.arguments import landmark_suffix
 from ..._base.types import Flags, Floats
 from ..columns import count
 from ..trial.events import ROUND_OFF, at_landmark
-from ..trial.history import LATE
+from ..trial.measures import LATE
 from .visit_rows import Visits
-from .visit_windows import Window, closest, ended_by
+from .visit_windows import Window, closest, dates_column
 
 
 def history_columns(
@@ -45,7 +45,7 @@ def history_columns(
         mine = (nearest == number) & free if time < window.landmark else True
         upcoming = min(one.landmark for one in windows if one.landmark > time)
         inside = usable & mine & own.holds(when) & (when < upcoming)
-        positions = closest(data, own, inside & ~ended_by(follow_up, time)[data.subject])
+        positions = closest(data, own, inside)
         if not len(positions):
             raise InputError(
                 f"No visit has a value of {name!r} for the history at {time:g} ± {own.width:g}, "
@@ -57,6 +57,7 @@ def history_columns(
         if len(late):
             delays = np.bincount(data.subject[late], when[late] - time, len(data.ids))
             columns[name + own.suffix + LATE] = pd.Series(delays)
+        columns |= dates_column(data, name + own.suffix, time, positions)
         counts.append(f"{len(positions):,} at {time:g}")
     after = int(np.count_nonzero(present & ~in_follow_up))
     notes.append(

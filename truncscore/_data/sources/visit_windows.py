@@ -16,6 +16,7 @@ from ..._base.arguments import finite_number
 from ..._base.notes import DataWarning
 from ..columns import count
 from ..trial.events import ROUND_OFF, at_landmark
+from ..trial.measures import TAKEN_AT
 from .frames import landmark_suffixes
 from .visit_rows import Visits
 
@@ -69,13 +70,30 @@ def closest(data: Visits, window: Window, usable: np.ndarray) -> np.ndarray:
     return positions[np.unique(data.subject[positions], return_index=True)[1]]
 
 
+def dates_column(
+    data: Visits, column: str, time: float, positions: np.ndarray
+) -> dict[str, pd.Series]:
+    """The times of the visits at ``positions``, unless all were on schedule."""
+    if at_landmark(data.when[positions], time).all():
+        return {}
+    dates = np.full(len(data.ids), np.nan)
+    dates[data.subject[positions]] = data.when[positions]
+    return {column + TAKEN_AT: pd.Series(dates)}
+
+
 def nearest(
-    data: Visits, name: str, window: Window, follow_up: np.ndarray, notes: list[str]
-) -> tuple[pd.Series, list[Any]]:
-    """Return the scores, and the subjects who had one in the window after follow-up ended."""
+    data: Visits, name: str, window: Window, follow_up: np.ndarray, dated: bool, notes: list[str]
+) -> tuple[dict[str, pd.Series], list[Any]]:
+    """Return the scores, and the subjects who had one in the window after follow-up ended.
+
+    ``dated`` scores come with their dates, and are kept if taken before follow-up ended.
+    """
     inside = window.holds(data.when) & data.frame[name].notna().to_numpy()
     ended, slack = ended_by(follow_up, window.landmark), ROUND_OFF * window.landmark
     usable = inside & ~ended[data.subject]
+    if dated:
+        usable |= inside & (data.when <= follow_up[data.subject] + slack)
+        ended[data.subject[usable]] = False
     positions = closest(data, window, usable)
 
     column, span = name + window.suffix, f"{window.landmark:g} ± {window.width:g}"
@@ -86,7 +104,7 @@ def nearest(
             f"No visit has a value of {name!r} in the window {span}; its visit times run {seen}. "
             "Check the unit of the landmark, or widen the window."
         )
-    set_aside = [data.ids[i] for i in np.unique(data.subject[inside & ~usable])]
+    set_aside = [data.ids[i] for i in np.unique(data.subject[inside & ended[data.subject]])]
     notes.append(
         f"{column} is the value nearest the landmark within {span}, the later of two equally "
         f"near: found for {count(len(positions), 'subject')}; none in the window for "
@@ -100,4 +118,5 @@ def nearest(
             "follow-up. It was used; remove such visits if the score has no meaning by then.",
             DataWarning,
         )
-    return data.take(name, positions), set_aside
+    dates = dates_column(data, column, window.landmark, positions) if dated else {}
+    return {column: data.take(name, positions), **dates}, set_aside

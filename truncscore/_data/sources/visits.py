@@ -14,6 +14,7 @@ from ..._base.arguments import as_list, as_names, finite_number
 from ..._base.notes import Notes
 from ..columns import count, yes_or_no
 from ..dates import days_since, refuse_dates
+from ..trial.measures import TAKEN_AT
 from .frames import Source, as_numbers, check_ids, load
 from .schedules import columns_of, history_times, score_landmarks
 from .visit_baseline import baseline_rows, baseline_values, carry
@@ -46,7 +47,8 @@ def from_visits(
     """Pick each subject's baseline and landmark scores from a row per visit.
 
     The landmark score is the one nearest the landmark inside the window, the later of two
-    equally near. It is empty where follow-up ended before the landmark.
+    equally near. It is empty where follow-up ended before the landmark, unless there is a
+    ``history`` and the score was taken before that end.
 
     Parameters
     ----------
@@ -76,7 +78,9 @@ def from_visits(
         dates. They become days since that date.
     history : list of float or mapping, optional
         The times of earlier visits, for every score; or a mapping from any column to its own
-        times. Each gives a column ``<name>@<time>``, for the ``history`` of :func:`estimate`.
+        times. Each gives a column ``<name>@<time>``, for the ``history`` of :func:`estimate`. If
+        visits are off schedule, such a column and each score get their times in
+        ``<column>_taken_at``.
 
     Returns
     -------
@@ -135,7 +139,7 @@ def from_visits(
         [visit_time, time],
     )
     check_ids(frame[id], _WHAT)
-    made = {"labels": frame.attrs.pop("labels")} if "labels" in frame.attrs else {}
+    made, frame.attrs = dict(frame.attrs), {}
     if start_date is not None:
         made["time_unit"] = "days"
     if start_date is not None:
@@ -166,7 +170,8 @@ def from_visits(
         if absent := int(derived[f"{name}_base"].isna().sum()):
             notes.append(f"{name}_base is missing for {count(absent, 'subject')}.")
         for each in (one for one in windows if one.landmark in wanted[name]):
-            derived[name + each.suffix], set_aside = nearest(data, name, each, follow_up, notes)
+            values, set_aside = nearest(data, name, each, follow_up, bool(earlier), notes)
+            derived |= values
             picked[name + each.suffix] = {
                 "landmark": each.landmark,
                 "id": id,
@@ -177,7 +182,8 @@ def from_visits(
     after_baseline = ~baseline & (data.when > max(baseline_by or 0.0, 0.0))
     for name, times in earlier.items():
         found = history_columns(data, name, times, windows, after_baseline, follow_up, notes)
-        derived = derived | found | derived  # a landmark's own column stays as it was picked
+        # A landmark's own column stays as it was picked, with its dates.
+        derived |= {key: found[key] for key in found if key.removesuffix(TAKEN_AT) not in picked}
     _add_derived(carried, derived, scores)
 
     result = pd.DataFrame(carried)

@@ -14,10 +14,12 @@ from swald import InputError
 from ..._base.arguments import as_list
 from ..._base.types import Flags
 from ..._options.declared import Options
-from ..columns import as_labels, column, rows_text
-from ..conditions import Condition
+from ..columns import column, rows_text
+from ..conditions import Condition, is_known
+from .markers import history_entries
 
-RESPONDER = "{'normal': 'albumin >= 3.5'}"
+RESPONDER, SUBGROUP = "{'normal': 'albumin >= 3.5'}", "{'older': 'age >= 65'}"
+MOST_CONDITIONS = 100
 
 
 def named_conditions(given: Any, argument: str, example: str) -> dict[str, Condition]:
@@ -27,18 +29,25 @@ def named_conditions(given: Any, argument: str, example: str) -> dict[str, Condi
         raise InputError(
             f"<{argument}> maps each name to a condition: {example}.", options=argument
         )
+    if len(given) > MOST_CONDITIONS:
+        raise InputError(
+            f"<{argument}> has {len(given):,} conditions, and at most {MOST_CONDITIONS} are taken. "
+            "Give fewer, or split the analysis.",
+            options=argument,
+        )
     return {name: Condition.read(text) for name, text in given.items()}
 
 
 def outcomes_of(condition: Condition, data: pd.DataFrame) -> list[str]:
     """What a responder measures after baseline: of its columns, at least the one most missed."""
     names = [name for name in condition.columns if name in data and not name.endswith("_base")]
-    return sorted(names, key=lambda name: -(as_labels(column(data, name)) == "").sum())[:1]
+    return sorted(names, key=lambda name: is_known(column(data, name)).sum())[:1]
 
 
 def members(data: pd.DataFrame, condition: Condition, options: Options, what: str) -> Flags:
     later = {options.treatment, options.time, options.status, *data.attrs.get("picked", ())}
-    for given in (options.score, options.history, options.responders):
+    later |= {name for _, name, time in history_entries(options.history) if time}
+    for given in (options.score, options.responders):
         later |= set(given if isinstance(given, Mapping) else map(str, as_list(given)))
     for one in named_conditions(options.responders, "responders", RESPONDER).values():
         later |= set(outcomes_of(one, data))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -16,9 +16,10 @@ from swald.plugin import unknown
 
 from ..._base.arguments import as_list, landmark_suffix
 from ..._base.notes import DataWarning, Notes
-from ..._base.types import Flags, Floats
+from ..._base.types import Flags, Floats, Rows
 from ..columns import column, complete, numbers, rows_text, yes_or_no
-from .events import at_landmark
+from .events import ROUND_OFF, at_landmark
+from .measures import TAKEN_AT, Measure, read_lateness
 
 # No score from anyone followed less than this many landmarks suggests a later visit, ...
 _LATER = 1.25
@@ -30,7 +31,11 @@ _SAME_VISIT = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """``values`` is 0 where the score is not ``used``; ``recorded`` is where the data had one."""
+    """``values`` is 0 where the score is not ``used``; ``recorded`` is where the data had one.
+
+    In an analysis with earlier visits, the score is a visit of a ``marker``, and ``early`` has the
+    values that were taken before the landmark. A responder is ``made_from`` other columns.
+    """
 
     name: str
     landmark: float
@@ -38,10 +43,25 @@ class Score:
     used: Flags
     recorded: Flags
     logged: bool = False
+    marker: str = ""
+    early: Measure | None = None
+    made_from: tuple[str, ...] = ()
 
     @property
     def is_binary(self) -> bool:
         return not self.logged and bool(((self.values == 0) | (self.values == 1)).all())
+
+    @property
+    def taken_early(self) -> Flags:
+        return np.zeros_like(self.used) if self.early is None else self.early.seen
+
+    def of_marker(self, marker: str) -> Score:
+        early = None if self.early is None else replace(self.early, marker=marker)
+        return replace(self, marker=marker, early=early)
+
+    def take(self, rows: Rows) -> Score:
+        arrays = {name: getattr(self, name)[rows] for name in ("values", "used", "recorded")}
+        return replace(self, early=None if self.early is None else self.early.take(rows), **arrays)
 
 
 def pair_with_landmarks(score: Any, landmark: Any) -> tuple[dict[str, float], tuple[float, ...]]:
@@ -106,10 +126,15 @@ def read_score(
     name: str,
     landmark: float,
     observed: str | None,
-    time: Floats,
-    event: Flags,
+    follow_up: tuple[Floats, Flags],
+    is_dated: bool,
     notes: Notes,
 ) -> Score:
+    """``follow_up`` is each subject's time, and whether it ended in an event.
+
+    With ``is_dated``, the analysis takes each value on the day that it was measured.
+    """
+    time, event = follow_up
     if (values := yes_or_no(column(data, name))) is not None:
         notes.add(f"In {name!r}, Y counts as 1 and N as 0.")
     else:
@@ -126,23 +151,60 @@ def read_score(
             recorded = recorded | (ended & data[picked["id"]].isin(picked["set_aside"]).to_numpy())
     else:
         _warn_if_later(name, landmark, time[~ended], recorded[~ended], notes)
-    if observed is not None:
-        used = _marked(data, name, observed, recorded, ended & event)
+    used = None if observed is None else read_flag(data, name, observed, recorded, ended & event)
+    if used is not None and (used & ended).any():
+        notes.add(
+            f"{(used & ended).sum()} scores in {name!r} are from subjects censored before the "
+            f"landmark; {observed!r} marks them as observed."
+        )
+    late = read_lateness(data, name, landmark, notes) if is_dated else None
+    return score_from(str(name), landmark, values, recorded, used, late, follow_up, notes)
+
+
+def score_from(
+    name: str,
+    landmark: float,
+    values: Floats,
+    recorded: Flags,
+    used: Flags | None,
+    late: Floats | None,
+    follow_up: tuple[Floats, Flags],
+    notes: Notes,
+) -> Score:
+    """Unless the user has said which are ``used``, they are those of subjects still followed."""
+    time, event = follow_up
+    ended, is_early = time < landmark, np.zeros(len(time), dtype=bool)
+    if late is not None:
+        is_early = ~np.isnan(values) & (late < 0) & (landmark + late <= time * (1 + ROUND_OFF))
+    if used is None:
+        used = recorded & (~ended | (is_early & ~event))
         if (used & ended).any():
             notes.add(
-                f"{(used & ended).sum()} scores in {name!r} are from subjects censored before the "
-                f"landmark; {observed!r} marks them as observed."
+                f"{(used & ended).sum()} scores in {name!r} were taken before the landmark, from "
+                "subjects who were then censored. They count by the chance of staying event-free "
+                "until the landmark."
             )
-    else:
-        used = recorded & ~ended
-        if (aside := recorded & ended).any():
-            notes.add(
-                f"{aside.sum()} scores in {name!r} were set aside because follow-up ended before "
-                f"the landmark ({(aside & event).sum()} after a terminal event, "
-                f"{(aside & ~event).sum()} after censoring).",
-                DataWarning,
-            )
-    return Score(str(name), landmark, np.where(used, values, 0.0), used, recorded)
+        _note_set_aside(name, recorded & ~used, event, late, notes)
+    is_early &= used | (ended & event)
+    early = None
+    if late is not None and is_early.any():
+        early = Measure(name, name, landmark, np.where(is_early, values, np.nan), late)
+    return Score(name, landmark, np.where(used, values, 0.0), used, recorded, early=early)
+
+
+def _note_set_aside(
+    name: str, aside: Flags, event: Flags, late: Floats | None, notes: Notes
+) -> None:
+    if not aside.any():
+        return
+    text = (
+        f"{aside.sum()} scores in {name!r} were set aside because follow-up ended before "
+        f"the landmark ({(aside & event).sum()} after a terminal event, "
+        f"{(aside & ~event).sum()} after censoring)."
+    )
+    if late is not None and not late.any() and (aside & ~event).any():
+        text += f" To use those taken before censoring, give their times in {name + TAKEN_AT!r}."
+    notes.add(text, DataWarning)
 
 
 def _is_its_landmark(
@@ -172,7 +234,8 @@ def _warn_if_later(name: str, landmark: float, time: Floats, recorded: Flags, no
             )
 
 
-def _marked(data: pd.DataFrame, name: str, observed: str, recorded: Flags, dead: Flags) -> Flags:
+def read_flag(data: pd.DataFrame, name: str, observed: str, recorded: Flags, dead: Flags) -> Flags:
+    """The column ``observed``, which says where to use the column ``name``."""
     marks = numbers(complete(data, observed))
     used = marks == 1
     for wrong, problem in (

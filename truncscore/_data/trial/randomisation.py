@@ -1,0 +1,90 @@
+"""The strata of everyone who was randomised, whether or not they are analysed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..._base.arguments import as_list
+from ..._base.notes import ModelWarning, Notes
+from ..._base.types import Floats, Rows
+from ..._options.declared import Options
+from ..columns import column, complete, label_text
+from .arms import carried_ids
+
+if TYPE_CHECKING:
+    from .trial import Trial
+
+# In a frame's attrs: the share of the randomised that it holds, if its source left some out.
+RANDOMISED_SHARE = "randomised_share"
+_NEARLY_ALL = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Randomisation:
+    """Permuted blocks balance each stratum of all these subjects, not of those ``analysed``."""
+
+    ids: pd.Index
+    subjects: pd.Index | None
+    arm: Rows
+    stratum: Rows
+    analysed: Rows
+
+    def take(self, rows: Rows) -> Randomisation:
+        return replace(self, analysed=self.analysed[rows])
+
+    def padded(self, influence: Floats) -> Floats:
+        """An influence function of the analysed subjects, as one of all."""
+        padded = np.zeros(len(self.arm))
+        padded[self.analysed] = influence * (len(self.arm) / len(self.analysed))
+        return padded
+
+    def analysed_share(self) -> Floats:
+        """For each analysed subject, the share of their stratum that is analysed."""
+        stratum = self.stratum[self.analysed]
+        return np.bincount(stratum)[stratum] / np.bincount(self.stratum)[stratum]
+
+
+def read_randomisation(
+    everyone: pd.DataFrame, analysed: Rows, options: Options, trial: Trial, notes: Notes
+) -> Randomisation:
+    """``analysed`` are the rows of ``everyone`` that are in the ``trial``.
+
+    Another row counts if it is a further subject of the same arms and strata. A screen failure has
+    no arm, and so does not.
+    """
+    if (share := everyone.attrs.get(RANDOMISED_SHARE, 1.0)) < _NEARLY_ALL:
+        notes.add(
+            f"The population flag keeps {share:.0%} of the randomised subjects. Permuted blocks "
+            "do not balance such a part, so with strata the standard errors can be too small. Read "
+            "all who were randomised, and give the flag as where.",
+            ModelWarning,
+        )
+    strata = as_list(options.strata)
+    for name in strata:
+        complete(column(everyone, name).iloc[analysed].to_frame(), name)
+    # Numbered by their labels, so that the order of the rows cannot matter.
+    labels = pd.DataFrame({name: _sorted_codes(everyone[name]) for name in strata})
+    stratum = labels.groupby(list(labels)).ngroup().to_numpy()
+    arm = pd.Index(trial.arms, dtype=object).get_indexer(everyone[options.treatment].astype(object))
+    ids = everyone.index if options.id is None else pd.Index(everyone[options.id])
+    is_new = ~(ids.isin(trial.ids) | ids.duplicated() | pd.isna(ids.to_flat_index()))
+    kept = is_new & (arm >= 0) & np.isin(stratum, stratum[analysed])
+    if not kept.any():
+        codes, rows = pd.factorize(stratum[analysed], sort=True)[0], np.arange(len(trial))
+        return Randomisation(trial.ids, trial.subjects, trial.arm, codes, rows)
+    kept[analysed] = True
+    subjects = carried_ids(everyone[kept]) if options.id is None else None
+    positions = (np.cumsum(kept) - 1)[analysed]
+    codes = pd.factorize(stratum[kept], sort=True)[0]
+    return Randomisation(ids[kept], subjects, arm[kept], codes, positions)
+
+
+def _sorted_codes(values: pd.Series) -> Rows:
+    """Number the values in the order of their text, with −1 for a missing one."""
+    codes, labels = pd.factorize(values)
+    ranks = np.argsort(np.argsort([label_text(label) for label in labels], kind="stable"))
+    return np.append(ranks, -1)[codes]

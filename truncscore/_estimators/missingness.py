@@ -1,0 +1,80 @@
+"""Check the adjusted method's assumption that covariates do not predict who has a score.
+
+The score's regression on the covariates gives every subject a predicted score. If those who are
+censored or go unmeasured differ in it from those who stay, the mean of the observed scores moves,
+and the sum of these moves estimates its bias. Under the assumption that sum is a log-rank
+statistic with mean 0, whether or not the regression is right.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from .._base.notes import AssumptionWarning, Notes, score_topic
+from .._base.types import Flags, Floats
+from .._data.trial.scores import Score
+from .._models.arm import ArmModels
+from .._models.fallback import Report
+from .._models.linear import fit_linear
+from .quantity import ArmQuantities
+
+# The chance of a false alarm in an analysis, over all its scores and arms.
+_FALSE_ALARMS = 0.01
+# A bias of so many standard errors raises a one-sided level of 0.025 to 0.06.
+_MATTERS = 0.4
+
+
+def warn_if_selective(models: Sequence[ArmModels], arms: Sequence[ArmQuantities]) -> None:
+    trial = models[0].trial
+    comparisons = len(trial.scores) * (len(arms) - 1)
+    for score in trial.scores:
+        biases = [selection_bias(arm_models, score) for arm_models in models]
+        critical = -special.ndtri(_FALSE_ALARMS / 2 / comparisons)
+        for arm in range(1, len(arms)):
+            bias, variance = biases[arm][0] - biases[0][0], biases[arm][1] + biases[0][1]
+            influence = (arms[arm].scores[score.name] - arms[0].scores[score.name]).influence
+            se = np.linalg.norm(influence) / len(influence)
+            if not (abs(bias) > max(critical * np.sqrt(variance), _MATTERS * se) and se > 0):
+                continue
+            what = "log ratio" if score.logged else "difference"
+            models[0].notes.about(score_topic(score.name), arm).add(
+                f"The covariates predict who lacks a score in {score.name!r}, which the adjusted "
+                f"method assumes they do not. This biases the {what} between arms "
+                f"{models[arm].name!r} and {models[0].name!r} by about {bias:+.2g}, or "
+                f"{abs(bias) / se:.1f} standard errors. Use method='doubly-robust', which, like "
+                "ANCOVA, allows scores to be missing at random given the covariates.",
+                AssumptionWarning,
+            )
+
+
+def selection_bias(models: ArmModels, score: Score) -> tuple[float, float]:
+    """The bias that the covariates show in an arm's mean, and its variance if there is none."""
+    trial, inside = models.trial, models.inside
+    design = models.covariates.design(models.choices.score[score.name].formula)
+    lost = ~score.used & ~(trial.event & (trial.time < score.landmark))
+    if not (design.names and lost[inside].any()):
+        return 0.0, 0.0
+    rows, unreported = np.flatnonzero(score.used & inside), Report("", "", False, Notes(quiet=True))
+    predicted = fit_linear(design, rows, score.values[rows], np.ones(len(rows)), unreported)
+    # Those with a score stay to the end, and the unmeasured leave together at the landmark.
+    leaves = np.where(score.used, np.inf, np.minimum(trial.time, score.landmark))
+    return _moves(predicted[inside], leaves[inside], lost[inside])
+
+
+def _moves(predicted: Floats, leaves: Floats, lost: Flags) -> tuple[float, float]:
+    """How far the ``lost`` move the mean of those who stay, with the hypergeometric variance."""
+    predicted = predicted - predicted.mean()
+    step = np.unique(leaves, return_inverse=True)[1]
+
+    def at_risk_sum(values: Floats) -> Floats:
+        return np.bincount(step, values)[::-1].cumsum()[::-1]
+
+    at_risk, leaving = at_risk_sum(np.ones(len(step))), np.bincount(step, lost)
+    mean = at_risk_sum(predicted) / at_risk
+    spread = np.maximum(at_risk_sum(predicted**2) / at_risk - mean**2, 0)
+    staying, excess = at_risk - leaving, np.bincount(step, predicted * lost) - leaving * mean
+    variance = spread * leaving / staying / np.maximum(at_risk - 1, 1)
+    return float(-(excess / staying).sum()), float(variance.sum())
