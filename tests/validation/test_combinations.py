@@ -1,0 +1,147 @@
+"""Bias and standard errors for every pair of truncscore's options, on untidy trials.
+
+Subjects leave in the most informative way that each method allows for.
+"""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from joblib import Parallel, delayed
+from scipy import stats
+
+from swald import InputError
+from tests.combinations.analyses import FEATURES, Combination, analyse, true_values
+from tests.combinations.untidy import as_wide
+from tests.tables import markdown, publish
+from tests.validation.resume import checkpointed
+from truncscore._options.declared import METHODS
+
+ALL_ESTIMANDS = "arms landmarks ratio responder utility shift"
+# Each combination, with its number of subjects.
+DESIGN = {
+    f"naive strata subgroup population cut {ALL_ESTIMANDS}": 3000,
+    f"naive small strata subgroup population cut {ALL_ESTIMANDS}": 1000,
+    f"adjusted strata subgroup population cut {ALL_ESTIMANDS}": 3000,
+    "adjusted small strata subgroup responder utility": 300,
+    "adjusted learners strata subgroup population responder utility shift cut": 2000,
+    "adjusted learners small arms landmarks ratio": 400,
+    f"doubly-robust strata subgroup population cut {ALL_ESTIMANDS}": 4000,
+    "doubly-robust small strata responder utility shift": 250,
+    "doubly-robust learners subgroup responder": 1500,
+    "longitudinal strata subgroup population responder utility shift": 3000,
+    "longitudinal arms landmarks ratio cut": 2500,
+    "longitudinal small strata responder utility": 300,
+    "longitudinal learners": 1500,
+    f"naive bootstrap strata subgroup population cut {ALL_ESTIMANDS}": 2000,
+    "adjusted bootstrap learners small": 300,
+    "doubly-robust bootstrap strata population cut": 1200,
+    "longitudinal bootstrap": 800,
+}
+TRIALS, BOOTSTRAP_TRIALS, BATCH = 1000, 400, 100
+COHORTS, COHORT_SIZE = 8, 500_000
+# The chance that a row of the study fails although every figure in it is right.
+FALSE_ALARM = 0.002
+COLUMNS = ["estimate", "se", "lower", "upper"]
+
+
+def test_the_design_has_every_pair():
+    rows = [{row.method, *row.features} for row in map(Combination.of, DESIGN)]
+    pairs = [*itertools.combinations(FEATURES, 2), *itertools.product(METHODS, FEATURES)]
+    uncovered = [pair for pair in pairs if not any(set(pair) <= row for row in rows)]
+    assert uncovered == [("naive", "learners")]  # which has no models to learn
+
+
+def seed_of(text, *more):
+    return np.random.default_rng([*text.encode(), *more])
+
+
+def truth(text):
+    """The true values and their simulation errors."""
+    combination = Combination.of(text)
+    cohorts = (combination.generate(seed_of(text, 0, i), COHORT_SIZE) for i in range(COHORTS))
+    values = pd.DataFrame([true_values(combination, cohort) for cohort in cohorts])
+    return pd.DataFrame({"value": values.mean(), "error": values.sem()})
+
+
+def batch(text, start):
+    """A row for each trial and contrast. A trial that is refused has none."""
+    combination, tables = Combination.of(text), {}
+    for trial in range(start, start + BATCH):
+        cohort = combination.generate(seed_of(text, 1, trial), DESIGN[text])
+        try:
+            fit = analyse(combination, as_wide(cohort, combination.landmarks))
+        except InputError:
+            continue
+        tables[trial] = fit.contrasts.to_frame()[COLUMNS]
+    return pd.concat(tables, names=["trial", "name"])
+
+
+def stored_batch(text, start):
+    return checkpointed(f"combinations: {text}: {start}", lambda: batch(text, start))
+
+
+def trial_count(text):
+    return BOOTSTRAP_TRIALS if "bootstrap" in text else TRIALS
+
+
+def summary(text):
+    """By contrast: the bias in standard deviations, the ratio of SE to SD, and their errors."""
+    true = checkpointed(f"combinations: {text}: truth", lambda: truth(text))
+    starts = range(0, trial_count(text), BATCH)
+    trials = pd.concat(Parallel(n_jobs=-1)(delayed(stored_batch)(text, i) for i in starts))
+    rows = {}
+    for name, table in trials.groupby("name", sort=False):
+        (value, error), estimates, count = true.loc[name], table["estimate"], len(table)
+        sd, variances = estimates.std(), table["se"] ** 2
+        ratio = np.sqrt(variances.mean()) / sd
+        relative = variances / variances.mean() - ((estimates - estimates.mean()) / sd) ** 2
+        rows[name] = {
+            "trials": count,
+            "bias": (estimates.mean() - value) / sd,
+            "bias_error": np.sqrt(1 / count + (error / sd) ** 2),
+            "ratio": ratio,
+            "ratio_error": ratio * relative.sem() / 2,
+            "coverage": ((table["lower"] <= value) & (value <= table["upper"])).mean(),
+        }
+    return pd.DataFrame.from_dict(rows, "index")
+
+
+def stored_summary(text):
+    return checkpointed(f"combinations: {text}", lambda: summary(text))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("text", DESIGN)
+def test_bias_and_standard_errors(text):
+    table = stored_summary(text)
+    limit = stats.norm.isf(FALSE_ALARM / 2 / (2 * len(table)))
+    is_biased = table["bias"].abs() > limit * table["bias_error"]
+    is_misjudged = (table["ratio"] - 1).abs() > limit * table["ratio_error"]
+    assert not (is_biased | is_misjudged).any(), table[is_biased | is_misjudged].to_string()
+    assert table["trials"].min() >= 0.99 * trial_count(text)
+
+
+@pytest.mark.slow
+def test_the_table():
+    rows = []
+    for text, subjects in DESIGN.items():
+        table, (method, _, features) = stored_summary(text), text.partition(" ")
+        worst = table.loc[table["bias"].abs().idxmax()]
+        rows.append(
+            [
+                method,
+                ", ".join(features.split()),
+                f"{subjects:,}",
+                f"{table['trials'].min():,}",
+                len(table),
+                f"{worst['bias']:+.2f} ({worst['bias_error']:.2f})",
+                f"{table['ratio'].min():.2f} to {table['ratio'].max():.2f} "
+                f"({table['ratio_error'].max():.2f})",
+                f"{table['coverage'].min():.3f} to {table['coverage'].max():.3f}",
+            ]
+        )
+    header = ["Method", "Options", "Subjects", "Trials", "Contrasts"]
+    publish("combinations", markdown([*header, "Largest bias", "SE / SD", "Coverage"], rows))
+    assert len(rows) == len(DESIGN)
