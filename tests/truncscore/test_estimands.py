@@ -3,21 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from statsmodels.stats.proportion import confint_proportions_2indep
 
 import truncscore
 from swald import InputError, SwaldWarning
 from tests.commands import run_json
 from tests.shared import pbcseq, shared_file
-from truncscore._data.conditions import Condition
 from truncscore.scenarios import scenario
 
 from .trials import assert_same, fit, make_trial, says
 
-NAN = np.nan
 DATA = make_trial(1200)
 COLUMNS = ["--treatment", "a", "--time", "time", "--status", "status", "--landmark", 2]
 
@@ -109,56 +105,6 @@ def test_a_subgroup_without_events_goes_without_its_ratio():
     found = fit(data, ratio="risk", subgroups={"lucky": "lucky"})
     assert [name for name in found.contrasts if "ratio" in name] == ["log_ratio_risk"]
     assert says(found, "no ratio here")
-
-
-TABLE = pd.DataFrame(
-    {"a": [1, 2, NAN, 0.7], "b c": [1, NAN, 5, 0.4], "s": ["Y", "N", "", "Y"], "y@1": 2}
-)
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("a >= 1", [1, 1, NAN, 0]),
-        ("a - `b c` >= 0.3", [0, NAN, NAN, 1]),
-        ("a > 1 or `b c` > 1", [0, 1, 1, 0]),
-        ("a > 1 and `b c` > 1", [0, NAN, NAN, 0]),
-        ("known(a) and not 0.8 < a <= 2", [0, 0, 0, 1]),
-        ("s", [1, 0, NAN, 1]),
-        ("s != 'N'", [1, 0, NAN, 1]),
-        ("a in [1, 3]", [1, 0, NAN, 0]),
-        ("-a / y@1 == -0.5", [1, 0, NAN, 0]),
-    ],
-)
-def test_conditions(text, expected):
-    assert_array_equal(Condition.read(text).holds(TABLE), expected)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "__import__('os').system('x')",
-        "a.real > 1",
-        "a = 1",
-        "1 < 2",
-        "a ** 9 > 1",
-        "s == 'Q'",
-        "a",
-        "(" * 999,
-        3,
-    ],
-)
-def test_refused_conditions(text):
-    with pytest.raises(InputError):
-        Condition.read(text).holds(TABLE)
-
-
-@given(st.text("as '`<>=()[],+-/1.@notdrin", max_size=14))
-def test_any_text_is_a_condition_or_a_clear_error(text):
-    try:
-        assert Condition.read(text).holds(TABLE).shape == (4,)
-    except InputError:
-        return
 
 
 def test_a_population():

@@ -49,7 +49,7 @@ def test_each_visit_serves_the_nearest_time_and_never_the_landmarks_window():
     assert_array_equal(found["y@3"], [51, NAN, 71])
     assert_array_equal(found["y@3_late"], [0.5, 0, 0])
     assert_array_equal(found["y@3_taken_at"], [3.5, NAN, 2])
-    assert_array_equal(found["y@7"], [NAN, 61, NAN])
+    assert_array_equal(found["y@7"], [NAN, 61, 72])  # early, and before follow-up ended
     assert_array_equal(found["y"], [52, 62, NAN])
     assert found.attrs["history"] == {"y@3": 3, "y@7": 7}
 

@@ -1,0 +1,38 @@
+"""Those whom a cut censors never count as events, whatever the status codes."""
+
+import numpy as np
+import pytest
+
+import truncscore
+from swald import InputError, SwaldWarning
+
+from .trials import assert_same, fit, make_trial
+
+DATA = make_trial().assign(entry=np.linspace(0, 3, 400), died=lambda data: 1 * (data["status"] > 0))
+
+
+def cut(status, **options):
+    columns = {"entry": "entry", "time": "time", "status": "status", "measured": {"y": 2}}
+    return truncscore.data_cut(DATA.assign(status=status), 4, **columns, **options)
+
+
+EXPECTED = fit(cut(DATA["died"]), method="naive").arms
+
+
+def test_rs_coding_without_telling_the_cut():
+    with pytest.warns(SwaldWarning, match="cut censors with 0"):
+        data = cut(DATA["died"] + 1)
+    assert_same(fit(data, method="naive", censored=1).arms, EXPECTED)
+    assert_same(fit(cut(DATA["died"] + 1, censored=1), method="naive", censored=1).arms, EXPECTED)
+
+
+def test_adams_coding_without_telling_the_cut():
+    with pytest.raises(InputError, match="cut wrote 0 in 'status'"):
+        fit(cut(1 - DATA["died"]), method="naive", censored=1)
+
+
+def test_a_status_may_be_recoded_after_the_cut():
+    data = cut(DATA["died"])
+    assert_same(
+        fit(data.assign(status=1 - data["status"]), method="naive", censored=1).arms, EXPECTED
+    )

@@ -1,0 +1,104 @@
+"""The longitudinal estimator with visits off schedule, and censoring at the last of them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import expit
+
+import truncscore
+from swald import InputError, SwaldWarning
+
+from .trials import assert_same
+
+pytestmark = pytest.mark.filterwarnings("ignore:Positivity:swald.SwaldWarning")
+DAYS = np.array([0, 90, 180, 270])
+HISTORY = {"y@90": 90, "y@180": 180}
+
+
+def make(n=16_000, jitter=3, lost_at=(1, 2), lag=0):
+    """The true means are 0. Active subjects whose value has fallen are lost ``lag`` days later."""
+    rng = np.random.default_rng(0)
+    arm, y = rng.integers(0, 2, n), np.cumsum(rng.normal(size=(n, len(DAYS))), axis=1)
+    day = DAYS + rng.integers(-jitter, jitter + 1, y.shape) * (DAYS > 0)
+    death, end = np.ceil(rng.exponential(3000, n)) + 0.5, np.full(n, 400.0)
+    for visit in reversed(lost_at):
+        chance = expit(np.where(arm, -1.5 - 0.8 * (y[:, visit] - y[:, visit - 1]), -3.5))
+        end = np.where(rng.random(n) < chance, day[:, visit] + lag, end)
+    time = np.minimum(death, end)
+    data = pd.DataFrame({"a": arm, "time": time, "status": 1 * (death < end), "y_base": y[:, 0]})
+    for visit, name in enumerate([*HISTORY, "y"], 1):
+        data[name] = np.where(day[:, visit] <= time, y[:, visit], np.nan)
+        data[f"{name}_taken_at"] = day[:, visit]
+    return data
+
+
+def analyse(data, **options):
+    options = {"method": "longitudinal", "history": HISTORY, "covariates": "y_base"} | options
+    return truncscore.estimate(data, "a", "time", "status", 270, "y", **options)
+
+
+def errors(fit):
+    """In standard errors."""
+    arms, true = fit.arms[["y[1]", "event_free[1]"]], [0, np.exp(-269 / 3000)]
+    return ((arms.values - true) / arms.se).abs()
+
+
+@pytest.mark.filterwarnings("ignore:.*set aside:swald.SwaldWarning")
+@pytest.mark.parametrize("options", [{"jitter": 1}, {"lag": 14}, {"lost_at": (3,), "jitter": 30, "n": 40_000}])
+def test_leavers_are_censored_at_a_visit_that_is_off_schedule(options):
+    data = make(**options)
+    assert errors(analyse(data)).max() < 3
+    ignoring_visits = analyse(data, method="naive", history=None, covariates=None)
+    assert errors(ignoring_visits)["y[1]"] > 4
+
+
+@pytest.mark.filterwarnings("ignore:.*set aside:swald.SwaldWarning")
+def test_a_marker_that_is_taken_some_days_after_another_of_its_visit():
+    data, rng = make(), np.random.default_rng(1)
+    for name in HISTORY:
+        taken = data[f"{name}_taken_at"] - 2
+        data[f"w{name[1:]}"] = np.where(taken <= data["time"], rng.normal(size=len(data)), np.nan)
+        data[f"w{name[1:]}_taken_at"] = taken
+    assert errors(analyse(data, history=HISTORY | {"w@90": 90, "w@180": 180})).max() < 3
+
+
+@pytest.mark.filterwarnings("ignore:.*set aside:swald.SwaldWarning")
+def test_the_means_at_visits_and_the_attendance():
+    data = make(jitter=20)
+    fit = analyse(data)
+    means = fit.visit_means.xs(1, level="arm")
+    assert (means["estimate"].abs() < 3 * means["se"]).all()
+    assert fit.attendance.loc[(90, 1), "attended"] == data.query("a == 1")["y@90"].count()
+    assert (fit.attendance.sum(axis=1).xs(1, level="arm") == data["a"].sum()).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*set aside:swald.SwaldWarning")
+def test_causes_still_sum_to_one_and_lateness_is_the_same_as_dates():
+    data = make(1500, jitter=20, lost_at=(1, 2, 3))
+    data["status"] *= 1 + data.index % 2
+    arms = analyse(data, causes=[1, 2]).arms
+    states = arms[["event_free[1]", "risk_1[1]", "risk_2[1]"]]
+    assert states.values.sum() == pytest.approx(1, abs=1e-12)
+    assert_allclose(states.influence.sum(axis=1), 0, atol=1e-10)
+    for name, day in (HISTORY | {"y": 270}).items():
+        data[f"{name}_late"] = data.pop(f"{name}_taken_at") - day
+    assert_same(analyse(data, causes=[1, 2]).arms, arms)
+
+
+def test_undated_values_before_their_nominal_day_name_the_remedy():
+    data = make(600, jitter=20, lost_at=(1, 3))
+    with pytest.warns(SwaldWarning) as caught:
+        analyse(data.drop(columns=data.filter(like="_taken_at")))
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "'y@90_taken_at'" in said
+    assert "'y_taken_at'" in said
+
+
+def test_dates_in_another_unit_or_before_randomisation():
+    data = make(600, jitter=0)
+    with pytest.warns(SwaldWarning, match="'y@90_taken_at' is far from"):
+        found = analyse(data.assign(**{"y@90_taken_at": 13}))
+    assert_same(found.arms, analyse(data).arms)
+    with pytest.raises(InputError, match="'y@90_taken_at' dates"):
+        analyse(data.assign(**{"y@90_taken_at": 90 * (data.index > 3)}))
