@@ -1,6 +1,7 @@
-"""Those whom a cut censors never count as events, whatever the status codes."""
+"""Those whom a cut censors never count as events, whatever the codes; and its flags."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import truncscore
@@ -36,3 +37,11 @@ def test_a_status_may_be_recoded_after_the_cut():
     assert_same(
         fit(data.assign(status=1 - data["status"]), method="naive", censored=1).arms, EXPECTED
     )
+
+
+def test_a_flag_waits_for_its_own_score_and_no_other():
+    data = pd.DataFrame({"entry": 0, "time": 9, "status": 0, "y": 1.0, "y_late": [0, 0, 2], "r": 1})
+    data = data.assign(u=[1, np.nan, 1], u_late=[2, 0, 0])
+    times = {"measured": {"y": 3, "u": 3}, "observed": {"r": 3}}
+    found = truncscore.data_cut(data, 4, entry="entry", time="time", status="status", **times)
+    assert found["r"].tolist() == [1, 1, 0]

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import truncscore
-from swald import SwaldWarning
+from swald import InputError, SwaldWarning
 
 from .trials import assert_same
 
@@ -60,6 +60,12 @@ def test_those_who_were_never_randomised_do_not_count():
     failures = pd.DataFrame({"a": [np.nan, 9, 0], "s": [0, 0, np.nan], "f": 0})
     data = pd.concat([DATA, failures], ignore_index=True)
     assert_same(analyse(data, where="f == 1"), analyse(where="f == 1"))
+
+
+def test_those_left_out_need_labels_of_their_own():
+    data = DATA.set_axis(DATA.index.where(DATA["f"] == 1, -1))
+    with pytest.raises(InputError, match="index has duplicates"):
+        analyse(data, where="f == 1")
 
 
 def test_an_adam_population_that_leaves_many_out():

@@ -45,7 +45,9 @@ def errors(fit):
 
 
 @pytest.mark.filterwarnings("ignore:.*set aside:swald.SwaldWarning")
-@pytest.mark.parametrize("options", [{"jitter": 1}, {"lag": 14}, {"lost_at": (3,), "jitter": 30, "n": 40_000}])
+@pytest.mark.parametrize(
+    "options", [{"jitter": 1}, {"lag": 14}, {"lost_at": (3,), "jitter": 30, "n": 40_000}]
+)
 def test_leavers_are_censored_at_a_visit_that_is_off_schedule(options):
     data = make(**options)
     assert errors(analyse(data)).max() < 3
@@ -84,6 +86,77 @@ def test_causes_still_sum_to_one_and_lateness_is_the_same_as_dates():
     for name, day in (HISTORY | {"y": 270}).items():
         data[f"{name}_late"] = data.pop(f"{name}_taken_at") - day
     assert_same(analyse(data, causes=[1, 2]).arms, arms)
+
+
+@pytest.mark.filterwarnings("ignore:.*set aside:swald.SwaldWarning")
+def test_two_markers_whose_visits_come_in_either_order():
+    data, rng = make(jitter=10), np.random.default_rng(1)
+    for day in HISTORY.values():
+        taken = day + 3 + rng.integers(-10, 11, len(data))
+        data[f"w@{day + 3}"] = np.where(taken <= data["time"], rng.normal(size=len(data)), np.nan)
+        data[f"w@{day + 3}_taken_at"] = taken
+    assert errors(analyse(data, history=HISTORY | {"w@93": 93, "w@183": 183})).max() < 3
+
+
+@pytest.mark.filterwarnings("ignore::swald.SwaldWarning")
+def test_causes_sum_to_one_in_small_trials_and_cross_fitting_stays_stable():
+    large = make(4000, jitter=30, lost_at=(1, 2, 3))
+    large["status"] *= 1 + large.index % 2
+    large["time"] = large["time"].clip(upper=np.random.default_rng(1).integers(100, 900, 4000))
+    for _, data in large.groupby(large.index // 500):
+        arms = analyse(data, causes=[1, 2]).arms
+        states = arms[["event_free[0]", "risk_1[0]", "risk_2[0]"]]
+        assert states.values.sum() == pytest.approx(1, abs=1e-12)
+        assert errors(analyse(data, folds=5)).max() < 4
+
+
+def monthly_visits(n=8000):
+    """The score falls over time, and censoring is unrelated to anything."""
+    rng, due = np.random.default_rng(0), np.arange(0, 301, 30)
+    event, lost = np.ceil(rng.exponential([[900], [500]], (2, n))) + 0.5
+    day = due + rng.integers(-3, 4, (n, len(due))) * (due > 0)
+    subject, visit = np.nonzero(day < np.minimum(event, lost)[:, None])
+    subjects = pd.DataFrame({"id": range(n), "a": np.arange(n) % 2, "status": 1 * (event <= lost)})
+    visits = subjects.assign(time=np.minimum(event, lost)).iloc[subject]
+    noise = rng.normal(size=len(subject))
+    return visits.assign(day=day[subject, visit], y=noise + (270 - day[subject, visit]) / 10)
+
+
+@pytest.mark.filterwarnings("ignore:.*(set aside|several visits):swald.SwaldWarning")
+def test_a_visit_that_a_nearer_one_could_still_replace_does_not_count_yet():
+    """Only those who leave would have the visit of day 240 as their score."""
+    visits = monthly_visits()
+    trial = truncscore.from_visits(
+        visits, id="id", visit_time="day", time="time", score="y", landmark=270, window=44,
+        history=[90, 180],
+    )  # fmt: skip
+    assert any("several visits" in note for note in trial.attrs["notes"])
+    found = analyse(trial).arms
+    naive = analyse(trial, method="naive", history=None).arms
+    assert (abs(found.values - naive.values) < 0.5 * naive.se).all()
+
+    visits = visits.assign(USUBJID=visits["id"].astype(str), due=(visits["day"] / 90).round() * 90)
+    visits = visits[(visits["day"] - visits["due"]).abs() <= 44]
+    visits = visits.assign(gap=(visits["day"] - visits["due"] - 0.1).abs()).reset_index(drop=True)
+    is_nearest = visits["gap"] == visits.groupby(["id", "due"])["gap"].transform("min")
+    bds = visits.assign(PARAMCD="y", AVAL=visits["y"], ADY=visits["day"], AVISITN=visits["due"])
+    bds = bds.assign(ANL01FL=np.where(is_nearest, "Y", ""), ABLFL=np.where(bds["day"], "", "Y"))
+    adsl = visits.drop_duplicates("id")[["USUBJID", "a"]].assign(ITTFL="Y")
+    adtte = bds.drop_duplicates("id").assign(PARAMCD="OS", AVAL=bds["time"], CNSR=1 - bds["status"])
+    adam = truncscore.from_adam(
+        adsl, adtte, bds, event="OS", score="y", visit=270, history={90: 90, 180: 180}
+    )
+    assert (abs(analyse(adam).arms.values - naive.values) < 0.5 * naive.se).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*set aside:swald.SwaldWarning")
+def test_an_undated_column_of_a_responder_is_not_known_before_the_landmark():
+    data = make(1500, jitter=20, lost_at=(3,)).assign(rescue=0)
+    responders = {"resp": "y > 0 and rescue == 0"}
+    later = data.assign(rescue=1 * (data["time"] < 270))
+    assert_same(
+        analyse(later, responders=responders).arms, analyse(data, responders=responders).arms
+    )
 
 
 def test_undated_values_before_their_nominal_day_name_the_remedy():

@@ -79,6 +79,8 @@ def is_one_of(values: pd.Series, wanted: Sequence[str | float], condition: str) 
     if values.isna().all():
         return np.full(len(values), np.nan)
     kind = pd.api.types.infer_dtype(values)
+    if values.dtype.kind in "iu" and all(isinstance(value, int) for value in wanted):
+        return 1.0 * values.isin(wanted).to_numpy()  # ids may be too long for floating point
     if kind in _NUMERIC:
         column = Rounded.of_column(values)
         targets = [Rounded.constant(_as_number(value, values, condition)) for value in wanted]

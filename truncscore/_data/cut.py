@@ -77,7 +77,9 @@ def _blanked(values: pd.Series, hidden: Flags, blank: float) -> pd.Series:
 
 
 def _dates(data: pd.DataFrame, name: str, when: float, notes: Notes) -> Floats:
-    return when + (read_lateness(data, name, when, notes) if when > 0 else np.zeros(len(data)))
+    if when <= 0:
+        return np.full(len(column(data, name)), when)
+    return when + read_lateness(data, name, when, notes)
 
 
 def _tied_to(span: Floats, times: Floats) -> Floats:
@@ -96,21 +98,24 @@ def _hide_later_values(
     observed: Mapping[str, float],
     notes: Notes,
 ) -> None:
-    """A flag says that the subject reached the visit and had it, so it is known after both."""
-    visit_dates: dict[float, Floats] = {}
-    for name, when in measured.items():
-        when, values = finite_number(when, f"The time of {name!r}"), column(cut, name)
-        dates = _dates(cut, name, when, notes)
-        hidden = dates > known
-        cut[name] = _blanked(values, hidden, np.nan)
+    """A flag says that the subject reached a visit and had it, so it is known after both.
+
+    Its columns are those of its time that have a value wherever it is 1.
+    """
+    times = {name: finite_number(when, f"The time of {name!r}") for name, when in measured.items()}
+    dates = {name: _dates(cut, name, when, notes) for name, when in times.items()}
+    for flag, when in observed.items():
+        when, marks = finite_number(when, f"The time of {flag!r}"), column(cut, flag)
+        date = np.maximum(when, _dates(cut, flag, when, notes))
+        for name in times:
+            if times[name] == when and cut[name][(marks == 1).to_numpy()].notna().all():
+                date = np.maximum(date, dates[name])
+        cut[flag] = _blanked(marks, date > known, 0)
+    for name, date in dates.items():
+        cut[name] = _blanked(cut[name], date > known, np.nan)
         for dating, blank in ((f"{name}{LATE}", 0), (f"{name}{TAKEN_AT}", np.nan)):
             if dating in cut:
-                cut[dating] = cut[dating].mask(hidden, blank)
-        visit_dates[when] = np.maximum(visit_dates.get(when, when), dates)
-    for name, when in observed.items():
-        when = finite_number(when, f"The time of {name!r}")
-        dates = np.maximum(visit_dates.get(when, when), _dates(cut, name, when, notes))
-        cut[name] = _blanked(column(cut, name), dates > known, 0)
+                cut[dating] = cut[dating].mask(date > known, blank)
 
 
 def data_cut(

@@ -57,10 +57,10 @@ class ChainedStates(States):
     def steps(self) -> dict[float, tuple[Floats, Flags]]:
         ends = [*self.visits.times[1:], self.visits.landmark]
         steps: dict[float, tuple[Floats, Flags]] = {}
-        weights = np.ones(len(self.weights))
-        for interval in self.intervals:
-            weights = weights * interval.weights
-            steps[ends[min(interval.stage.visit, len(ends) - 1)]] = weights, interval.through
+        for visit, end in enumerate(ends, 1):
+            is_last = visit == len(ends)
+            so_far = [part for part in self.intervals if is_last or part.stage.visit < visit]
+            steps[end] = np.prod([part.weights for part in so_far], axis=0), so_far[-1].through
         return steps
 
     def weights_after(self, visit: int) -> Floats:
@@ -100,7 +100,7 @@ def _clock(stage: Stage, time: Floats, is_last: bool, through: Flags) -> tuple[F
         return elapsed, Ends(length, length)
     # The mean of dates could fall on a day, and round-off would then decide on which side.
     usual_end = stage.end[through].mean() * (1 - 1e3 * ROUND_OFF)
-    return elapsed, Ends(length, np.maximum(usual_end - stage.start, 0))
+    return elapsed, Ends(length, np.clip(usual_end - stage.start, 0, length[through].max()))
 
 
 def _interval(visits: Visits, stage: Stage, time: Floats) -> Interval:
@@ -155,7 +155,7 @@ def _expected(visits: Visits, stage: Stage, through: Flags, later: Floats) -> Fl
     )
     # What keeps the event-free chance within [0, 1] goes to the causes, so that all still sum to 1.
     excess, risks = found[0] - found[0].clip(0, 1), later[:, through].mean(axis=1)
-    shares = risks / (1 - risks[0]) if events else 0 * risks
+    shares = risks / (1 - risks[0]) if abs(1 - risks[0]) > 1e-12 else 0 * risks
     return found + np.outer(np.append(-1.0, shares[1:]), excess)
 
 

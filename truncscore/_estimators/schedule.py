@@ -41,9 +41,13 @@ class Stage:
 def stages_before(trial: Trial, landmark: float) -> list[Stage]:
     times = visit_times(trial.history, landmark)
     starts: list[tuple[int, Floats]] = [(0, np.zeros(len(trial)))]
+    measures: list[Measure] = []
     for visit, time in enumerate(times[1:], 1):
-        measures = [measure for measure in trial.history if measure.time == time]
-        starts += [(visit, start) for start in _starts(measures, time)]
+        measures += [measure for measure in trial.history if measure.time == time]
+        following = [m for m in trial.history if m.time in times[visit + 1 : visit + 2]]
+        if not _interleave(measures, following):
+            starts += [(visit, start) for start in _starts(measures, time)]
+            measures = []
     if measures := early_scores(trial, landmark):
         starts += [(len(times), start) for start in _starts(measures, landmark)]
     stages, end = [], np.full(len(trial), landmark)
@@ -60,6 +64,16 @@ def early_scores(trial: Trial, landmark: float) -> list[Measure]:
     if not any((score.used & (trial.time < landmark)).any() for score in scores):
         return []
     return [score.early for score in scores if score.early is not None]
+
+
+def _interleave(earlier: Sequence[Measure], later: Sequence[Measure]) -> bool:
+    """Whether two visits come in either order, so that their values must be taken as they come."""
+    if not later:
+        return False
+    last = np.where([m.seen for m in earlier], [m.dates for m in earlier], 0.0).max(axis=0)
+    first = np.min([measure.dates for measure in later], axis=0)
+    both, is_reversed = (last > 0) & np.isfinite(first), first * (1 + ROUND_OFF) < last
+    return bool(_LEAST_SPLIT <= is_reversed.sum() < both.sum())
 
 
 def _starts(measures: Sequence[Measure], time: float) -> Iterator[Floats]:

@@ -20,6 +20,7 @@ from .quantity import Augmented
 # Subjects × times is never held whole: this many cells at once stay in the processor's cache.
 _CELLS = 1 << 17
 _EVENT_QUANTILES = np.linspace(0, 1, 17)
+_LEAST_AT_RISK = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,16 @@ class Ends:
 
     actual: Floats
     expected: Floats
+
+    def of_censoring_model(self, time: Floats, inside: Flags) -> Floats:
+        """Stop where few are left at risk, since one censoring there would give a huge weight.
+
+        The model of events alone stands in for anyone who is censored later.
+        """
+        at_risk_until = np.sort(np.minimum(time, self.actual)[inside])
+        if len(at_risk_until) < _LEAST_AT_RISK:
+            return np.zeros(len(time))
+        return np.minimum(self.actual, np.nextafter(at_risk_until[-_LEAST_AT_RISK], np.inf))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,8 +151,11 @@ def one_step_states(models: ArmModels, ends: Ends | None = None) -> dict[float, 
         bins = censoring_bins(trial.time[early & ~trial.event], landmark)
         predictions, outcomes = np.zeros((2, 1 + len(trial.causes), len(trial)))
         weights = np.ones(len(trial))
+        failed = models.inside & trial.event & (trial.time < landmark)
+        if ends is not None:
+            end = ends.of_censoring_model(trial.time, models.inside)
         for fitted, new, event, causes in folds:
-            outlook = _outlook(trial, early & trial.event, landmark, event, causes, ends)
+            outlook = _outlook(trial, failed, landmark, event, causes, ends)
             censoring = models.censoring_hazard(fitted, end)
             # Everyone gets a prediction from baseline, and the arm's own subjects an outcome.
             for rows in _chunks(new, outlook.width):

@@ -18,6 +18,7 @@ from . import adam_derived as derived
 from . import adam_records as records
 from .adam_records import ID, in_population, labels, sentence
 from .adam_text import warn_of_text_results, with_yes_or_no
+from .crowded_windows import crowded_note, is_crowded, settled_on
 
 Columns = list[tuple[str, np.ndarray]]
 
@@ -78,20 +79,24 @@ def score_columns(
     baseline = _baseline(rows[_of_basetype(rows, choice, what)], name, choice, ids, what, notes)
     notes += [note for *_, note in scores]
     columns = baseline
-    for column, values, days, _ in scores:
+    for column, values, days, first_days, _ in scores:
+        crowded = dated.with_history and is_crowded(days, first_days)
+        if crowded:
+            notes.append(crowded_note(column))
         if column in dated.times:
-            columns += _history(column, values, days, dated, notes)
+            columns += _history(column, values, days, crowded, dated, notes)
             continue
         columns.append((column, values))
         # ADY is of no use if follow-up is in a longer unit than days.
         dates = days[~np.isnan(days)]
-        if dated.with_history and len(set(dates)) > 1 and np.median(dates) <= dated.ends.max():
+        in_days = len(set(dates)) > 1 and np.median(dates) <= dated.ends.max()
+        if dated.with_history and in_days and not crowded:
             columns.append((column + TAKEN_AT, days))
     return columns
 
 
 def _history(
-    column: str, values: np.ndarray, days: np.ndarray, dated: Dated, notes: list[str]
+    column: str, values: np.ndarray, days: np.ndarray, crowded: bool, dated: Dated, notes: list[str]
 ) -> Columns:
     """Use the day of each value, where ADY gives it and times are in days too."""
     time = dated.times[column]
@@ -107,6 +112,9 @@ def _history(
         return [(column, values)]
     if after := int(np.count_nonzero(ended := days > dated.ends)):
         notes.append(f"{column} leaves out {count(after, 'value')} with ADY after follow-up ended.")
+    if crowded:
+        days = settled_on(days, time)
+        ended = days > dated.ends
     days = np.where(ended, np.nan, days)
     columns = [(column, np.where(ended, np.nan, values))]
     if (days > time).any():
@@ -204,13 +212,14 @@ def _narrowed(rows: pd.DataFrame, choice: Choice, what: str, left_out: list[str]
 
 def _score(
     rows: pd.DataFrame, name: str, visit: str | float, choice: Choice, ids: pd.Index, what: str
-) -> tuple[np.ndarray, np.ndarray, str]:
-    """Return each subject's value and its study day, and a note."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
+    """Return each subject's value, its study day, the day of their first row, and a note."""
     left_out: list[str] = []
     flag, where = choice.flag, f"visit {visit!r}"
     rows = in_population(records.at_visit(rows, visit, what), ids, left_out)
     rows = _narrowed(rows, choice, what, left_out)
     keep = derived.measured(rows, choice.types, what, left_out)
+    first_days = _days(rows[keep], ids, what, "min")
     dropped = records.for_analysis(rows[~keep], flag, what, [])
     rows = records.for_analysis(rows[keep], flag, what, left_out)
     rows = rows.assign(AVAL=records.numbers(rows["AVAL"], what).to_numpy())
@@ -248,7 +257,14 @@ def _score(
         + derived.describe(rows, what)
         + sentence(left_out)
     )
-    days, rows = pd.Series(np.nan, ids), rows[rows["AVAL"].notna().to_numpy()]
-    if (column := records.optional(rows, "ADY", what)) is not None:
-        days = pd.to_numeric(column, errors="coerce").groupby(rows[ID].to_numpy()).max()
-    return found.reindex(ids).to_numpy(float), days.reindex(ids).to_numpy(float), note
+    days = _days(rows, ids, what, "max")
+    return found.reindex(ids).to_numpy(float), days, first_days, note
+
+
+def _days(rows: pd.DataFrame, ids: pd.Index, what: str, which: str) -> np.ndarray:
+    """By subject, the "min" or "max" of ADY over the rows with a value."""
+    rows = rows[rows["AVAL"].notna().to_numpy()]
+    if (column := records.optional(rows, "ADY", what)) is None:
+        return np.full(len(ids), np.nan)
+    days = pd.to_numeric(column, errors="coerce").groupby(rows[ID].to_numpy()).agg(which)
+    return days.reindex(ids).to_numpy(float)

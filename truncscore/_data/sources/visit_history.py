@@ -14,8 +14,9 @@ from ..._base.types import Flags, Floats
 from ..columns import count
 from ..trial.events import ROUND_OFF, at_landmark
 from ..trial.measures import LATE
+from .crowded_windows import settled_on
 from .visit_rows import Visits
-from .visit_windows import Window, closest, dates_column
+from .visit_windows import Window, closest, dates_at, dates_column, has_crowded_window
 
 
 def history_columns(
@@ -52,12 +53,17 @@ def history_columns(
                 "after baseline and outside the windows of the landmarks. Check the unit, narrow "
                 "the window, or leave this time out."
             )
+        dates = dates_at(data, positions)
+        if has_crowded_window(data, name + own.suffix, own, inside, follow_up, notes):
+            dates = settled_on(dates, time)
+            dates[follow_up * (1 + ROUND_OFF) < dates] = np.nan
+            positions = positions[~np.isnan(dates[data.subject[positions]])]
         columns[name + own.suffix] = data.take(name, positions)
         late = positions[(when[positions] > time) & ~at_landmark(when[positions], time)]
         if len(late):
             delays = np.bincount(data.subject[late], when[late] - time, len(data.ids))
             columns[name + own.suffix + LATE] = pd.Series(delays)
-        columns |= dates_column(data, name + own.suffix, time, positions)
+        columns |= dates_column(name + own.suffix, time, dates)
         counts.append(f"{len(positions):,} at {time:g}")
     after = int(np.count_nonzero(present & ~in_follow_up))
     notes.append(

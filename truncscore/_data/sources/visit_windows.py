@@ -17,8 +17,11 @@ from ..._base.notes import DataWarning
 from ..columns import count
 from ..trial.events import ROUND_OFF, at_landmark
 from ..trial.measures import TAKEN_AT
+from .crowded_windows import crowded_note, is_crowded, settled_on
 from .frames import landmark_suffixes
 from .visit_rows import Visits
+
+_SEVERAL_LEAVERS = 5
 
 
 @dataclass(frozen=True)
@@ -70,15 +73,37 @@ def closest(data: Visits, window: Window, usable: np.ndarray) -> np.ndarray:
     return positions[np.unique(data.subject[positions], return_index=True)[1]]
 
 
-def dates_column(
-    data: Visits, column: str, time: float, positions: np.ndarray
-) -> dict[str, pd.Series]:
-    """The times of the visits at ``positions``, unless all were on schedule."""
-    if at_landmark(data.when[positions], time).all():
-        return {}
+def dates_at(data: Visits, positions: np.ndarray) -> np.ndarray:
+    """By subject, the time of their first visit among ``positions``; NaN if they have none."""
     dates = np.full(len(data.ids), np.nan)
-    dates[data.subject[positions]] = data.when[positions]
+    np.fmin.at(dates, data.subject[positions], data.when[positions])
+    return dates
+
+
+def dates_column(column: str, time: float, dates: np.ndarray) -> dict[str, pd.Series]:
+    """Nothing, if all were on schedule."""
+    if (np.isnan(dates) | at_landmark(dates, time)).all():
+        return {}
     return {column + TAKEN_AT: pd.Series(dates)}
+
+
+def has_crowded_window(
+    data: Visits,
+    column: str,
+    window: Window,
+    candidates: np.ndarray,
+    follow_up: np.ndarray,
+    notes: list[str],
+) -> bool:
+    """It is a warning if some subjects' follow-up ends on the day of such a visit."""
+    picked = dates_at(data, closest(data, window, candidates))
+    if not is_crowded(picked, dates_at(data, np.flatnonzero(candidates))):
+        return False
+    if (note := crowded_note(column)) not in notes:
+        notes.append(note)
+        if np.count_nonzero(at_landmark(follow_up, picked)) >= _SEVERAL_LEAVERS:
+            warn(note, DataWarning)
+    return True
 
 
 def nearest(
@@ -91,12 +116,14 @@ def nearest(
     inside = window.holds(data.when) & data.frame[name].notna().to_numpy()
     ended, slack = ended_by(follow_up, window.landmark), ROUND_OFF * window.landmark
     usable = inside & ~ended[data.subject]
-    if dated:
-        usable |= inside & (data.when <= follow_up[data.subject] + slack)
+    column, span = name + window.suffix, f"{window.landmark:g} ± {window.width:g}"
+    with_early = usable | (inside & (data.when <= follow_up[data.subject] + slack))
+    crowded = dated and has_crowded_window(data, column, window, with_early, follow_up, notes)
+    if dated and not crowded:
+        usable = with_early
         ended[data.subject[usable]] = False
     positions = closest(data, window, usable)
 
-    column, span = name + window.suffix, f"{window.landmark:g} ± {window.width:g}"
     if not inside.any():
         times = data.when[data.frame[name].notna().to_numpy()]
         seen = f"from {times.min():g} to {times.max():g}" if len(times) else "nowhere"
@@ -118,5 +145,8 @@ def nearest(
             "follow-up. It was used; remove such visits if the score has no meaning by then.",
             DataWarning,
         )
-    dates = dates_column(data, column, window.landmark, positions) if dated else {}
-    return {column: data.take(name, positions), **dates}, set_aside
+    columns, dates = {column: data.take(name, positions)}, dates_at(data, positions)
+    if dated and len(positions):
+        dates = settled_on(dates, window.landmark) if crowded else dates
+        columns |= dates_column(column, window.landmark, dates)
+    return columns, set_aside

@@ -94,7 +94,7 @@ def read_history(
             values = np.where(unusable.get(name, False), np.nan, values)
             ended = time * (1 + ROUND_OFF) < at + late
             if (aside := ended & ~np.isnan(values)).any():
-                _note_set_aside(name, at, aside, event, notes)
+                _note_set_aside(name, at, aside, event, bool(late.any()), notes)
             values = np.where(ended, np.nan, values)
             measures.append(Measure(name, level, at, values, late, level != marker))
             if at and not measures[-1].seen.any():
@@ -116,11 +116,16 @@ def _note_other_times(times: Mapping[str, float], notes: Notes) -> None:
             )
 
 
-def _note_set_aside(name: str, at: float, aside: Flags, event: Flags, notes: Notes) -> None:
-    notes.about(STATES).add(
+def _note_set_aside(
+    name: str, at: float, aside: Flags, event: Flags, is_dated: bool, notes: Notes
+) -> None:
+    text = (
         f"Set aside {count(int(aside.sum()), 'value')} of the history {name!r}, because follow-up "
-        f"ended before their date, near {at:g} ({(aside & event).sum()} in a terminal event). If "
-        f"visits were off schedule, give their times in a column {name + TAKEN_AT!r}: without "
-        "them, censoring at the last visit can bias the result.",
-        DataWarning,
+        f"ended before their date, near {at:g} ({(aside & event).sum()} in a terminal event)."
     )
+    if not is_dated:
+        text += (
+            f" If visits were off schedule, give their times in a column {name + TAKEN_AT!r}: "
+            "without them, censoring at the last visit can bias the result."
+        )
+    notes.about(STATES).add(text, DataWarning)

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from swald import InputError
+
 from ..._base.arguments import as_list
 from ..._base.notes import ModelWarning, Notes
 from ..._base.types import Floats, Rows
@@ -70,9 +72,20 @@ def read_randomisation(
     labels = pd.DataFrame({name: _sorted_codes(everyone[name]) for name in strata})
     stratum = labels.groupby(list(labels)).ngroup().to_numpy()
     arm = pd.Index(trial.arms, dtype=object).get_indexer(everyone[options.treatment].astype(object))
-    ids = everyone.index if options.id is None else pd.Index(everyone[options.id])
-    is_new = ~(ids.isin(trial.ids) | ids.duplicated() | pd.isna(ids.to_flat_index()))
-    kept = is_new & (arm >= 0) & np.isin(stratum, stratum[analysed])
+    kept = (arm >= 0) & np.isin(stratum, stratum[analysed])
+    if options.id is None:
+        ids = everyone.index
+        if not ids[kept].is_unique:
+            raise InputError(
+                "With <strata>, those who are not analysed count too, and the data's index has "
+                "duplicates among them. Reset the index, or set <id>.",
+                options=["strata", "id"],
+            )
+    else:
+        complete(everyone[kept], options.id)
+        ids = pd.Index(everyone[options.id])
+        kept[kept] = ~ids[kept].duplicated()
+    kept &= ~ids.isin(trial.ids)
     if not kept.any():
         codes, rows = pd.factorize(stratum[analysed], sort=True)[0], np.arange(len(trial))
         return Randomisation(trial.ids, trial.subjects, trial.arm, codes, rows)

@@ -99,26 +99,34 @@ def responder_score(
         if at == landmark:
             measured |= is_known(table[name])
     values = condition.holds(table)
-    if np.isnan(values[followed]).any():
-        values = np.where(condition.lacks_a_value(table), np.nan, values)
+    is_complete = not np.isnan(values[followed]).any()
+    if not is_complete:
         _warn_if_missing_by_design(table[followed], responder, arm[followed], covariates, notes)
     # A condition can also be decided for someone who never reached the visit.
-    values = np.where(followed | measured, values, np.nan)
+    missing = ~followed & ~measured
+    missing |= condition.lacks_a_value(table) & ~(followed & is_complete)
+    values = np.where(missing, np.nan, values)
     recorded, used = ~np.isnan(values), None
     if responder.flags:
         used = recorded & (followed | (flagged & ~event))
-    late = _lateness(data, responder) * measured if is_dated else None
+    late = _lateness(data, responder, covariates) * measured if is_dated else None
     score = score_from(responder.name, landmark, values, recorded, used, late, follow_up, notes)
     _warn_if_constant(score, condition, notes)
     return replace(score, made_from=tuple(responder.outcomes))
 
 
-def _lateness(data: pd.DataFrame, responder: Responder) -> Floats:
-    """A responder is known once the last of its values at the landmark is."""
+def _lateness(data: pd.DataFrame, responder: Responder, covariates: Collection[Any]) -> Floats:
+    """A responder is known once the last of its values is.
+
+    An undated column that is no baseline, such as rescue medication, can change until the landmark.
+    """
+    landmark = responder.landmark
     each = [
-        read_lateness(data, name, at, Notes(quiet=True))
-        for name, at in responder.outcomes.items()
-        if at == responder.landmark
+        read_lateness(data, name, landmark, Notes(quiet=True))
+        for name in responder.condition.columns
+        if responder.outcomes.get(name, landmark) == landmark
+        and name not in covariates
+        and not name.endswith("_base")
     ]
     return np.max(each, axis=0) if each else np.zeros(len(data))
 
