@@ -25,6 +25,7 @@ TABLE = pd.DataFrame(
         "flag": [True, False, True, False],
         "coded": pd.Categorical([1, 2, 2, None]),
         "day": pd.to_datetime(["2021-01-01", "2021-01-02", None, "2021-01-02"]),
+        "written": ["2021-01-01", "2021-02-01", "", "2021-01-01T23:00"],
         "site": ["A #1", "B\\n", "C  D", "≥65"],
         "id": 10**13 + np.arange(4),
     }
@@ -62,6 +63,8 @@ TABLE = pd.DataFrame(
         ("flag == True", [1, 0, 1, 0]),
         ("coded == '2'", [0, 1, 1, NAN]),
         ("day != '2021-01-02'", [1, 0, NAN, 0]),
+        ("day >= '2021-01-02'", [0, 1, NAN, 1]),
+        ("'2020-12-31' < written < '2021-01-02'", [1, 0, NAN, 1]),
     ],
 )
 def test_conditions(text, expected):
@@ -78,6 +81,9 @@ def test_conditions(text, expected):
         ("coded == 'F'", "'coded'"),
         ("day == 2", "'day'"),
         ("day == '2 Jan 2021'", "'day'"),
+        ("day > '2 Jan 2021'", "'day'"),
+        ("a > '2021-01-01'", "'a'"),
+        ("a >= '1'", "'a'"),
         ("s == 1", "'s'"),
         ("s > 1", "'s'"),
         ("s == 'Q'", "'s'"),

@@ -81,8 +81,16 @@ def test_a_word_against_a_column_of_numbers_is_refused():
         rates("rescue == 'Y'")
 
 
+def test_a_flag_that_is_y_or_blank():
+    data = DATA.assign(RESCUEFL=DATA["rescue"].map({0: "", 1: "Y"}))
+    for options in ({"condition": "y > 60 and RESCUEFL != 'Y'"}, {"where": "not RESCUEFL"}):
+        with pytest.raises(InputError, match=r"not known\(RESCUEFL\)"):
+            rates(**{"condition": "y > 60", "data": data} | options)
+    assert_same(rates("y > 60 and not known(RESCUEFL)", data), rates("y > 60 and rescue == 0"))
+
+
 def test_a_responder_that_no_one_meets():
-    with pytest.warns(SwaldWarning, match="No one .* 'resp'"):
+    with pytest.warns(SwaldWarning, match="No subject .* 'resp'"):
         rates("y > 600")
 
 

@@ -56,6 +56,15 @@ def test_whole_strata_are_balanced(small_sample):
     assert_allclose(found[["y in first", "event_free in first"]].to_frame(), alone.to_frame())
 
 
+@pytest.mark.filterwarnings("ignore::swald.SwaldWarning")
+def test_leaving_one_subject_out_changes_little_beside_a_lone_score():
+    data = DATA.iloc[N // 2 - 40 : N // 2 + 40].assign(id=range(80))
+    data.loc[data.query("s == 0 and a == 0").index[0], "id"] = -1
+    data.loc[data.query("s == 0 and a == 1").index[1:], "y"] = np.nan
+    everyone, fewer = (analyse(data, small_sample=True, where=f"id >= {i}") for i in (-1, 0))
+    assert fewer.se["y"] == pytest.approx(everyone.se["y"], rel=0.1)
+
+
 def test_those_who_were_never_randomised_do_not_count():
     failures = pd.DataFrame({"a": [np.nan, 9, 0], "s": [0, 0, np.nan], "f": 0})
     data = pd.concat([DATA, failures], ignore_index=True)

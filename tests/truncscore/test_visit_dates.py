@@ -168,6 +168,12 @@ def test_undated_values_before_their_nominal_day_name_the_remedy():
     assert "'y_taken_at'" in said
 
 
+@pytest.mark.parametrize("options", [{"where": "known(y_taken_at)"}, {"covariates": "y_taken_at"}])
+def test_a_visits_date_is_no_baseline(options):
+    with pytest.raises(InputError, match="'y_taken_at'"):
+        analyse(make(600, jitter=0), **options)
+
+
 def test_dates_in_another_unit_or_before_randomisation():
     data = make(600, jitter=0)
     with pytest.warns(SwaldWarning, match="'y@90_taken_at' is far from"):

@@ -15,6 +15,7 @@ from swald.plugin import listing, unknown
 
 from .._base.types import Floats
 from .columns import as_labels, distinct, find_label, numbers
+from .dates import iso_dates
 
 # The relative error of a number that has been through some arithmetic, or single precision.
 _DOUBLE_ERROR, _SINGLE_ERROR = 5e-13, 2.0**-24
@@ -88,6 +89,17 @@ def is_one_of(values: pd.Series, wanted: Sequence[str | float], condition: str) 
     if kind in _DATES:
         values = values.map(_date_text, na_action="ignore")
     return _is_one_of_labels(values, wanted)
+
+
+def sign_against_date(values: pd.Series, date: str, condition: str) -> Floats:
+    """1 where the column has a later day than ``date``, −1 an earlier, and NaN where missing."""
+    days = iso_dates(pd.concat([pd.Series([date], dtype=object), values.astype(object)]))
+    if days is None:
+        raise InputError(
+            f"The condition {condition!r} orders {values.name!r} against the word {date!r}. "
+            "Compare it with a number, without quotes; or, for dates, write both like 2021-03-04."
+        )
+    return np.sign((days[1:] - days[0]) / np.timedelta64(1, "D"))
 
 
 def _as_number(value: str | float, values: pd.Series, condition: str) -> float:

@@ -19,7 +19,7 @@ from swald.plugin import listing
 
 from .._base.types import Flags, Floats
 from .columns import as_labels, column, yes_or_no
-from .comparisons import Rounded, is_one_of
+from .comparisons import Rounded, is_one_of, sign_against_date
 
 _ARITHMETIC = {
     ast.Add: Rounded.plus,
@@ -106,21 +106,31 @@ class Condition:
 
     def lacks_a_value(self, data: pd.DataFrame) -> Flags:
         """Where any comparison is undecided, unless ``known()`` provides for its missing column."""
-        comparisons = list(_comparisons(self.tree))
-        provided_for = {
-            name
-            for node in comparisons
-            if isinstance(node, ast.Call)
-            for name in self._columns_in(node)
-        }
-        lacking = np.zeros(len(data), dtype=bool)
-        for node in comparisons:
+        lacking, provided_for = np.zeros(len(data), dtype=bool), self._under_known()
+        for node in _comparisons(self.tree):
             with np.errstate(all="ignore"):
                 undecided = np.isnan(self._truth(node, data))
             for name in provided_for.intersection(self._columns_in(node)):
                 undecided &= is_known(column(data, name))
             lacking |= undecided
         return lacking
+
+    def refuse_blank_flags(self, data: pd.DataFrame) -> None:
+        """A flag is often Y or blank, and the blank then means no rather than missing."""
+        for name in self.columns:
+            values = column(data, name)
+            if name in self._under_known() or values.dtype.kind != "O":
+                continue
+            if set(as_labels(values).str.casefold()) in ({"y", ""}, {"yes", ""}):
+                raise InputError(
+                    f"In {self.text!r}, {name!r} holds only Y and blanks, and a blank is read as "
+                    f"missing. If it means no, write known({name}) for Y, and not known({name}) "
+                    "for the rest."
+                )
+
+    def _under_known(self) -> set[str]:
+        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call))
+        return {name for node in calls for name in self._columns_in(node)}
 
     def _columns_in(self, tree: ast.expr) -> list[str]:
         nodes = list(ast.walk(tree))
@@ -171,7 +181,13 @@ class Condition:
             return 1 - among if isinstance(op, ast.NotIn | ast.NotEq) else among
         if type(op) not in _COMPARISONS:
             raise _unreadable(self.text)
-        sign = self._number(left, data).sign_against(self._number(right, data))
+        match left, right:
+            case ast.Name(), ast.Constant(str() as date):
+                sign = sign_against_date(self._column(left, data), date, self.text)
+            case ast.Constant(str() as date), ast.Name():
+                sign = -sign_against_date(self._column(right, data), date, self.text)
+            case _:
+                sign = self._number(left, data).sign_against(self._number(right, data))
         sign = np.broadcast_to(sign, len(data))
         return np.where(np.isnan(sign), np.nan, _COMPARISONS[type(op)](sign, 0))
 
@@ -229,4 +245,7 @@ def _literals(node: ast.expr) -> list[str | float]:
 
 def _unreadable(text: str) -> InputError:
     examples = ["age >= 65 and sex == 'f'", "y / y_base < 0.7", "site in ['A', 'B']", "PPROTFL"]
-    return InputError(f"Cannot read the condition {text!r}. Write it like {listing(examples)}.")
+    return InputError(
+        f"Cannot read the condition {text!r}. Write it like {listing(examples)}: with == for "
+        "equality, the words and, or and not in lower case, and no function but known()."
+    )

@@ -46,6 +46,13 @@ def holds_dates(values: pd.Series) -> bool:
     return any(_parse(first, style).notna().any() for style in _FORMATS)
 
 
+def iso_dates(values: pd.Series) -> np.ndarray | None:
+    """The calendar days of a column, if all are stored as dates or written like 2021-03-04."""
+    text = _text(values.reset_index(drop=True))
+    dates = _parse(text[text != ""], _ISO)
+    return None if dates.hasnans else dates.reindex(range(len(values))).to_numpy()
+
+
 def _readings(values: pd.Series) -> dict[str, pd.Series]:
     """The dates of a column under each format that fits all of it."""
     text = _text(values.reset_index(drop=True))

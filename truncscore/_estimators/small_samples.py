@@ -12,15 +12,13 @@ from .._base.types import Flags, Floats
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
+from .._models.leverage import EXACT_FIT
 from .corrections import Corrections
 from .quantity import ArmQuantities, Augmented, Quantity, Source
 
-# A subject with a higher leverage is fitted exactly, and has no residual to restore.
-_EXACT_FIT = 1 - 1e-8
-
 
 def _stretch(leverage: Floats) -> Floats:
-    return 1 / np.sqrt(1 - np.where(leverage < _EXACT_FIT, leverage, 0.0))
+    return 1 / np.sqrt(1 - np.where(leverage < EXACT_FIT, leverage, 0.0))
 
 
 def score_stretch(models: ArmModels, score: Score) -> Floats:

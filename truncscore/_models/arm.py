@@ -19,7 +19,7 @@ from .fallback import Report, usable_columns
 from .folds import Folds
 from .hazards import NO_HAZARD, Hazard, censoring_outcome, kaplan_meier
 from .learners import fit_hazard, predict_means
-from .leverage import leverage
+from .leverage import EXACT_FIT, leverage
 from .lifelines_fitter import adapt, is_degenerate, is_lifelines
 from .linear import fit_linear
 from .logistic import fit_logistic
@@ -117,7 +117,10 @@ class ArmModels:
             return within_strata
         # In a part of the trial, a stratum's mean is removed only by the share that is analysed.
         share = randomisation.analysed_share()[rows]
-        return share * within_strata + (1 - share) * leverage(matrix, rows, outcomes, None, weights)
+        overall = leverage(matrix, rows, outcomes, None, weights)
+        # Nearly all of an exact fit would stretch a lone score's residual without bound.
+        share = np.where((within_strata >= EXACT_FIT) & (share < 1), 0.0, share)
+        return share * within_strata + (1 - share) * overall
 
     def _note_if_thin(self, choice: Choice, outcomes: str, among: Flags) -> None:
         terms = len(self.covariates.design(choice.formula).names)

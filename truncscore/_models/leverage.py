@@ -9,6 +9,8 @@ from .fallback import too_many
 
 # On unit columns, a smaller singular value is an exact dependence.
 _DEPENDENT = 1e-7
+# A subject with a higher leverage is fitted exactly, and has no residual to restore.
+EXACT_FIT = 1 - 1e-8
 
 
 def _basis(x: Floats) -> Floats:

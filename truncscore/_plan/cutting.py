@@ -16,7 +16,7 @@ from .._data.cut import data_cut, time_in_trial
 from .._data.sources.frames import load
 from .._data.trial.events import ROUND_OFF
 from .._data.trial.markers import history_entries
-from .._data.trial.measures import LATE, TAKEN_AT
+from .._data.trial.measures import dating_columns
 from .._data.trial.responders import read_responders
 from .._data.trial.scores import observed_columns, pair_with_landmarks
 
@@ -60,7 +60,7 @@ def cut_subjects(
             if name in responder.flags:
                 flag_times.setdefault(responder.flags[name], time)
         for name in responder.condition.columns:
-            if f"{name}{LATE}" in frame or f"{name}{TAKEN_AT}" in frame:
+            if dating_columns([name]).intersection(frame.columns):
                 measured.setdefault(name, responder.landmark)
     return _cut(frame, plan, arguments.get("censored", 0), measured=measured, observed=flag_times)
 

@@ -119,8 +119,10 @@ def nearest(
     column, span = name + window.suffix, f"{window.landmark:g} ± {window.width:g}"
     with_early = usable | (inside & (data.when <= follow_up[data.subject] + slack))
     crowded = dated and has_crowded_window(data, column, window, with_early, follow_up, notes)
+    kept_early = 0
     if dated and not crowded:
         usable = with_early
+        kept_early = int(ended[np.unique(data.subject[usable])].sum())
         ended[data.subject[usable]] = False
     positions = closest(data, window, usable)
 
@@ -132,12 +134,18 @@ def nearest(
             "Check the unit of the landmark, or widen the window."
         )
     set_aside = [data.ids[i] for i in np.unique(data.subject[inside & ended[data.subject]])]
+    others = " others" if kept_early else ""
+    if kept_early:
+        notes.append(
+            f"{column} is kept for {count(kept_early, 'subject')} whose follow-up ended after that "
+            "visit but before the landmark. Only the longitudinal method uses these values."
+        )
     notes.append(
         f"{column} is the value nearest the landmark within {span}, the later of two equally "
         f"near: found for {count(len(positions), 'subject')}; none in the window for "
-        f"{int((~ended).sum()) - len(positions):,}; left empty for {int(ended.sum()):,} whose "
-        f"follow-up ended before the landmark ({len(set_aside):,} of them with a value in the "
-        "window)."
+        f"{int((~ended).sum()) - len(positions):,}; left empty for {int(ended.sum()):,}{others} "
+        f"whose follow-up ended before the landmark ({len(set_aside):,} of them with a value in "
+        "the window)."
     )
     if after := int((data.when[positions] > follow_up[data.subject[positions]] + slack).sum()):
         warn(

@@ -17,6 +17,7 @@ from ..._options.declared import Options
 from ..columns import column, rows_text
 from ..conditions import Condition, is_known
 from .markers import history_entries
+from .measures import dating_columns
 
 RESPONDER, SUBGROUP = "{'normal': 'albumin >= 3.5'}", "{'older': 'age >= 65'}"
 MOST_CONDITIONS = 100
@@ -51,6 +52,7 @@ def members(data: pd.DataFrame, condition: Condition, options: Options, what: st
         later |= set(given if isinstance(given, Mapping) else map(str, as_list(given)))
     for one in named_conditions(options.responders, "responders", RESPONDER).values():
         later |= set(outcomes_of(one, data))
+    later |= dating_columns(later - {options.treatment, options.time, options.status})
     for name in condition.columns:
         if name in later or re.fullmatch(r".+@(?=.*[1-9])[\d.]+", name):
             raise InputError(
@@ -59,9 +61,11 @@ def members(data: pd.DataFrame, condition: Condition, options: Options, what: st
             )
     holds = condition.holds(data)
     if (open_ := np.isnan(holds)).any():
+        condition.refuse_blank_flags(data)
         raise InputError(
-            f"{what} is undecided in {rows_text(data, open_)}, where a value is missing. To leave "
-            f"those out, write it like known({condition.columns[0]}) and ({condition.text})."
+            f"{what} is undecided in {rows_text(data, open_)}, where a value is missing or is "
+            f"divided by 0. To leave out those with a missing value, write it like "
+            f"known({condition.columns[0]}) and ({condition.text})."
         )
     if not holds.any():
         raise InputError(f"{what} has no subjects: no one meets {condition.text!r}.")

@@ -72,8 +72,8 @@ def _logged_score(score: Score, data: pd.DataFrame) -> Score:
 
 
 def _looks_like(score: Score, measure: Measure) -> bool:
-    both = score.used & (measure.values > 0)
-    if measure.is_level or both.sum() < 3:
+    both = score.used & measure.seen
+    if measure.is_level or (measure.values <= 0).any() or both.sum() < 3:
         return False
     ours, theirs = score.values[both], np.log(measure.values[both])
     if abs(ours.mean() - theirs.mean()) > np.log(_SIMILAR_SIZE):
@@ -89,6 +89,7 @@ def _warn_of_lookalikes(score: Score, history: Sequence[Measure], notes: Notes) 
         notes.about(score_topic(score.name)).add(
             f"{score.name!r} is analysed as its logarithm, but the history in {listing(alike)} is "
             "not, although it looks like the same marker. The working models are then wrong, "
-            f"which can bias the ratio. If it is the same marker, set history to {example}.",
+            f"which can bias the ratio. If it is the same marker, group these entries of history, "
+            f"as in {example}, with its baseline at time 0. Keep the other entries.",
             DataWarning,
         )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,6 +60,11 @@ class Measure:
 
     def take(self, rows: Rows) -> Measure:
         return replace(self, values=self.values[rows], late=self.late[rows])
+
+
+def dating_columns(names: Iterable[Any]) -> set[str]:
+    """The names that the columns with their dates would have."""
+    return {f"{name}{suffix}" for name in names for suffix in (TAKEN_AT, LATE)}
 
 
 def read_lateness(data: pd.DataFrame, name: str, time: float, notes: Notes) -> Floats:

@@ -89,6 +89,7 @@ def responder_score(
     (time, event), condition, landmark = follow_up, responder.condition, responder.landmark
     notes, followed = notes.about(score_topic(responder.name)), time >= landmark
     table = pd.DataFrame({name: column(data, name) for name in condition.columns})
+    condition.refuse_blank_flags(table)
     measured, flagged = np.zeros(len(data), dtype=bool), np.ones(len(data), dtype=bool)
     for name, at in responder.outcomes.items():
         if name in responder.flags:
@@ -135,7 +136,7 @@ def _warn_if_constant(score: Score, condition: Condition, notes: Notes) -> None:
     values = score.values[score.used]
     if len(values) and np.ptp(values) == 0:
         notes.add(
-            f"{'Everyone' if values[0] else 'No one'} in any arm meets {condition.text!r}, so the "
+            f"{'Every' if values[0] else 'No'} subject meets {condition.text!r}, so the "
             f"responder {score.name!r} cannot differ between arms. Check its values and units.",
             DataWarning,
         )

@@ -23,7 +23,7 @@ from .events import CENSORED, note_ties, read_status, read_times
 from .history import read_history
 from .logarithms import with_logarithms
 from .markers import read_markers
-from .measures import Measure
+from .measures import Measure, dating_columns
 from .randomisation import Randomisation, read_randomisation
 from .responders import read_responders, responder_score
 from .scores import Score, observed_columns, pair_with_landmarks, read_score
@@ -166,7 +166,7 @@ def read_trial(
             f"standard error. Check that the landmark is in the units of {time!r}.",
             DataWarning,
         )
-    outcomes = {*roles, *flags.values()}
+    outcomes = {*roles, *flags.values(), *dating_columns([*when, *markers.times])}
     for responder in responders:
         outcomes |= {responder.name, *responder.outcomes, *responder.flags.values()}
     return TrialData(trial, data, frozenset(outcomes)), compared
