@@ -15,6 +15,7 @@ FAMILIES = [
 
 
 @pytest.mark.parametrize(("size", "kind", "weighting"), FAMILIES)
+@pytest.mark.system
 def test_signed_wald_controls_the_family_wise_error(size, kind, weighting):
     rate, se = worst_error(size, kind, weighting, 40_000)
     assert 0.005 < rate <= 0.025 + 4 * se

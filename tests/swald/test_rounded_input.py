@@ -61,6 +61,7 @@ def test_a_correlation_typed_beside_standard_errors():
 
 
 @pytest.mark.parametrize("style", [".4g", ".6g", ".8g", ".11f"])
+@pytest.mark.system
 def test_the_level_holds_however_the_covariance_was_put_together(style):
     rng, found = np.random.default_rng(0), []
     for _ in range(60):

@@ -156,6 +156,7 @@ def test_bounds_keep_each_claims_direction_and_scale():
     [{"test": "hommel"}, {"graph": holm_graph([3, 1]), "draws": 1000}, {"test": stouffer}],
 )
 @pytest.mark.parametrize("effects", [[-0.5, 0], [0, 2.5], [2.5, 3]])
+@pytest.mark.system
 def test_coverage(effects, options):
     for rate, se in coverage(effects, equicorrelation(2, 0.3), 250, alpha=0.2, **options):
         assert rate >= 0.8 - 3 * se

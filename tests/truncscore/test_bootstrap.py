@@ -34,6 +34,7 @@ def test_it_is_the_covariance_of_analyses_of_resampled_data():
     assert not says(found, "Set bootstrap")
 
 
+@pytest.mark.system
 def test_it_is_seeded_blind_to_row_order_and_the_same_in_processes(monkeypatch):
     found = fit(DATA, bootstrap=30, **ROBUST).contrasts
     shuffled = fit(DATA.sample(frac=1, random_state=0), bootstrap=30, **ROBUST).contrasts

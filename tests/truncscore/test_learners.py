@@ -59,6 +59,7 @@ def test_every_regression_fitter_is_covered():
 
 
 @pytest.mark.parametrize("name", FITTERS)
+@pytest.mark.system
 def test_each_row_gets_its_own_hazard_and_it_is_near_the_truth(name):
     rng, n = np.random.default_rng(0), 4000
     X = pd.DataFrame({"x": rng.uniform(-1, 1, n), "g": 1.0 * rng.integers(0, 2, n)})

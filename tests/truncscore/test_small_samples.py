@@ -236,6 +236,7 @@ def test_an_impossible_estimate_gives_way_to_the_unadjusted_one():
     assert found.arms.to_frame()["upper"].max() <= 1 < paper.arms.values.max()
 
 
+@pytest.mark.system
 def test_the_level_in_a_trial_of_forty():
     cell, seeds = Cell(13, 27, 4, 0.03, False), range(300)
     paper, default = (

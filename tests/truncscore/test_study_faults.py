@@ -72,6 +72,7 @@ LEARNERS = {
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.system
 def test_any_learner_is_studied_and_resumed(name, tmp_path, monkeypatch):
     role = "event_model" if name == "lifelines" else "score_model"
     first = study(tmp_path, **{role: LEARNERS[name]()})
