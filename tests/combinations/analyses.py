@@ -151,11 +151,11 @@ def shifted(combination, fit, score=None):
     return fit.shift_missing(SHIFTS, score=score or combination.last_score)
 
 
-def analyse(combination, wide):
+def analyse(combination, wide, **changes):
     with warnings.catch_warnings(action="ignore"):
         if "cut" in combination:
             wide = truncscore.data_cut(wide, **cut_options(combination))
-        return shifted(combination, truncscore.estimate(wide, **options_of(combination)))
+        return shifted(combination, truncscore.estimate(wide, **options_of(combination) | changes))
 
 
 def true_values(combination, cohort):

@@ -71,7 +71,8 @@ def batch(text, start):
     for trial in range(start, start + BATCH):
         cohort = combination.generate(seed_of(text, 1, trial), DESIGN[text])
         try:
-            fit = analyse(combination, as_wide(cohort, combination.landmarks))
+            # With one seed, every trial's resamples would have much the same simulation error.
+            fit = analyse(combination, as_wide(cohort, combination.landmarks), rng=trial)
         except InputError:
             continue
         tables[trial] = fit.contrasts.to_frame()[COLUMNS]
