@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from lifelines import AalenJohansenFitter, KaplanMeierFitter
 from numpy.testing import assert_allclose
 
+import swald
 from tests.truncscore.trials import allow_ties
 from truncscore._estimators import censoring
 
@@ -145,3 +146,14 @@ def test_the_nearly_singular_utility_family_just_works():
         assert found.null == null
         assert (found.adjusted_pvalues >= found.pvalues * (1 - 1e-12)).all()
         assert (found.adjusted_pvalues < 1).all()
+
+
+def test_an_outlier_beyond_the_other_folds_cannot_outweigh_its_arm():
+    data = make_trial(600)
+    outlier = data.dropna(subset="y").index[0]
+    data.loc[outlier, "x"] = 25.0
+    with pytest.warns(swald.SwaldWarning, match="Positivity"):
+        found = fit(data, method="doubly-robust", folds=5, score=None)
+    assert found.positivity["max_weight"].max() == pytest.approx(25)
+    without = fit(data.drop(outlier), method="doubly-robust", folds=5, score=None).contrasts
+    assert (abs(found.contrasts.values - without.values) < 3 * without.se).all()

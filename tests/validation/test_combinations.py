@@ -104,6 +104,7 @@ def summary(text):
             "bias_error": np.sqrt(1 / count + (error / sd) ** 2),
             "ratio": ratio,
             "ratio_error": ratio * relative.sem() / 2,
+            "farthest": (estimates - value).abs().max() / table["se"].median(),
             "coverage": ((table["lower"] <= value) & (value <= table["upper"])).mean(),
         }
     return pd.DataFrame.from_dict(rows, "index")
@@ -121,6 +122,8 @@ def test_bias_and_standard_errors(text):
     is_biased = table["bias"].abs() > limit * table["bias_error"]
     is_misjudged = (table["ratio"] - 1).abs() > limit * table["ratio_error"]
     assert not (is_biased | is_misjudged).any(), table[is_biased | is_misjudged].to_string()
+    # A wild estimate with a standard error to match would pass both of those.
+    assert table["farthest"].max() < 8
     assert table["trials"].min() >= 0.99 * trial_count(text)
 
 

@@ -17,12 +17,16 @@ from .._data.trial.trial import Trial
 from .choice import Choice, Choices
 from .fallback import Report, usable_columns
 from .folds import Folds
-from .hazards import NO_HAZARD, Hazard, censoring_outcome, kaplan_meier
+from .hazards import NO_HAZARD, Hazard, Proportional, censoring_outcome, kaplan_meier
 from .learners import fit_hazard, predict_means
 from .leverage import EXACT_FIT, leverage
 from .lifelines_fitter import adapt, is_degenerate, is_lifelines
 from .linear import fit_linear
 from .logistic import fit_logistic
+
+# For a subject beyond the range of the other folds. It is large enough to draw the warning of
+# positivity.
+_MOST_EXTRAPOLATED_WEIGHT = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +94,10 @@ class ArmModels:
             rows = np.flatnonzero(self.inside)
         ends = np.broadcast_to(end, len(trial))[rows]
         time, censored = censoring_outcome(trial.time[rows], trial.event[rows], ends)
-        return self._hazard(choice, "censoring model", rows, time, censored)
+        hazard = self._hazard(choice, "censoring model", rows, time, censored)
+        if self.folds.count > 1 and isinstance(hazard, Proportional):
+            return hazard.held_within(rows, _MOST_EXTRAPOLATED_WEIGHT)
+        return hazard
 
     def about(self, topic: Hashable, corrected: bool) -> ArmModels:
         """The same models, while they serve one topic."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -37,6 +37,16 @@ class Proportional:
 
     def each(self, rows: Rows, times: Floats) -> Floats:
         return self.baseline(times) * (1.0 if self.risk is None else self.risk[rows])
+
+    def held_within(self, fitted: Rows, weight: float) -> Proportional:
+        """Let a risk above those of the ``fitted`` subjects give 1/survival of at most ``weight``.
+
+        That inverse grows doubly exponentially, so one outlying covariate could outweigh an arm.
+        """
+        if self.risk is None:
+            return self
+        limit = max(float(self.risk[fitted].max()), np.log(weight) / self.cumulative[-1])
+        return replace(self, risk=np.minimum(self.risk, limit))
 
 
 NO_HAZARD = Proportional(np.empty(0), np.zeros(1))
