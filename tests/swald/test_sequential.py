@@ -188,6 +188,7 @@ def crossings(joint, statistics, roots, count=400_000):
         ("max-z", equicorrelated(3, 0.5), [5, 2, 1], False),
     ],
 )
+@pytest.mark.system
 def test_the_boundaries_spend_what_they_say(test, corr, weights, markov):
     size = len(corr)
     across = np.array([[1, 0.5, 0.7], [0.5, 1, 0.6], [0.7, 0.6, 1]])
@@ -393,6 +394,7 @@ def test_refusals(options, message):
         {"test": "holm", "information": [[0.4, 1, None], [None, 0.6, 1]], "spending": "pocock"},
     ],
 )
+@pytest.mark.system
 def test_power_against_trials_tested_one_by_one(options):
     options, corr, count = {"information": [0.5, 1]} | options, equicorrelated(2, 0.3), 250
     found = swald.power(Estimates([3.0, 2.5], corr, names=["a", "b"]), **options)

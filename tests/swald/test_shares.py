@@ -199,6 +199,7 @@ def test_a_graph_gives_all_its_weights_at_once(seed, size):
 
 @settings(max_examples=25)
 @given(seeds, st.integers(5, 7), st.sampled_from([None, 3]), st.booleans(), st.floats(0, 3))
+@pytest.mark.system
 def test_sifting_equals_enumeration(seed, size, rank, graph, lift):
     z, corr = random_family(seed, size, rank)
     source = {"graph": random_graph(seed, size)} if graph else {"weights": np.arange(size)}
@@ -261,6 +262,7 @@ def test_reuse_skips_what_is_unchanged_and_changes_nothing(monkeypatch):
 
 @settings(max_examples=25)
 @given(st.lists(st.sampled_from([0, 1e-200, 0.001, 0.02, 0.5, 1]), min_size=5, max_size=5))
+@pytest.mark.system
 def test_serial_gates_are_holm_within_each_family_and_never_leak(pvalues):
     from statsmodels.stats.multitest import multipletests
 

@@ -128,6 +128,7 @@ def test_step_up_bounds_are_no_wider_than_they_must_be(z, test):
             assert swald.closed_test(moved, test=test).rejected.iloc[i] == (nudge > 0)
 
 
+@pytest.mark.system
 def test_bounds_of_a_pruned_closure_are_those_of_enumeration():
     est = estimates([*np.linspace(1.0, 1.9, 13)], equicorrelation(13, 0.2))
     from swald._numerics.closure.partition import _shown_from

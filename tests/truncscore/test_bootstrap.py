@@ -17,6 +17,7 @@ ROBUST = {"method": "doubly-robust", "causes": [1, 2], "utility": {"y": 0}, "sma
 
 
 @pytest.mark.filterwarnings("ignore:Positivity is nearly violated:swald.SwaldWarning")
+@pytest.mark.system
 def test_it_is_the_covariance_of_analyses_of_resampled_data():
     rng, options = np.random.default_rng(1), {**ROBUST, "causes": None, "censoring_model": "group"}
     resamples = (

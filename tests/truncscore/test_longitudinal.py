@@ -53,6 +53,7 @@ def test_with_nothing_missing_or_censored_it_is_naive(seed, n):
     assert_same(analyse(data, **options).arms, naive.arms)
 
 
+@pytest.mark.system
 def test_influence_functions_are_the_effects_of_leaving_a_subject_out():
     def arms(data):
         found = analyse(data, causes=[1, 2], utility={"y": 0.0})
@@ -259,6 +260,7 @@ def test_the_means_at_visits_are_those_of_an_analysis_there():
 
 
 @pytest.mark.filterwarnings("ignore::swald.SwaldWarning")
+@pytest.mark.system
 def test_a_real_trial_of_300_with_six_visits_is_stable():
     trial = truncscore.from_visits(
         pbcseq(), id="id", visit_time="day", time="futime", score="albumin", landmark=2190,

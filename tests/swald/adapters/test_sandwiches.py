@@ -111,6 +111,7 @@ def test_heavy_ties_warn_and_efron_equals_r():
     )
 
 
+@pytest.mark.system
 def test_stacked_models_match_the_jackknife_despite_dropped_and_reordered_rows():
     from statsmodels.duration.hazard_regression import PHReg
 
