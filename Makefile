@@ -14,7 +14,7 @@ demo: $(VENV)/.core
 test: $(VENV)/.test
 	$(PARALLEL_PYTEST)
 
-# The manual's pages, the tests that start and kill processes, and the longer simulated checks.
+# The manual's pages, the tests that start and kill processes, and the slower checks.
 test-system: $(VENV)/.test
 	$(PARALLEL_PYTEST) -m system
 

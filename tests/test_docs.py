@@ -57,6 +57,7 @@ def test_page(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("module", MODULES)
+@pytest.mark.system
 def test_docstring_examples(module):
     failed, tried = doctest.testmod(importlib.import_module(module))
     pyplot.close("all")

@@ -21,6 +21,7 @@ def analyse(data, method):
 
 @pytest.mark.filterwarnings("ignore:Positivity:swald.SwaldWarning")
 @pytest.mark.parametrize("method", ["naive", "adjusted", "doubly-robust"])
+@pytest.mark.system
 def test_every_influence_function_is_the_effect_of_leaving_a_subject_out(method):
     """Equal influence for each subject implies equal covariances between all quantities."""
     data = make_trial(9000, arms=3)

@@ -243,6 +243,7 @@ def test_library_models_reproduce_ours(folds):
     ],
     ids=str,
 )
+@pytest.mark.system
 def test_any_lifelines_regression_fitter_serves(model):
     options = {"method": "doubly-robust", "folds": 1}
     found, ours = (

@@ -14,6 +14,8 @@ from tests.commands import run_json
 from truncscore._simulation import summaries
 from truncscore.scenarios import scenario
 
+pytestmark = pytest.mark.system
+
 SMALL = {"n": 300, "replicates": 400, "method": "adjusted", "test": "signed-wald"}
 COMMAND = ["truncscore", "simulate", *(f"--{key}={value}" for key, value in SMALL.items())]
 
@@ -99,12 +101,10 @@ def test_a_wrong_option_stops_the_study_before_it_starts():
             truncscore.simulate(**options)
 
 
-@pytest.mark.system
 def test_two_local_workers_give_the_same_result(serial):
     assert truncscore.simulate(workers=2, **SMALL).to_json() == serial.to_json()
 
 
-@pytest.mark.system
 def test_a_killed_study_resumes_with_the_same_result(serial, tmp_path):
     with ExitStack() as stack:
         start(
@@ -136,7 +136,6 @@ def test_checkpoints_of_another_study_are_refused(tmp_path):
         truncscore.simulate(checkpoint=tmp_path, **options)
 
 
-@pytest.mark.system
 def test_a_dask_cluster_gives_the_same_result_though_a_worker_is_killed(serial, tmp_path):
     import distributed
 

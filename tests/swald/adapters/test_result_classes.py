@@ -226,6 +226,7 @@ def fit_lifelines(name):
 
 
 @pytest.mark.parametrize("name", [name for name in FITTERS if name != "CoxPHFitter"])
+@pytest.mark.system
 def test_every_lifelines_fitter(name):
     fitter = quietly(lambda: fit_lifelines(name))
     if not hasattr(fitter, "variance_matrix_") or not hasattr(fitter, "params_"):

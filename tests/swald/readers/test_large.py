@@ -80,6 +80,7 @@ COLUMNS = st.lists(st.sampled_from(NUMBERS * 4 + OTHERS), min_size=1, max_size=3
     decimal=st.sampled_from([None, None, ".", ","]),
     missing=st.sampled_from([(), -99, "n.d."]),
 )
+@pytest.mark.system
 def test_any_table(read, columns, delimiter, role, decimal, missing):
     content = "".join(delimiter.join(row) + "\n" for row in ["abc", *zip(*columns, strict=True)])
     options = {"delimiter": delimiter, "header_row": 1, "decimal": decimal, "missing": missing}
