@@ -22,11 +22,15 @@ class Heading:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of ready-formatted cells. The first ``labels`` columns align left, the rest right."""
+    """A table of ready-formatted cells, with an optional ``caption`` above it.
+
+    The first ``labels`` columns align left, and the others right.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1
+    caption: str = ""
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ def _table_text(table: Table) -> str:
     rows = [list(map(printable, row)) for row in (table.header, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
-    lines = []
+    lines = [_wrap(table.caption)] if table.caption else []
     for row in rows:
         cells = [
             cell.ljust(width) if i < table.labels else cell.rjust(width)
@@ -95,7 +99,8 @@ def _block_html(block: Block) -> str:
     if isinstance(block, Table):
         head = _row_html(block.header, "th", block.labels)
         body = "".join(_row_html(row, "td", block.labels) for row in block.rows)
-        return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+        caption = f"<caption>{_escape(block.caption)}</caption>" if block.caption else ""
+        return f"<table>{caption}<thead>{head}</thead><tbody>{body}</tbody></table>"
     if isinstance(block, Bullets):
         return "<ul>" + "".join(f"<li>{_escape(item)}</li>" for item in block.items) + "</ul>"
     return f"<p>{_escape(block)}</p>"

@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from swald import InputError, SwaldWarning
-from swald.plugin import Caution
+from swald.plugin import Caution, Table
 
 from .._base.labels import Labels
 from .._base.notes import ModelWarning
@@ -170,6 +170,12 @@ class Estimand(ABC):
         """Its population-level summary, in the terms of ICH E9(R1)."""
         contrast = "Ratio" if self.is_ratio else "Difference"
         return f"{contrast} of {'probabilities' if self.in_percent else 'means'}"
+
+    def detail_tables(
+        self, estimates: TargetEstimates, labels: Labels, level: float
+    ) -> list[Table]:
+        """Further tables to show below its estimates, with any intervals at ``level``."""
+        return []
 
     # What bears on its tests
 
