@@ -1,27 +1,17 @@
-"""Run the examples in the README and the manual.
+"""Test the examples in the README, the manual and the docstrings.
 
-In a page, Python blocks share a namespace, ``console`` lines that start with ``$`` are run, and a
-block whose first line is ``# name.toml`` is saved under that name first.
+tests/manual.py says how a page's examples are run, and how to refresh the output that they show.
 """
 
 import doctest
 import importlib
-import re
-import shlex
-from pathlib import Path
 
 import pytest
 from matplotlib import pyplot
 
-from tests.commands import run
+from tests import manual
 from tests.shared import ROOT
 
-BLOCK = re.compile(r"^```(python|console|toml)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))
-    if BLOCK.search(page.read_text(encoding="utf-8"))
-]
 MODULES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     for package in ("swald", "truncscore")
@@ -30,37 +20,57 @@ MODULES = [
 ]
 
 
-def run_console_line(line):
-    """Run a command from a page, which may send its output to a TOML file."""
-    target = None
-    if line.endswith(".toml") and " > " in line:
-        line, _, target = line.rpartition(" > ")
-    words = shlex.split(line)
-    if words[0] == "swald":
-        words = words[1:]
-    result = run(*words)
-    assert result.exit_code == 0, f"{line}\n{result.stderr}"
-    if target:
-        Path(target).write_text(result.stdout)
-
-
 @pytest.mark.system
-@pytest.mark.filterwarnings("ignore::swald.SwaldWarning")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if language == "python":
-            exec(compile(text, page.name, "exec"), namespace)
-        elif language == "console":
-            for line in re.findall(r"^\$ (.*)", text.replace("\\\n", ""), re.MULTILINE):
-                run_console_line(line)
-        else:
-            file_name = re.match(r"# (\S+\.toml)\n", text)
-            if file_name:
-                Path(file_name[1]).write_text(text)
-    pyplot.close("all")
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
+def test_page(page):
+    examples = manual.run_examples(page.read_text(encoding="utf-8"))
+    faults = manual.faults(page.name, examples)
+    if examples[0].shown is None:  # a page that does not show its output yet
+        faults = []
+    assert not faults, "\n\n".join(faults)
+
+
+def page_with(code, output=None):
+    block = "" if output is None else f"\n```text\n{output}```\n"
+    return f"```python\n{code}\n```\n{block}\nProse.\n\n```text\nnot output\n```\n"
+
+
+COUNT = "print('alpha 1', 'beta 2', 'gamma 3', 'delta 4', sep='\\n')"
+WARN = "import swald.plugin; print('before'); swald.plugin.warn('Few events.')"
+
+
+@pytest.mark.parametrize(
+    ("code", "before", "after"),
+    [
+        (COUNT, "", "alpha 1\nbeta 2\ngamma 3\ndelta 4\n"),
+        (COUNT, "alpha 9\n...\ndelta 4\n", "alpha 1\n...\ndelta 4\n"),
+        (COUNT, "...\nbeta 7\ngamma 3\n...\n", "...\nbeta 2\ngamma 3\n...\n"),
+        (COUNT, "...\nunknown\n", "alpha 1\nbeta 2\ngamma 3\ndelta 4\n"),
+        (COUNT, "alpha 1\n", "alpha 1\nbeta 2\ngamma 3\ndelta 4\n"),
+        (WARN, "before\n", "before\nSwaldWarning: Few events.\n"),
+    ],
+)
+def test_stale_output_is_a_fault_that_an_update_mends(code, before, after):
+    stale = page_with(code, before)
+    examples = manual.run_examples(stale)
+    assert len(manual.faults("guide.md", examples)) == 1
+    fresh = manual.updated(stale, examples)
+    assert fresh == page_with(code, after)
+    assert manual.faults("guide.md", manual.run_examples(fresh)) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "count"),
+    [
+        ("guide.md", page_with(COUNT), 1),
+        ("guide.md", page_with(COUNT, "...\n"), 1),
+        ("guide.md", page_with(WARN, "before\n...\n"), 1),
+        ("methods.md", page_with(COUNT), 0),
+        ("methods.md", page_with(WARN), 1),
+    ],
+)
+def test_first_examples_and_warnings_must_be_shown(name, text, count):
+    assert len(manual.faults(name, manual.run_examples(text))) == count
 
 
 @pytest.mark.parametrize("module", MODULES)
