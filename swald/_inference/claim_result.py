@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from .._claims.family import Family
 from .._io.report.content import Verdict
 from . import verdicts
+from .claim_kinds import HARM_LEVEL, Harm, Kind, harm_in, is_beyond
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +53,20 @@ class ClaimResult:
         count from 1, and are ``None`` in a test without looks.
     pending : bool
         Whether the null is not rejected yet, and could be at a later look.
+    no_effect : float
+        The value of the quantity if the treatment has no effect: usually 0, or 1 for a ratio.
+    kind : str
+        ``"superiority"``, ``"non-inferiority"``, ``"equivalence"`` for either half of such a claim,
+        or ``"inferiority"`` for a claim in a direction that is known to be the worse. It is empty
+        if none of these is known to fit.
+    partner : int or None
+        The number of the other half of an equivalence claim.
+    harm : str
+        ``"worse"`` if the unadjusted 95% interval lies wholly on the unfavourable side of no
+        effect, and ``"beyond margin"`` if it also lies beyond a non-inferiority margin. Otherwise
+        it is empty.
+    when_shown : ClaimResult or None
+        For a claim that was shown on the data of an earlier look, the result at that look.
     """
 
     number: int
@@ -77,6 +92,18 @@ class ClaimResult:
     look: int | None = None
     rejected_at: int | None = None
     pending: bool = False
+    no_effect: float = math.nan
+    kind: Kind = ""
+    partner: int | None = None
+    harm: Harm = ""
+    when_shown: ClaimResult | None = None
+
+    @property
+    def contradicted(self) -> bool:
+        """Whether it was shown at an earlier look, and the latest estimate fails its margin."""
+        if self.when_shown is None or math.isnan(self.estimate):
+            return False
+        return not is_beyond(self.estimate, self.margin, self.direction)
 
     def verdict(self, finding: str = "", *, claim: str = "", null: str = "") -> Verdict:
         """Word the decision for a report, if you wish in the terms of your own field.
@@ -115,9 +142,38 @@ def matching_level(alpha: float) -> float:
     return min(1 - 2 * alpha, math.nextafter(1, 0))
 
 
+def with_earlier_looks(latest: ClaimResult, earlier: Sequence[ClaimResult]) -> ClaimResult:
+    """Return a claim's latest result, with that of the earlier look whose data showed it.
+
+    That is the look of the rejection, unless the claim passed before it and had to wait for alpha.
+    """
+    if latest.rejected_at is None:
+        return latest
+    passed = [
+        result
+        for result in (*earlier, latest)
+        if (result.look or 0) <= latest.rejected_at and result.pvalue <= result.alpha
+    ]
+    if not passed or passed[-1] is latest:
+        return latest
+    return replace(latest, when_shown=passed[-1])
+
+
+def _no_effect(family: Family, row: int) -> float:
+    """Return a quantity's value under no effect, or NaN if it is not known to have one."""
+    claim = family.claims[row]
+    possible = family.descriptions[row].range
+    if np.isnan(family.se[row]) or (possible is not None and not possible.surrounds(claim.offset)):
+        return math.nan
+    return claim.back_transform(claim.offset)
+
+
 def claim_estimates(family: Family, level: float) -> list[dict[str, Any]]:
     """Return each claim's fields of :class:`ClaimResult` that do not depend on the other claims."""
     intervals = family.intervals(level).to_numpy().tolist()
+    harm_intervals = intervals
+    if level != HARM_LEVEL:
+        harm_intervals = family.intervals(HARM_LEVEL).to_numpy().tolist()
     margins = family.back_transform(np.array([claim.margin for claim in family.claims]))
     pvalues = family.pvalues
     fields = []
@@ -126,6 +182,9 @@ def claim_estimates(family: Family, level: float) -> list[dict[str, Any]]:
         used = np.flatnonzero(claim.coefficients)
         is_one_estimate = claim.coefficients[used].tolist() == [1] and not claim.offset
         coefficients = {family.names[i]: float(claim.sign * claim.coefficients[i]) for i in used}
+        margin = float(margins[row])
+        no_effect = _no_effect(family, row)
+        _, harm_lower, harm_upper = harm_intervals[row]
         fields.append(
             {
                 "text": claim.text,
@@ -134,13 +193,15 @@ def claim_estimates(family: Family, level: float) -> list[dict[str, Any]]:
                 "coefficients": coefficients,
                 "direction": claim.direction,
                 "ratio": claim.ratio,
-                "margin": float(margins[row]),
+                "margin": margin,
                 "estimate": estimate,
                 "se": float(family.se[row]),
                 "z": float(family.z[row]),
                 "pvalue": float(pvalues[row]),
                 "lower": lower,
                 "upper": upper,
+                "no_effect": no_effect,
+                "harm": harm_in(harm_lower, harm_upper, claim.direction, margin, no_effect),
             }
         )
     return fields

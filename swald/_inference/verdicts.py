@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import listing
@@ -40,6 +40,13 @@ def decision(result: ClaimResult) -> str:
     """Return the decision in a few words, with the look that made it and any doubt about it."""
     text = _decision_with_look(result)
     return f"{text} (borderline)" if result.borderline else text
+
+
+def kind_text(result: ClaimResult) -> str:
+    """Return the kind of claim with any margin, such as "non-inferiority (margin -0.05)"."""
+    if not result.kind or result.margin == result.no_effect:
+        return result.kind
+    return f"{result.kind} (margin {result.margin:.10g})"
 
 
 def adjusted_pvalue_text(result: ClaimResult, equals: str = "", at_most: str = "<= ") -> str:
@@ -80,6 +87,70 @@ def conclusion(result: ClaimResult, claim: str, null: str = "") -> str:
         outcome = "rejected" if result.rejected else "not rejected"
         sentence += f" The null, that {null}, is {outcome}."
     return sentence
+
+
+def harm_conclusions(
+    results: Sequence[ClaimResult], phrases: Mapping[str, str] | None = None
+) -> list[str]:
+    """Return what must be said before any decision: harm, and claims that later data contradict.
+
+    The ``results`` have 95% intervals. ``phrases`` say what to call a claim's quantity.
+    """
+    phrases = phrases or {}
+    sentences = {}
+    # Of several claims on one quantity, the one whose margin is breached speaks for all.
+    for result in sorted(results, key=lambda result: result.harm != "beyond margin"):
+        if result.harm and result.quantity not in sentences:
+            subject = phrases.get(result.quantity, result.quantity)
+            sentences[result.quantity] = _harm_sentence(result, subject)
+    contradictions = [contradiction(result) for result in results if result.contradicted]
+    return [*sentences.values(), *contradictions]
+
+
+def _harm_sentence(result: ClaimResult, subject: str) -> str:
+    side = "below" if result.direction == ">" else "above"
+    sentence = (
+        f"Evidence of harm: {subject} is {estimate_with_interval(result)}, which is significantly "
+        f"{side} {result.no_effect:.10g}"
+    )
+    if result.harm == "beyond margin":
+        return f"{sentence} and beyond the margin of H{result.number}."
+    if result.rejected and result.when_shown is None:
+        return f"{sentence}, although within the margin of H{result.number}."
+    return f"{sentence}, the unfavourable side for H{result.number}."
+
+
+def contradiction(result: ClaimResult) -> str:
+    """Say that the latest data contradict a claim that was shown at an earlier look."""
+    return (
+        f"H{result.number} was shown at look {result.rejected_at}, but later data contradict it: "
+        f"at look {result.look} the estimate of {result.quantity} is "
+        f"{estimate_with_interval(result)}, on the wrong side of {result.margin:.10g}."
+    )
+
+
+def equivalence_conclusions(
+    results: Sequence[ClaimResult], phrases: Mapping[str, str] | None = None
+) -> list[str]:
+    """Say of each pair of claims that makes an equivalence whether both halves are shown."""
+    sentences = []
+    for first in results:
+        if first.partner is None or first.partner < first.number:
+            continue
+        second = results[first.partner - 1]
+        subject = (phrases or {}).get(first.quantity, first.quantity)
+        halves = f"H{first.number} and H{second.number}"
+        if not (first.rejected and second.rejected):
+            sentences.append(f"Equivalence is not shown for {subject}: it needs both {halves}.")
+        elif first.quantity == second.quantity:
+            low, high = sorted((first.margin, second.margin))
+            sentences.append(
+                f"Equivalence is shown: {subject} lies between {low:.10g} and {high:.10g} "
+                f"({halves})."
+            )
+        else:
+            sentences.append(f"Equivalence is shown for {subject} ({halves}).")
+    return sentences
 
 
 def verdict(result: ClaimResult, finding: str, claim: str, null: str) -> Verdict:
