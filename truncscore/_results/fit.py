@@ -31,93 +31,111 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Displayable, Exportable):
-    """The result of :func:`estimate`: jointly distributed estimates from one trial."""
+    """The result of :func:`estimate`: a trial's estimates and their joint covariance.
+
+    Print it for a summary, and call :meth:`test` to test claims about the treatment effects.
+    """
 
     _record: FitRecord
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Every warning, every score set aside, and every working model that was simplified."""
+        """The warnings and routine notes, such as scores set aside and models simplified."""
         return tuple(map(str, self._record.all_notes))
 
     @property
     def method(self) -> str:
-        """The estimator that was used."""
+        """The name of the estimator that was used."""
         return self._record.settings.method
 
     @property
     def assumptions(self) -> list[str]:
-        """The working models and assumptions, in words."""
+        """Sentences that describe the working models and the method's assumptions."""
         return wording.method_lines(self._record)
 
     @property
     def contrasts(self) -> swald.Estimates:
-        """Active minus control, named ``y``, ``event_free``, ``risk_1``, ``utility_y``.
+        """The treatment effects, each comparing an active arm with control.
 
-        With several landmarks, ``event_free@2``; with several active arms, ``y[high vs placebo]``;
-        for a ratio, ``log_ratio_y``; in a subgroup, ``y in older``.
+        Differences have names such as ``y``, ``event_free``, ``risk_1`` and ``utility_y``, and the
+        logarithm of a ratio is ``log_ratio_y``. Where needed, a name also gives the landmark
+        (``event_free@2``), the arms (``y[high vs placebo]``) or the subgroup (``y in older``).
         """
         return self._record.contrasts
 
     @property
     def arms(self) -> swald.Estimates:
-        """The same quantities in each arm, named ``y[0]``, ``y[1]``, ``event_free[0]``, ..."""
+        """The estimates in each arm, with names such as ``y[0]`` and ``event_free[1]``."""
         return self._record.arms
 
     @property
     def counts(self) -> pd.DataFrame:
-        """Per arm, those randomised, early events and censoring, and what became of scores."""
+        """The disposition of the subjects in each arm.
+
+        It counts those randomised, those with an event or censored before the landmark, and the
+        scores that were observed, missing or set aside.
+        """
         return tables.count_table(self._record)
 
     @property
     def baseline(self) -> pd.DataFrame:
-        """By variable, level and arm: the ``count`` and ``share``, or a ``mean`` and ``sd``.
+        """The baseline characteristics of each arm.
 
-        It has the covariates, the strata, what defines a subgroup, and each score's ``_base``.
+        Each level of a categorical variable has a ``count`` and a ``share``, and a numeric variable
+        has a ``mean`` and an ``sd``. The table covers the covariates, the strata, the columns that
+        define subgroups, and each score's ``_base`` column.
         """
         return baseline_table(self._record.trial, self._record.baseline_columns)
 
     @property
     def positivity(self) -> pd.DataFrame:
-        """The least chances of being uncensored and observed, and the largest weights.
+        """Diagnostics of the inverse probability weights in each arm.
 
-        Empty unless the method is doubly robust or longitudinal. With a history, each ``visit`` has
-        a row with the chances of getting that far.
+        The table gives the smallest estimated probabilities of being uncensored and of being
+        observed, and the largest weight. With a history, each ``visit`` has a row with the
+        cumulative probabilities up to that visit. The table is empty unless the method is doubly
+        robust or longitudinal.
         """
         return tables.positivity_table(self._record)
 
     @property
     def attendance(self) -> pd.DataFrame:
-        """By visit and arm, what became of every subject.
+        """The disposition of the subjects at each visit, by arm.
 
-        They ``attended``, with any value; ``missed`` it but came later; had ``dropped_out`` though
-        still followed; or had been ``censored`` or had the ``event`` before it.
+        A subject has ``attended`` if any marker was measured, and has ``missed`` the visit if they
+        came to a later one. They have ``dropped_out`` if they never came again but were still
+        followed for the event. The rest were ``censored`` or had the ``event`` before the visit.
         """
         return tables.attendance_table(self._record.trial)
 
     @property
     def visit_means(self) -> pd.DataFrame:
-        """By marker, visit and arm: the mean among the event-free, with its 95% limits.
+        """Each marker's mean among the event-free, by visit and arm, with 95% confidence limits.
 
-        A landmark's are the fit's own. Each earlier visit is analysed as a landmark, with the
-        default working models on all the fit's covariates, and is NaN if it has too few values.
+        At a landmark these are the fit's estimates. Each earlier visit is analysed as if it were a
+        landmark, using the default working models with all the fit's covariates. A visit with too
+        few values has NaN.
         """
         return self._visit_means.copy()
 
     def test(self, claims: Claims = None, alpha: float = 0.025, **options: Any) -> swald.ClosedTest:
-        """Run :func:`swald.closed_test` on the contrasts.
+        """Test claims about the treatment effects, controlling the family-wise error rate.
+
+        This runs :func:`swald.closed_test` on :attr:`contrasts`.
 
         Parameters
         ----------
         claims : list of str, optional
-            By default every score, utility and event-free probability is claimed to be higher on
-            active treatment, and every risk lower.
+            The claims, such as ``"y > 0"`` for superiority or ``"event_free > -0.05"`` for
+            non-inferiority. The default claims that active treatment raises every score, utility
+            and event-free probability, and lowers every risk.
         alpha, **options
-            As in :func:`swald.closed_test`.
+            The one-sided significance level, and the other options of :func:`swald.closed_test`.
 
         Returns
         -------
         ClosedTest
+            The decision and the adjusted p-value of each claim.
 
         References
         ----------
@@ -353,7 +371,7 @@ class Fit(Displayable, Exportable):
         Parameters
         ----------
         ax : matplotlib Axes, optional
-            Where to draw; by default on a new figure.
+            The axes to draw on. By default a new figure is made.
 
         Returns
         -------
@@ -377,7 +395,7 @@ class Fit(Displayable, Exportable):
         return event_free_curves(record.trial, record.labels, record.times, ax)
 
     def plot_visits(self, figure: Figure | None = None) -> Figure:
-        """Draw :attr:`visit_means` for each marker, above the event-free curves.
+        """Plot each marker's :attr:`visit_means` over time, above the Kaplan–Meier curves.
 
         Parameters
         ----------
@@ -404,18 +422,18 @@ class Fit(Displayable, Exportable):
         return visit_curves(self._visit_means, self._record.trial, self._record.labels, figure)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
-        """Return a row per arm and contrast of each quantity, with two-sided limits.
+        """Return the estimates in each arm and their contrasts, with confidence intervals.
 
         Parameters
         ----------
         level : float
-            The confidence level.
+            The two-sided confidence level.
 
         Returns
         -------
         DataFrame
-            Where there are logarithms, ``exp_estimate``, ``exp_lower`` and ``exp_upper`` give them
-            as geometric means, probabilities and ratios.
+            One row per estimate. For those on the log scale, ``exp_estimate``, ``exp_lower`` and
+            ``exp_upper`` give the geometric mean, probability or ratio itself.
 
         Examples
         --------
