@@ -24,7 +24,7 @@ HARM_LEVEL = 0.95
 
 
 class HarmWarning(SwaldWarning):
-    """The data are significantly against the treatment, or against a claim shown earlier."""
+    """The data are significantly against the treatment."""
 
 
 def is_beyond(value: float, threshold: float, direction: str) -> bool:

@@ -53,6 +53,8 @@ class ClaimResult:
         count from 1, and are ``None`` in a test without looks.
     pending : bool
         Whether the null is not rejected yet, and could be at a later look.
+    blocked_by : int or None
+        The number of the claim at which a hierarchical test stopped before it reached this one.
     no_effect : float
         The value of the quantity if the treatment has no effect: usually 0, or 1 for a ratio.
     kind : str
@@ -92,6 +94,7 @@ class ClaimResult:
     look: int | None = None
     rejected_at: int | None = None
     pending: bool = False
+    blocked_by: int | None = None
     no_effect: float = math.nan
     kind: Kind = ""
     partner: int | None = None

@@ -31,6 +31,8 @@ def shown_or_not(rejected: bool) -> str:
 def _decision_with_look(result: ClaimResult) -> str:
     if result.rejected_at is not None:
         return f"shown at look {result.rejected_at}"
+    if result.blocked_by is not None:
+        return "not tested"
     if result.pending:
         return "not shown yet"
     return shown_or_not(result.rejected)
@@ -39,6 +41,10 @@ def _decision_with_look(result: ClaimResult) -> str:
 def decision(result: ClaimResult) -> str:
     """Return the decision in a few words, with the look that made it and any doubt about it."""
     text = _decision_with_look(result)
+    if result.contradicted:
+        text += ", now contradicted"
+    elif result.harm and not result.rejected:
+        text += ": harm"
     return f"{text} (borderline)" if result.borderline else text
 
 
@@ -80,6 +86,8 @@ def estimate_with_interval(result: ClaimResult) -> str:
 def conclusion(result: ClaimResult, claim: str, null: str = "") -> str:
     """Return the printed conclusion, given the claim and perhaps its null as clauses."""
     opening = f"{_decision_with_look(result).capitalize()}:"
+    if result.blocked_by is not None:
+        opening = "Not shown:"
     if not result.rejected:
         opening += " that"
     sentence = f"{opening} {claim} (adjusted p {adjusted_pvalue_text(result, '= ')})."
@@ -92,7 +100,7 @@ def conclusion(result: ClaimResult, claim: str, null: str = "") -> str:
 def harm_conclusions(
     results: Sequence[ClaimResult], phrases: Mapping[str, str] | None = None
 ) -> list[str]:
-    """Return what must be said before any decision: harm, and claims that later data contradict.
+    """Return a sentence for each quantity that shows harm, to be said before any decision.
 
     The ``results`` have 95% intervals. ``phrases`` say what to call a claim's quantity.
     """
@@ -103,8 +111,7 @@ def harm_conclusions(
         if result.harm and result.quantity not in sentences:
             subject = phrases.get(result.quantity, result.quantity)
             sentences[result.quantity] = _harm_sentence(result, subject)
-    contradictions = [contradiction(result) for result in results if result.contradicted]
-    return [*sentences.values(), *contradictions]
+    return list(sentences.values())
 
 
 def _harm_sentence(result: ClaimResult, subject: str) -> str:
@@ -118,15 +125,6 @@ def _harm_sentence(result: ClaimResult, subject: str) -> str:
     if result.rejected and result.when_shown is None:
         return f"{sentence}, although within the margin of H{result.number}."
     return f"{sentence}, the unfavourable side for H{result.number}."
-
-
-def contradiction(result: ClaimResult) -> str:
-    """Say that the latest data contradict a claim that was shown at an earlier look."""
-    return (
-        f"H{result.number} was shown at look {result.rejected_at}, but later data contradict it: "
-        f"at look {result.look} the estimate of {result.quantity} is "
-        f"{estimate_with_interval(result)}, on the wrong side of {result.margin:.10g}."
-    )
 
 
 def equivalence_conclusions(
