@@ -24,6 +24,7 @@ from ._cli.options import testing_options as testing_options
 from ._estimates.notes import Caution as Caution
 from ._estimates.proportions import Proportions as Proportions
 from ._estimates.rescale import rescaled_influence as rescaled_influence
+from ._inference.claim_kinds import HarmWarning as HarmWarning
 from ._inference.claim_result import ClaimResult as ClaimResult
 from ._inference.report import method_content as method_content
 from ._io.display import Block as Block

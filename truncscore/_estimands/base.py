@@ -16,7 +16,7 @@ from swald.plugin import Caution, Table
 from .._base.labels import Labels
 from .._base.notes import ModelWarning
 from .._data.trial.trial import Trial
-from .._estimators.counts import FEW_EVENTS
+from .._estimators.counts import FEW_EVENTS, count_by_arm
 from .._estimators.estimation import TargetEstimates
 from .._estimators.quantity import Quantity
 from .._estimators.targets import Target
@@ -90,6 +90,16 @@ class Estimand(ABC):
         """It is ">" if a larger contrast favours active treatment, and "<" for a harm."""
         return ">"
 
+    @property
+    def direction_is_known(self) -> bool:
+        """Whether ``direction`` is a fact, as for survival, or only a default, as for a score."""
+        return self.measures_survival
+
+    @property
+    def measures_survival(self) -> bool:
+        """Whether it measures survival free of the terminal event, where harm is always stated."""
+        return False
+
     def arm_range(self) -> Range:
         """The values that it can take in an arm."""
         return UNBOUNDED
@@ -162,6 +172,14 @@ class Estimand(ABC):
         """Differences with the same axis share one scale in a forest plot."""
         return self.name()
 
+    def contrast_title(self) -> str:
+        """What a table calls its contrast, such as "Hazard ratio"."""
+        return "Ratio" if self.is_ratio else "Difference"
+
+    def ratio_clause(self, labels: Labels, ratio: str, active: str, control: str) -> str:
+        """A clause that states a ratio's estimate, to which a report adds the interval."""
+        return f"{self.variable(labels)} was {ratio} times as high on {active} as on {control}"
+
     def intercurrent(self, labels: Labels) -> str:
         """How it treats a terminal event, in the terms of ICH E9(R1)."""
         return ""
@@ -170,6 +188,14 @@ class Estimand(ABC):
         """Its population-level summary, in the terms of ICH E9(R1)."""
         contrast = "Ratio" if self.is_ratio else "Difference"
         return f"{contrast} of {'probabilities' if self.in_percent else 'means'}"
+
+    def subjects_analysed(self) -> np.ndarray:
+        """The n that a report shows beside each arm's estimate; by default all its subjects."""
+        return count_by_arm(self.trial, np.ones(len(self.trial), dtype=bool))
+
+    def events_observed(self) -> np.ndarray | None:
+        """The events, or responders, that a report shows beside that n, if it counts any."""
+        return None
 
     def detail_tables(
         self, estimates: TargetEstimates, labels: Labels, level: float
@@ -189,7 +215,8 @@ class Estimand(ABC):
     def outcome_counts(self) -> Mapping[str, np.ndarray]:
         """Counts by arm, for the warning of few events.
 
-        Each key completes the phrase "arm 'A' has only 3 ...".
+        Each key completes the phrase "arm 'A' has only 3 ...". Its first "(s)" marks the noun,
+        which is written in the singular or the plural to suit the count.
         """
         return {}
 
@@ -207,6 +234,7 @@ class Estimand(ABC):
         if self.contrasts(estimates)[arm - 1].is_corrected:
             verdict = "is corrected for few events, but may still be unreliable"
         amount = f"only {count}" if count else "no"
+        outcome = outcome.replace("(s)", "" if count == 1 else "s", 1)
         return [
             ModelWarning(
                 f"A test of {self.contrast_names()[arm - 1]!r} {verdict}: arm "

@@ -13,6 +13,7 @@ import pandas as pd
 import swald
 from swald.plugin import Block, Displayable, Exportable
 
+from .._base.labels import read_landmark_names
 from . import tables, wording
 from .baseline import baseline_table
 from .claims import Claims, closed_test_of
@@ -153,15 +154,17 @@ class Fit(Displayable, Exportable):
         return closed_test_of(self._record, claims, alpha, **options)
 
     def shift_missing(self, shifts: Mapping[Any, float], *, score: str | None = None) -> Fit:
-        """Return the fit in which unobserved scores are ``shifts[arm]`` above what was assumed.
+        """Return the fit under a delta adjustment, in which missing scores are shifted.
 
-        The shift applies to everyone event-free whose score was not seen, censored or not. It
-        replaces any earlier shift of that score, and carries through to its utility.
+        The analysis assumes that scores are missing at random. Here the missing scores in an arm
+        are ``shifts[arm]`` higher than that assumption implies. The shift applies to every
+        event-free subject without a score, including those who were censored. It replaces any
+        earlier shift of that score, and also moves the score's utility.
 
         Parameters
         ----------
         shifts : mapping
-            From an arm to its shift; the other arms get none.
+            The shift for each arm, in the unit of the score. Arms that are left out get none.
         score : str, optional
             Needed if the fit has several.
 
@@ -189,7 +192,10 @@ class Fit(Displayable, Exportable):
         values: Sequence[float] | None = None,
         **options: Any,
     ) -> Sweep:
-        """Find the shift of unobserved scores at which each claim's decision changes.
+        """Run a tipping-point analysis of the missing scores.
+
+        It repeats the test while shifting the missing scores, as :meth:`shift_missing` does, and
+        finds the shift at which each claim's decision changes.
 
         Parameters
         ----------
@@ -198,16 +204,17 @@ class Fit(Displayable, Exportable):
         score : str, optional
             Needed if the fit has several.
         arm : label or list of labels, optional
-            Where to shift; by default in every active arm. Other arms keep the shift they have.
+            The arms whose missing scores are shifted. The default is every active arm.
         values : list of numbers, optional
-            The shifts to scan; by default as far as the last tipping point, and at most 16
-            standard deviations of the score either way. For a 0/1 score, the scan ends where
-            none or all of the unobserved respond.
+            The shifts to try. By default they extend to the last tipping point, up to 16 standard
+            deviations of the score in each direction. For a 0/1 score, they run from no responders
+            among the missing to all responders.
 
         Returns
         -------
         Sweep
-            The adjusted p-values along the scan, and in ``changes`` the tipping points.
+            It has the estimates and adjusted p-values at each shift. Its ``changes`` are the
+            tipping points.
 
         Examples
         --------
@@ -230,15 +237,15 @@ class Fit(Displayable, Exportable):
         control_values: Sequence[float] | None = None,
         **options: Any,
     ) -> TippingMap:
-        """Map the decisions over shifts of the unobserved scores in both arms at once.
+        """Run a two-way tipping-point analysis, which shifts the missing scores in both arms.
 
         Parameters
         ----------
         claims, alpha, score, **options
             As in :meth:`tipping_points`.
         values, control_values : list of numbers, optional
-            The shifts in every active arm, and in the control arm if those differ. By default
-            eleven, which reach a change of decision if there is one within 8 standard deviations.
+            The shifts in the active arms, and those in the control arm if they differ. By default
+            there are eleven. They extend until a decision changes, up to 8 standard deviations.
 
         Returns
         -------
@@ -262,22 +269,27 @@ class Fit(Displayable, Exportable):
         arms: Mapping[Any, str] | None = None,
         time_unit: str | None = None,
         event_free: str | None = None,
+        landmarks: Mapping[float, str] | None = None,
     ) -> Fit:
-        """Return the same fit with the words that its plots and reports should use.
+        """Return the same fit with labels for its plots and reports.
 
-        They add to the file's own variable labels, and change no number or name in a claim.
+        They are added to any variable labels in the data file. Claims still use the column names,
+        and no number changes.
 
         Parameters
         ----------
         names : mapping, optional
-            From a column, responder, subgroup or ``risk_<cause>`` to what it is called. A unit goes
-            last, in parentheses: ``{"egfr": "eGFR (mL/min)"}``.
+            The label of each column, responder, subgroup or ``risk_<cause>``. Put a unit last, in
+            parentheses: ``{"egfr": "eGFR (mL/min)"}``.
         arms : mapping, optional
-            From an arm to its name.
+            The name of each arm: ``{0: "placebo"}``.
         time_unit : str, optional
             Such as ``"years"``.
         event_free : str, optional
-            What those without a terminal event are, such as ``"alive without kidney failure"``.
+            How to describe subjects without a terminal event, such as
+            ``"alive without kidney failure"``.
+        landmarks : mapping, optional
+            The name of each landmark, horizon or visit time: ``{1461: "4 years"}``.
 
         Returns
         -------
@@ -290,7 +302,7 @@ class Fit(Displayable, Exportable):
         >>> fit.labelled(time_unit="years").plot().get_xlabel()
         'Years since randomisation'
         """
-        for argument, mapping in (("names", names), ("arms", arms)):
+        for argument, mapping in (("names", names), ("arms", arms), ("landmarks", landmarks)):
             if not isinstance(mapping or {}, Mapping):
                 raise swald.InputError(f"{argument} maps each of them to its text.")
         record = self._record
@@ -299,7 +311,9 @@ class Fit(Displayable, Exportable):
             record.trial.arm_names[record.find_arm(arm)]: str(text)
             for arm, text in (arms or {}).items()
         }
-        labels = record.labels.merged(name_labels, arm_labels, time_unit, event_free)
+        times = [*record.times, *(measure.time for measure in record.trial.history)]
+        time_labels = read_landmark_names(landmarks or {}, times)
+        labels = record.labels.merged(name_labels, arm_labels, time_unit, event_free, time_labels)
         return Fit(replace(record, labels=labels))
 
     def to_report(
@@ -310,16 +324,21 @@ class Fit(Displayable, Exportable):
         sweeps: Sequence[Sweep | TippingMap] = (),
         title: str = "",
     ) -> None:
-        """Write a report for a clinical team, as a web page or a Word document.
+        """Write a report of the analysis, as a web page or a Word document.
+
+        It has the conclusions, numbered tables and figures, any sensitivity analyses, and the
+        statistical methods.
 
         Parameters
         ----------
         path : path
             It ends in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
         test : ClosedTest or SequentialTest
-            Of this fit's contrasts; over several looks, this is the latest.
+            A test of this fit's contrasts. With several looks, use the fit of the latest.
         sweeps : list of Sweep or TippingMap, optional
+            The sensitivity analyses to include.
         title : str, optional
+            It also heads every printed page.
 
         Examples
         --------
@@ -341,12 +360,14 @@ class Fit(Displayable, Exportable):
         score: str | None = None,
         **options: Any,
     ) -> Sweep:
-        """Find the utility value Γ at which each claim's decision changes.
+        """Vary the value that a score is given after a terminal event, and repeat the test.
+
+        The result has the values at which each claim's decision changes.
 
         Parameters
         ----------
         values : list of numbers
-            The values of Γ to scan.
+            The values to try, in the unit of the score.
         claims, alpha, score, **options
             As in :meth:`tipping_points`.
 
