@@ -14,7 +14,7 @@ from swald import InputError
 from swald.plugin import as_seed, check_count, unknown
 
 from ._base.arguments import as_list
-from ._base.errors import with_context
+from ._base.errors import NotEstimableError, with_context
 from ._base.notes import DataWarning, Notes
 from ._data.analysis_data import check_data_options, covariates_of, read_analysis_data
 from ._data.trial.description import baseline_names, file_labels
@@ -22,7 +22,12 @@ from ._data.trial.trial import Trial, TrialData
 from ._estimands.base import Estimand, EstimandResult, UndefinedContrastError
 from ._estimands.catalogue import check_ratios, check_unique_names, list_estimands
 from ._estimands.option import read_requests
-from ._estimands.requests import EstimandRequest, NotEstimableError, check_estimable
+from ._estimands.requests import (
+    EstimandRequest,
+    check_estimable,
+    naming_its_request,
+    requested_columns,
+)
 from ._estimands.settings import Settings
 from ._estimands.utility import read_utility
 from ._estimators.base import Estimator, estimator_named
@@ -177,7 +182,8 @@ def estimate(
     options = _checked_options(Options.from_arguments(locals()))
     seed = as_seed(rng)
     notes = Notes()
-    population, subgroup_data = read_analysis_data(data, options, notes)
+    further = requested_columns(options.estimands)
+    population, subgroup_data = read_analysis_data(data, options, further, notes)
     record = _analyse(population, options, seed, notes)
 
     subgroup_records = []
@@ -333,6 +339,10 @@ def _evaluate(
     for estimand in estimands:
         try:
             results.append(EstimandResult.of(estimand, estimates))
+        except NotEstimableError as error:
+            if notes.subgroup is None:
+                raise naming_its_request(error, estimand) from None
+            notes.add(error.reason, DataWarning)
         except UndefinedContrastError as error:
             if notes.subgroup is None:
                 raise

@@ -1,8 +1,23 @@
-"""Say which part of an analysis an error is about."""
+"""Errors that a caller can act on, and saying which part of an analysis one is about."""
 
 from __future__ import annotations
 
 from swald import InputError
+
+
+class NotEstimableError(InputError):
+    """These data cannot give an estimand, although other data could.
+
+    A subgroup goes without the estimand, and warns with the ``reason``. So does an interim look,
+    if the estimand was requested under a ``name``.
+    """
+
+    def __init__(
+        self, message: str, reason: str = "", options: str | tuple[str, ...] = (), name: str = ""
+    ) -> None:
+        super().__init__(message, options=options)
+        self.reason = reason or str(self)
+        self.name = name
 
 
 def with_context(context: str, error: InputError) -> InputError:

@@ -19,6 +19,7 @@ from .tables import plain_frame
 from .trial.baseline_guard import BaselineGuard
 from .trial.declarations import check_history_size, history_entries, named_conditions
 from .trial.events import follow_up_where_known
+from .trial.further import FurtherColumns
 from .trial.roles import read_variables
 from .trial.trial import TrialData, read_trial
 
@@ -31,7 +32,7 @@ def check_data_options(options: Options) -> None:
 
 
 def read_analysis_data(
-    table: Any, options: Options, notes: Notes
+    table: Any, options: Options, further: FurtherColumns, notes: Notes
 ) -> tuple[TrialData, dict[str, tuple[str, TrialData]]]:
     """Read the analysed population, and by name each subgroup's condition and data."""
     frame = plain_frame(table)
@@ -47,7 +48,7 @@ def read_analysis_data(
         notes.add(
             "The earlier visits are not used. For that, set method='longitudinal' and history."
         )
-    variables = read_variables(everyone, options, record, notes)
+    variables = read_variables(everyone, options, further, record, notes)
 
     def select(rows: pd.DataFrame, condition: Condition, what: str) -> Flags:
         follow_up = partial(follow_up_where_known, rows, options, record.cut)

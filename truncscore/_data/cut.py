@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -12,16 +12,17 @@ import numpy as np
 import pandas as pd
 
 from swald import InputError
-from swald.plugin import listing
+from swald.plugin import listing, unknown
 
-from .._base.arguments import as_list, finite_number
+from .._base.arguments import as_list, as_names, finite_number
 from .._base.notes import DataWarning, Notes
 from .._base.types import Flags, Floats
 from .columns import column, complete, distinct, find_label, numbers
 from .dates import days_since, holds_dates
-from .source_record import SAMPLE_SIZE, CutRecord, read_record, write_record
+from .source_record import SAMPLE_SIZE, CutEvent, CutRecord, read_record, write_record
 from .tables import plain_frame
 from .trial.events import ROUND_OFF
+from .trial.further import EventColumns
 from .trial.measures import read_delays
 from .trial.variables import date_columns
 
@@ -132,13 +133,58 @@ def _hide_later_values(
             cut[dating.name] = cut[dating.name].mask(date > known, blank)
 
 
+def _read_events(time: Any, status: Any, censored: Any) -> list[EventColumns]:
+    """Pair each time with its status and its codes for censoring."""
+    times = as_list(time)
+    statuses = as_list(status)
+    if not times or len(times) != len(statuses) or len(as_names(statuses)) < len(statuses):
+        raise InputError(
+            f"Each time needs a status of its own, but time is {time!r} and status is {status!r}. "
+            "Give one column for each, or two lists in the same order."
+        )
+    if not isinstance(censored, Mapping):
+        censored = dict.fromkeys(statuses, censored)
+    for name in censored:
+        if name not in statuses:
+            raise unknown("status in censored:", name, statuses)
+    return [
+        EventColumns(time_name, name, tuple(as_list(censored.get(name, 0))))
+        for time_name, name in zip(times, statuses, strict=True)
+    ]
+
+
+def _warn_if_not_days(time: pd.Series, span: Floats, notes: Notes) -> None:
+    if numbers(time).max() < min(_SHORT_SHARE * span.max(), _FEW_DAYS):
+        notes.add(
+            f"Entry is a date, so {time.name!r} is read as days, and its largest is only "
+            f"{time.max():g}. If it has another unit, the cut shows later data: convert it.",
+            DataWarning,
+        )
+
+
+def _censor_event(
+    cut: pd.DataFrame, data: pd.DataFrame, event: EventColumns, span: Floats, notes: Notes
+) -> tuple[CutEvent, Flags]:
+    """Write in ``cut`` an event of ``data``, censored at ``span``. Mark whom that censors."""
+    follow_up = numbers(complete(data, event.time))
+    beyond = follow_up > span * (1 + ROUND_OFF)
+    span = _snap_to_times(span, follow_up[~beyond])
+    cut[event.time] = np.where(beyond, span, follow_up)
+    status = column(data, event.status)
+    coding_notes = notes if beyond.any() else Notes(quiet=True)
+    code, is_new = _censoring_code(status, event.censored, coding_notes)
+    cut[event.status] = _censor(status, beyond, code)
+    times = pd.unique(span[beyond & (span > 0)])[:SAMPLE_SIZE].tolist()
+    return CutEvent(event.time, event.status, code, is_new, times), beyond
+
+
 def data_cut(
     data: pd.DataFrame,
     at: float | str | datetime.date,
     *,
     entry: str,
-    time: str,
-    status: str,
+    time: str | Sequence[str],
+    status: str | Sequence[str],
     censored: Any = 0,
     measured: Mapping[str, float] | None = None,
     observed: Mapping[str, float] | None = None,
@@ -159,8 +205,12 @@ def data_cut(
     entry : str
         The column with the calendar time of randomisation: numbers in the unit of ``time``, or
         dates, and then ``time`` is in days.
-    time, status, censored
-        As in :func:`estimate`. Times that are dates come back as days since entry.
+    time, status : str or list of str
+        As in :func:`estimate`. To cut further events too, give two lists that start with the
+        terminal event's columns. Times that are dates come back as days since entry.
+    censored : value, list or mapping
+        The status values that mean censored; or a mapping from each status column to its own,
+        which are 0 for a column that it leaves out.
     measured : mapping, optional
         With a row per subject: from each score, history column and column of a responder to when it
         was measured, as in ``{"y": 2}``. Give ``{}`` if there is none. A column ``y_taken_at``
@@ -197,16 +247,13 @@ def data_cut(
         raise InputError("Data with a row per visit need both visit_time and id; others neither.")
     notes = Notes()
     record = read_record(data)
-    has_only_entry_dates = holds_dates(column(data, entry)) and not holds_dates(column(data, time))
-    data, span = time_in_trial(data, at, entry, [time, *as_list(visit_time)])
-    if has_only_entry_dates and numbers(data[time]).max() < min(
-        _SHORT_SHARE * span.max(), _FEW_DAYS
-    ):
-        notes.add(
-            f"Entry is a date, so {time!r} is read as days, and its largest is only "
-            f"{data[time].max():g}. If it has another unit, the cut shows later data: convert it.",
-            DataWarning,
-        )
+    terminal, *further = _read_events(time, status, censored)
+    times = as_names(time)
+    durations = [name for name in times if not holds_dates(column(data, name))]
+    data, span = time_in_trial(data, at, entry, [*times, *as_list(visit_time)])
+    if holds_dates(column(data, entry)):
+        for name in durations:
+            _warn_if_not_days(data[name], span, notes)
     if record.picked:
         notes.add(
             "These scores were picked from visits, and some may be dated after the cut. Cut the "
@@ -215,13 +262,11 @@ def data_cut(
         )
     cut = data.copy()
     known = span * (1 + ROUND_OFF)
-    follow_up = numbers(complete(data, time))
-    beyond = follow_up > known
-    span = _snap_to_times(span, follow_up[~beyond])
-    cut[time] = np.where(beyond, span, follow_up)
-    coding_notes = notes if beyond.any() else Notes(quiet=True)
-    code, is_new = _censoring_code(column(data, status), censored, coding_notes)
-    cut[status] = _censor(column(data, status), beyond, code)
+    cut_terminal, beyond = _censor_event(cut, data, terminal, span, notes)
+    cut_events = [cut_terminal, *(_censor_event(cut, data, e, span, notes)[0] for e in further)]
+    if record.cut is not None and record.cut.description and not beyond.any():
+        # The data were cut at an earlier time, and what that cut passed over still shows more.
+        cut_events[1:] = [event for event in cut_events[1:] if record.cut.event_with(event.status)]
     _hide_later_values(cut, known, measured or {}, observed or {}, notes)
     entered = span > 0
     if not entered.any():
@@ -244,10 +289,7 @@ def data_cut(
         )
         notes.add(descriptions[-1])
     cut_record = CutRecord(
-        status=status,
-        code=code,
-        is_new=is_new,
-        times=pd.unique(span[beyond & kept])[:SAMPLE_SIZE].tolist(),
+        events=cut_events,
         hidden=None if measured is None else list(measured),
         description=" ".join(descriptions),
     )

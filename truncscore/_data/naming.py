@@ -6,6 +6,8 @@ For a marker ``y``:
 - ``y_base`` is its value at baseline;
 - ``y@2_taken_at`` is the time since randomisation at which each value of ``y@2`` was measured;
 - ``y@2_late`` is how long after the nominal time, 2, each value was measured.
+
+A further ADTTE parameter ``MACE`` has the columns ``MACE_time`` and ``MACE_status``.
 """
 
 from __future__ import annotations
@@ -16,6 +18,8 @@ _AT = "@"
 _BASELINE = "_base"
 _TAKEN_AT = "_taken_at"
 _LATE = "_late"
+_TIME = "_time"
+_STATUS = "_status"
 
 # For the parsers of conditions and formulas, in which such names need no quotes.
 VISIT_NAME_PATTERN = r"[^\W\d][\w.]*@[\d.]+"
@@ -49,6 +53,17 @@ def taken_at_name(column: str) -> str:
 def late_name(column: str) -> str:
     """Return the name of the column with the delay of each value of ``column``."""
     return column + _LATE
+
+
+def event_names(event: str) -> tuple[str, str]:
+    """Return the names of the columns with the time to a further event, and with its status."""
+    return event + _TIME, event + _STATUS
+
+
+def named_event(time: str, status: str) -> str | None:
+    """Return ``MACE`` for ``MACE_time`` and ``MACE_status``, and None for names of another form."""
+    event = time.removesuffix(_TIME)
+    return event if event_names(event) == (time, status) else None
 
 
 def stem(name: str) -> str:

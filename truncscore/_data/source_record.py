@@ -8,7 +8,7 @@ hold only plain values, under keys that must stay, since users read some and pic
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -37,21 +37,37 @@ class PickedScore:
 
 
 @dataclass(frozen=True)
-class CutRecord:
-    """What ``data_cut`` did to a frame.
+class CutEvent:
+    """A time to an event that ``data_cut`` censored.
 
     It wrote ``code`` in the column ``status`` for those whom it censored, some of them at these
-    ``times``. The code ``is_new`` if the column did not have it before. ``hidden`` has the columns
-    whose later values were removed, or is None if whole rows were. ``description`` is a sentence
-    for reports, and is empty for a cut at infinity.
+    ``times``. The code ``is_new`` if the column did not have it before. ``time`` is the column of
+    times, and is None in a record from release 0.2.0.
     """
 
+    time: str | None
     status: str
     code: Any
     is_new: bool
     times: Sequence[float]
+
+
+@dataclass(frozen=True)
+class CutRecord:
+    """What ``data_cut`` did to a frame.
+
+    It censored the ``events``, of which the terminal one is first. ``hidden`` has the columns whose
+    later values were removed, or is None if whole rows were. ``description`` is a sentence for
+    reports, and is empty for a cut at infinity.
+    """
+
+    events: Sequence[CutEvent]
     hidden: Sequence[str] | None
     description: str
+
+    def event_with(self, status: str) -> CutEvent | None:
+        """Return the event whose status is in this column, if the cut censored it."""
+        return next((event for event in self.events if event.status == status), None)
 
 
 @dataclass(frozen=True)
@@ -164,22 +180,21 @@ def _read_cut(stored: Mapping[str, Any], notes: Sequence[str]) -> CutRecord | No
     description = stored.get("description")
     if description is None:
         description = " ".join(note for note in notes if note.startswith(_OLD_CUT_NOTE))
-    return CutRecord(
-        status=stored["status"],
-        code=stored["code"],
-        is_new=stored["is_new"],
-        times=stored["times"],
-        hidden=stored.get("hidden"),
-        description=description,
-    )
+    events = [
+        CutEvent(event.get("time"), event["status"], event["code"], event["is_new"], event["times"])
+        for event in [stored, *stored.get("further", [])]
+    ]
+    return CutRecord(events, stored.get("hidden"), description)
 
 
 def _plain_cut(cut: CutRecord) -> dict[str, Any]:
+    stored, *further = map(asdict, cut.events)
+    if stored["time"] is None:
+        del stored["time"]
+    if further:
+        stored["further"] = further
     return {
-        "status": cut.status,
-        "code": cut.code,
-        "is_new": cut.is_new,
-        "times": list(cut.times),
+        **stored,
         "hidden": None if cut.hidden is None else list(cut.hidden),
         "description": cut.description,
     }

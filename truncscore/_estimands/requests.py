@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from swald import InputError
 
+from .._base.errors import NotEstimableError
+from .._data.trial.further import FurtherColumns
 from .._data.trial.trial import Trial
 from .base import Estimand
 from .settings import Settings
@@ -27,17 +29,18 @@ class EstimandRequest(ABC):
         Every subclass defines this. The underscore only keeps it out of the public interface.
         """
 
+    def _columns(self) -> FurtherColumns:
+        """Declare the further columns that it needs. The trial then holds their values."""
+        return FurtherColumns()
 
-class NotEstimableError(InputError):
-    """The trial's data cannot give the estimand that the user has called ``name``.
 
-    ``reason`` says why, for a caller that leaves the estimand out and warns.
-    """
+def requested_columns(requests: Mapping[str, EstimandRequest]) -> FurtherColumns:
+    return FurtherColumns.union(request._columns() for request in requests.values())
 
-    def __init__(self, message: str, name: str = "", reason: str = "") -> None:
-        super().__init__(message, options="estimands")
-        self.name = name
-        self.reason = reason
+
+def _refusal(name: str, error: InputError) -> NotEstimableError:
+    message = f"In <estimands>, {name!r} cannot be estimated. {error}"
+    return NotEstimableError(message, str(error), "estimands", name)
 
 
 def check_estimable(name: str, trial: Trial, settings: Settings) -> None:
@@ -47,8 +50,16 @@ def check_estimable(name: str, trial: Trial, settings: Settings) -> None:
             try:
                 target.check(trial)
             except InputError as error:
-                message = f"In <estimands>, {name!r} cannot be estimated. {error}"
-                raise NotEstimableError(message, name, str(error)) from error
+                raise _refusal(name, error) from error
+
+
+def naming_its_request(error: NotEstimableError, estimand: Estimand) -> NotEstimableError:
+    """Return an estimand's error with the name of the request that it comes from, if any."""
+    for name, request in estimand.settings.estimands.items():
+        requested = request._estimands(name, estimand.trial, estimand.settings)
+        if any(other.label() == estimand.label() for other in requested):
+            return _refusal(name, error)
+    return error
 
 
 def requested_estimands(trial: Trial, settings: Settings) -> list[Estimand]:

@@ -11,13 +11,17 @@ import pandas as pd
 
 from swald import InputError
 
+from .._base.arguments import as_list
 from .._base.notes import Notes
 from .._data.columns import numbers
 from .._data.cut import data_cut, time_in_trial
 from .._data.source_record import read_record
 from .._data.trial.events import ROUND_OFF
+from .._data.trial.further import EventColumns, FurtherColumns
 from .._data.trial.roles import read_variables
 from .._data.trial.variables import Role, date_columns
+from .._estimands.option import read_requests
+from .._estimands.requests import requested_columns
 from .._options.declared import Options
 
 Plan = Mapping[str, Any]
@@ -33,15 +37,31 @@ def entry_column(plan: Plan) -> list[str]:
     return [data.get("entry") or plan["columns"]["start_date"]] if "cut" in data else []
 
 
+def further_columns(plan: Plan) -> FurtherColumns:
+    """Return the further columns that the plan's estimands need."""
+    return requested_columns(read_requests(plan.get("estimands")))
+
+
 def _cut(frame: pd.DataFrame, plan: Plan, censored: Any, **hidden: Any) -> pd.DataFrame:
     at = plan["data"]["cut"]
     (entry,) = entry_column(plan)
     time = plan["columns"]["time"]
-    status = plan["columns"]["status"]
     days, span = time_in_trial(frame, at, entry, [time])
     if at != math.inf and (numbers(days[time]) < span * (1 - ROUND_OFF)).all():
         raise NotReachedError(f"the data end before its cut at {at} (cut = inf takes them all)")
-    return data_cut(frame, at, entry=entry, time=time, status=status, censored=censored, **hidden)
+    terminal = EventColumns(time, plan["columns"]["status"], tuple(as_list(censored)))
+    by_status: dict[str, EventColumns] = {}
+    for event in [terminal, *further_columns(plan).event_columns]:
+        by_status.setdefault(event.status, event)
+    return data_cut(
+        frame,
+        at,
+        entry=entry,
+        time=[event.time for event in by_status.values()],
+        status=list(by_status),
+        censored={status: event.censored for status, event in by_status.items()},
+        **hidden,
+    )
 
 
 def cut_subjects(
@@ -56,7 +76,8 @@ def cut_subjects(
     settings["censored"] = arguments.get("censored", 0)
     settings["start_date"] = entry_column(plan)[0]  # it matters only if follow-up is in dates
     options = Options(**settings)
-    variables = read_variables(frame, options, read_record(frame), Notes(quiet=True))
+    further = further_columns(plan)
+    variables = read_variables(frame, options, further, read_record(frame), Notes(quiet=True))
     visits = [visit for visit in variables.history if visit.role is Role.HISTORY]
     measured = {variable.column: variable.time for variable in [*visits, *variables.scores]}
     flag_times = {flag: measured[score] for score, flag in variables.flags.items()}

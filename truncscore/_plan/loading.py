@@ -15,6 +15,7 @@ from .._data import naming
 from .._data.columns import find_label
 from .._data.conditions import Condition
 from .._data.covariates.design import as_formula
+from .._data.dates import holds_dates
 from .._data.source_record import read_record
 from .._data.sources.adam_files import split_sheet
 from .._data.sources.frames import read_file
@@ -23,7 +24,7 @@ from .._data.trial.arms import ID_NAMES
 from .._data.trial.declarations import history_entries
 from .._models.named import split_named
 from .._options.declared import READING
-from .cutting import cut_subjects, entry_column
+from .cutting import cut_subjects, entry_column, further_columns
 from .long_data import ColumnRequest, read_adam, read_visits
 
 Plan = Mapping[str, Any]
@@ -57,7 +58,8 @@ def load(
         arguments |= _picked_columns(subjects, plan, request)
     elif "visits" in data:
         subjects = read_visits(source, plan, request)
-        arguments["start_date"] = None  # the times are days by now
+        if not any(holds_dates(subjects[name]) for name in request.further.times):
+            arguments["start_date"] = None  # the times are days by now
         arguments |= _picked_columns(subjects, plan, request)
     else:
         subjects = _read_subjects(source, plan, request) if isinstance(source, Path) else source
@@ -66,6 +68,7 @@ def load(
         arguments |= _labels_for_codes(subjects, arguments)
         if entry_column(plan):
             at_baseline = request.groups + request.covariates + _selecting_columns(plan)
+            at_baseline += request.further.baselines
             subjects = cut_subjects(subjects, plan, arguments, at_baseline)
             arguments["start_date"] = None
     return _with_categories(subjects, request), arguments
@@ -103,11 +106,14 @@ def _column_request(plan: Plan) -> ColumnRequest:
     covariates = _covariate_columns(plan)
     responders = _values(plan["analysis"].get("responders"))
     status_and_strata = as_list(columns.get("status")) + as_list(columns.get("strata"))
+    further = further_columns(plan)
+    others = covariates + _selecting_columns(plan) + _values(columns.get("observed"))
     return ColumnRequest(
         scores=list(score) if isinstance(score, Mapping) else as_list(score),
         groups=[columns["treatment"], *status_and_strata],
         covariates=covariates,
-        others=covariates + _selecting_columns(plan) + _values(columns.get("observed")),
+        others=[*others, *further.baselines],
+        further=further,
         conditions=[Condition.read(text).columns for text in responders],
         numeric=as_list(data.get("numeric")),
         text=as_list(data.get("text")),
@@ -118,13 +124,14 @@ def _column_request(plan: Plan) -> ColumnRequest:
 def _read_subjects(path: Path, plan: Plan, request: ColumnRequest) -> pd.DataFrame:
     """Read a file with a row per subject."""
     columns = plan["columns"]
-    numeric = as_names([columns["time"], *request.scores, *request.numeric])
+    times = [columns["time"], *request.further.times]
+    numeric = as_names([*times, *request.scores, *request.further.baselines, *request.numeric])
     id_and_start = as_list(columns.get("id") or None) + as_list(columns.get("start_date"))
     text = as_names(id_and_start + request.text)
-    used = request.groups + request.others + request.responder_columns
+    used = request.groups + request.further.statuses + request.others + request.responder_columns
     used += [entry.column for entry in history_entries(plan["analysis"].get("history"))]
     used += [name for name in entry_column(plan) if name not in text]
-    return read_file(path, request.read_options, used, numeric, text, [columns["time"]])
+    return read_file(path, request.read_options, used, numeric, text, times)
 
 
 def _picked_columns(subjects: pd.DataFrame, plan: Plan, request: ColumnRequest) -> dict[str, Any]:

@@ -26,6 +26,7 @@ from .._data.sources.adam import from_adam
 from .._data.sources.adam_files import AdamFiles
 from .._data.sources.frames import Source, load
 from .._data.sources.visits import from_visits
+from .._data.trial.further import FurtherColumns
 from .cutting import Plan, cut_visits, entry_column
 
 _VISIT_DATA = "the visit data"
@@ -37,12 +38,14 @@ class ColumnRequest:
 
     ``groups`` are the arm, the status and the strata. ``others`` are the remaining columns about
     the subject, among them the ``covariates``. ``conditions`` has the columns of each responder.
+    ``further`` is what the estimands need; its baselines are among the ``others`` too.
     """
 
     scores: list[str]
     groups: list[str]
     covariates: list[str]
     others: list[str]
+    further: FurtherColumns
     conditions: list[list[str]]
     numeric: list[str]
     text: list[str]
@@ -91,12 +94,20 @@ def read_adam(adsl: Source, plan: Plan, folder: Path, request: ColumnRequest) ->
         if key not in ("adtte", "bds", "visit"):
             # An empty flag stands for None, which TOML cannot write.
             selection[key] = None if value == "" and key != "dtype" else value
+    selection["event"] = [adam["event"]]
+    in_adsl = request.groups + request.unpicked
+    for event in request.further.event_columns:
+        parameter = naming.named_event(event.time, event.status)
+        if parameter is None:
+            in_adsl += [event.time, event.status]
+        else:
+            selection["event"].append(parameter)
     return from_adam(
         adsl,
         folder / adam["adtte"],
         [folder / name for name in as_list(adam.get("bds"))],
         visit=visit,
-        columns=as_names(request.groups + request.unpicked),
+        columns=as_names(in_adsl),
         **selection,
         **_common_arguments(plan, request),
     )
@@ -113,7 +124,7 @@ def read_visits(source: Source, plan: Plan, request: ColumnRequest) -> pd.DataFr
         start_date = None  # the cut has turned dates into days
     landmarks = as_list(plan["analysis"]["landmark"])
     with warnings.catch_warnings():
-        if not any(map(naming.is_baseline_name, request.covariates)):
+        if not any(map(naming.is_baseline_name, [*request.covariates, *request.further.baselines])):
             warnings.simplefilter("ignore", LateBaselineWarning)  # no baseline is used
         return from_visits(
             source,
@@ -121,7 +132,7 @@ def read_visits(source: Source, plan: Plan, request: ColumnRequest) -> pd.DataFr
             time=columns["time"],
             start_date=start_date,
             landmark=landmarks if len(landmarks) > 1 else landmarks[0],
-            constant=request.groups,
+            constant=request.groups + request.further.times + request.further.statuses,
             columns=used,
             **plan["data"]["visits"],
             **_common_arguments(plan, request),
@@ -196,11 +207,13 @@ def _read(source: Source, plan: Plan, request: ColumnRequest, used: list[str]) -
     """Read the visits as ``from_visits`` would, with the further columns ``used``."""
     columns = plan["columns"]
     history = plan["analysis"].get("history")
-    times = [columns["time"], plan["data"]["visits"]["visit_time"]]
+    times = [columns["time"], plan["data"]["visits"]["visit_time"], *request.further.times]
     numeric = as_names([*times, *request.scores, *request.extra_markers, *request.numeric])
     text = as_names([columns["id"], *as_list(columns.get("start_date")), *request.text])
     history_markers = list(history) if isinstance(history, Mapping) else []
-    used = as_names([*request.groups, *used, *history_markers, *entry_column(plan)])
+    used = as_names(
+        [*request.groups, *request.further.statuses, *used, *history_markers, *entry_column(plan)]
+    )
     used = [name for name in used if name not in numeric + text]
     frame, record = load(source, _VISIT_DATA, request.read_options, used, numeric, text, times)
     write_record(frame, record)

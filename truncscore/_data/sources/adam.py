@@ -33,7 +33,7 @@ def from_adam(
     adtte: Source,
     bds: Source | Sequence[Source] | None = None,
     *,
-    event: str,
+    event: str | Sequence[str],
     score: str | Sequence[str] | Mapping[str, float | Sequence[float]] | None = None,
     visit: str | float | Mapping[float, str | float] | None = None,
     population: str | None = "ITTFL",
@@ -61,8 +61,9 @@ def from_adam(
     bds : DataFrame, path, or a list of them, optional
         The data sets with the scores. Each score must be in just one. Without ``bds``, ``score``
         and ``visit``, the result has the event alone.
-    event : str
-        The ``PARAMCD`` of the terminal event in ADTTE.
+    event : str or list of str
+        The ``PARAMCD`` of the terminal event in ADTTE. Any further ones in a list give the columns
+        ``<PARAMCD>_time`` and ``<PARAMCD>_status``, for a :class:`HazardRatio`.
     score : str, list of str or mapping, optional
         The ``PARAMCD`` of each score. With several landmarks, a mapping gives each some of them.
     visit : str, float or mapping, optional
@@ -124,6 +125,9 @@ def from_adam(
             "and <visit>. Give none of them to analyse the event alone.",
             options=["score", "bds", "visit"],
         )
+    if not as_names(event):
+        raise InputError("<event> needs the PARAMCD of the terminal event.", options="event")
+    terminal, *further = as_names(event)
     earlier = history_visits(history, scores)
     visits = _schedules(score, scores, visit, earlier)
     if history is not None and not sources:
@@ -137,7 +141,9 @@ def from_adam(
     subjects = _population(subjects, population or None, notes)
     ids = pd.Index(subjects[ID])
     times = files.times(adtte)
-    added = _follow_up(times, event, event_flag, ids, everyone, notes)
+    added = _follow_up(times, terminal, ("time", "status"), event_flag, ids, everyone, notes)
+    for code in further:
+        added += _follow_up(times, code, naming.event_names(code), event_flag, ids, everyone, notes)
     tables = [files.scores(source) for source in sources]
     selection = RowSelection(analysis_flag, basetype, timepoint, chosen_types(dtype, tables))
     ends = dict(added)["time"]
@@ -155,8 +161,11 @@ def from_adam(
             )
         subjects[name] = values
     adam_labels = {name: _common_text(tables, name, "PARAM") for name in visits}
-    time_unit = _common_text([times], event, "AVALU")
-    adam_labels["time"] = time_unit or _common_text([times], event, "PARAM")
+    time_unit = _common_text([times], terminal, "AVALU")
+    adam_labels["time"] = time_unit or _common_text([times], terminal, "PARAM")
+    for code in further:
+        time_name, _ = naming.event_names(code)
+        adam_labels[time_name] = _common_text([times], code, "PARAM")
     record = SourceRecord(
         notes=[printable(note) for note in notes],
         id=ID,
@@ -251,12 +260,14 @@ def _refuse_repeats(frame: pd.DataFrame, what: str, remedy: str) -> None:
 def _follow_up(
     table: pd.DataFrame,
     event: str,
+    names: tuple[str, str],
     flag: str | None,
     ids: pd.Index,
     everyone: pd.Index,
     notes: list[str],
 ) -> list[tuple[str, np.ndarray]]:
-    """Return the columns ``time`` and ``status`` of the subjects ``ids``, from ADTTE."""
+    """Return the time and the status of the subjects ``ids`` from ADTTE, under these ``names``."""
+    time_name, status_name = names
     what = f"ADTTE for {event}"
     left_out: list[str] = []
     everything = records.with_label(table, "PARAMCD", event, "ADTTE")
@@ -289,8 +300,8 @@ def _follow_up(
             )
     status = (censor == 0).to_numpy().astype(np.int64)
     notes.append(
-        f"time is AVAL of {event}{records.unit_text(rows, what)}"
+        f"{time_name} is AVAL of {event}{records.unit_text(rows, what)}"
         f"{f' with {flag} = Y' if flag else ''}: {count(int(status.sum()), 'event')} (CNSR = 0) "
         f"and {int((status == 0).sum()):,} censored (CNSR > 0).{left_out_sentence(left_out)}"
     )
-    return [("time", time.to_numpy()), ("status", status)]
+    return [(time_name, time.to_numpy()), (status_name, status)]

@@ -59,6 +59,17 @@ class BaselineGuard:
             )
         self._check_missing_values(name, f"The covariate {name!r}")
 
+    def check_baseline(self, name: Any) -> None:
+        """Refuse a score's baseline column that the data lack, or that was measured later."""
+        check_column(self.data, name)
+        if self._role_in_model(name) is not Role.BASELINE:
+            raise InputError(
+                f"{name!r} is the treatment or comes after it, so it cannot be a baseline in "
+                "<estimands>. Give the column with the score's value at randomisation.",
+                options="estimands",
+            )
+        self._check_missing_values(name, f"The baseline {name!r}")
+
     def check_stratum(self, name: Any) -> None:
         """Refuse a column of strata that the data lack, or that was not known at baseline."""
         check_column(self.data, name)

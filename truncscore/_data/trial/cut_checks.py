@@ -14,8 +14,9 @@ from ..._base.arguments import as_list
 from ..._base.notes import DataWarning, Notes, score_topic
 from ..._options.declared import Options
 from ..columns import find_label
-from ..source_record import CutRecord
+from ..source_record import CutEvent, CutRecord
 from .events import FollowUp
+from .further import EventColumns
 from .scores import Score
 
 
@@ -23,12 +24,34 @@ def censoring_codes(
     data: pd.DataFrame, options: Options, cut: CutRecord | None, notes: Notes
 ) -> Any:
     """Return the status values that mean censored, which must include the one that a cut wrote."""
-    if cut is None or cut.status != options.status or options.censored is None:
+    cut_event = None if cut is None else cut.event_with(options.status)
+    if cut_event is None or options.censored is None:
         return options.censored
-    codes = as_list(options.censored)
+    return _with_code_of_cut(data, options.time, as_list(options.censored), cut_event, notes)
+
+
+def further_censoring_codes(
+    data: pd.DataFrame, event: EventColumns, cut: CutRecord | None, notes: Notes
+) -> list[Any]:
+    """Return a further event's codes for censoring. Refuse one that a cut has passed over."""
+    if cut is None or not cut.description:
+        return list(event.censored)
+    cut_event = cut.event_with(event.status)
+    if cut_event is None or cut_event.time not in (event.time, None):
+        raise InputError(
+            f"The data were cut, but {event.time!r} with {event.status!r} was not, so it may show "
+            "events from after the cut. Give data_cut every time and status, as lists that start "
+            "with the terminal event's."
+        )
+    return _with_code_of_cut(data, event.time, list(event.censored), cut_event, notes)
+
+
+def _with_code_of_cut(
+    data: pd.DataFrame, time: str, codes: list[Any], cut: CutEvent, notes: Notes
+) -> list[Any]:
     is_named = any(find_label(value, [cut.code]) is not None for value in codes)
-    if is_named or not _still_has_code(data, options.time, cut):
-        return options.censored
+    if is_named or not _still_has_code(data, time, cut):
+        return codes
     if not cut.is_new:
         raise InputError(
             f"The cut wrote {cut.code!r} in {cut.status!r} for those whom it censored, but "
@@ -42,7 +65,7 @@ def censoring_codes(
     return [*codes, cut.code]
 
 
-def _still_has_code(data: pd.DataFrame, time: str, cut: CutRecord) -> bool:
+def _still_has_code(data: pd.DataFrame, time: str, cut: CutEvent) -> bool:
     """Say whether those whom the cut censored still have its code, or have been recoded."""
     sample = data[data[time].isin(cut.times)]
     has_code = (sample[cut.status] == cut.code).groupby(sample[time].to_numpy()).any()

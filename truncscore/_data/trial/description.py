@@ -20,6 +20,7 @@ def baseline_names(data: TrialData, covariates: Sequence[str], options: Options)
     for text in (options.subgroups or {}).values():
         names += Condition.read(text).columns
     names += [naming.baseline_name(score.stem) for score in data.trial.scores]
+    names += data.trial.baselines
     return [name for name in dict.fromkeys(names) if name in data.rows]
 
 

@@ -40,6 +40,9 @@ class FollowUp(NamedTuple):
     time: Floats
     event: Flags
 
+    def take(self, rows: Rows) -> FollowUp:
+        return FollowUp(self.time[rows], self.event[rows])
+
 
 def at_landmark(time: Floats, landmark: float | Floats) -> Flags:
     """Mark the times that equal the landmark up to round-off, or in single precision."""
@@ -84,8 +87,9 @@ def follow_up_where_known(data: pd.DataFrame, options: Options, cut: CutRecord |
     rows = data[known]
     quiet = Notes(quiet=True)
     censored = as_list(options.censored)
-    if cut is not None and cut.is_new and cut.status == options.status:
-        censored.append(cut.code)
+    cut_event = None if cut is None else cut.event_with(options.status)
+    if cut_event is not None and cut_event.is_new:
+        censored.append(cut_event.code)
     try:
         if has_dates:
             rows = days_since(rows, str(options.start_date), [options.time], quiet)
@@ -112,17 +116,23 @@ def note_ties(follow_up: FollowUp, landmarks: Sequence[float], notes: Notes) -> 
 
 
 def read_status(
-    data: pd.DataFrame, name: str, censored: Any, causes: Any, notes: Notes
+    data: pd.DataFrame,
+    name: str,
+    censored: Any,
+    causes: Any,
+    notes: Notes,
+    event: str = "a terminal event",
 ) -> tuple[Rows, tuple[str, ...]]:
     """Return each row's cause and the causes' names.
 
     A cause is ``CENSORED``, the position of a named cause, or the next number for all others.
+    ``event`` is what a note calls them.
     """
     if censored is None:
         raise InputError("censored must name the status values that mean no event; [] if none do.")
     codes, labels = distinct(complete(data, name))
-    censoring = _censoring_labels(name, labels, as_list(censored), notes)
-    groups = _cause_groups(causes, labels)
+    censoring = _censoring_labels(name, labels, as_list(censored), event, notes)
+    groups = cause_groups(causes, labels)
     cause = np.full(len(labels), len(groups))
     cause[censoring] = CENSORED
     for position, values in enumerate(groups.values()):
@@ -138,7 +148,9 @@ def read_status(
     return cause[codes], tuple(groups)
 
 
-def _censoring_labels(name: str, labels: list[Any], censored: list[Any], notes: Notes) -> list[int]:
+def _censoring_labels(
+    name: str, labels: list[Any], censored: list[Any], event: str, notes: Notes
+) -> list[int]:
     """Return the positions of the ``labels`` that mean censored, and note a doubtful coding."""
     matches = [find_label(value, labels) for value in censored]
     positions = [position for position in matches if position is not None]
@@ -176,13 +188,11 @@ def _censoring_labels(name: str, labels: list[Any], censored: list[Any], notes: 
         )
     elif has_words or len(labels) > 2:
         events = [label for position, label in enumerate(labels) if position not in positions]
-        notes.add(
-            f"In {name!r}, the values that count as a terminal event are {listed_labels(events)}."
-        )
+        notes.add(f"In {name!r}, the values that count as {event} are {listed_labels(events)}.")
     return positions
 
 
-def _cause_groups(causes: Any, labels: list[Any]) -> dict[str, list[Any]]:
+def cause_groups(causes: Any, labels: list[Any]) -> dict[str, list[Any]]:
     """Map each cause's name to its status values.
 
     ``causes`` is a list of values, or a mapping from values to names or from names to values.

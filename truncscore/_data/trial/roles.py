@@ -17,7 +17,7 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing
 
-from ..._base.arguments import as_list
+from ..._base.arguments import as_list, as_names
 from ..._base.notes import Notes
 from ..._options.declared import Options
 from .. import naming
@@ -26,6 +26,7 @@ from ..conditions import Condition
 from ..source_record import SourceRecord
 from .declarations import declared_history, named_conditions, observed_columns, pair_with_landmarks
 from .events import follow_up_where_known
+from .further import FurtherColumns
 from .guesses import guess_markers, guess_outcome
 from .missing_pattern import Evidence, missing_pattern
 from .variables import Responder, Role, Variable, Variables, date_columns, label_fallback
@@ -44,10 +45,20 @@ class _Markers:
 
 
 def read_variables(
-    data: pd.DataFrame, options: Options, record: SourceRecord, notes: Notes
+    data: pd.DataFrame,
+    options: Options,
+    further: FurtherColumns,
+    record: SourceRecord,
+    notes: Notes,
 ) -> Variables:
     """Describe each score, responder and history column, and give the columns their roles."""
-    for name in (options.treatment, options.time, options.status):
+    for name in (
+        options.treatment,
+        options.time,
+        options.status,
+        *further.times,
+        *further.statuses,
+    ):
         check_column(data, name)
     columns = frozenset(data.columns.tolist())
     score_times, landmarks = pair_with_landmarks(options.score, options.landmark)
@@ -76,10 +87,14 @@ def read_variables(
         variable = describe(name, Role.OUTCOME, max(outcomes.values(), default=landmarks[0]))
         responders.append(_responder(variable, condition, outcomes, options, flags, columns))
     _check_one_role_each(options, score_times, markers.times)
+    _check_further_events(options, further, [*score_times, *markers.times])
     history = _history_variables(markers, describe)
 
     roles, lone_visits = _roles(options, record, columns, scores, responders, history, flags)
-    return Variables(landmarks, scores, tuple(responders), history, flags, roles, lone_visits)
+    roles |= dict.fromkeys([*further.times, *further.statuses], Role.OUTCOME)
+    return Variables(
+        landmarks, scores, tuple(responders), history, flags, roles, lone_visits, further
+    )
 
 
 def _read_markers(
@@ -208,6 +223,24 @@ def _check_one_role_each(
     for name in history:
         if name in core_columns or name in strata:
             raise InputError(f"Column {name!r} has another role, and cannot be history too.")
+
+
+def _check_further_events(
+    options: Options, further: FurtherColumns, measured: Sequence[str]
+) -> None:
+    """Refuse a further time or status with another role. Several statuses may share one time."""
+    others = [options.treatment, *as_list(options.strata), *measured]
+    time_of_status = {options.status: options.time}
+    for event in further.event_columns:
+        if time_of_status.setdefault(event.status, event.time) != event.time:
+            raise InputError(
+                f"Column {event.status!r} is the status of both {time_of_status[event.status]!r} "
+                f"and {event.time!r}. In <estimands>, give each time its own status.",
+                options="estimands",
+            )
+    for name in as_names([options.time, *further.times]) + list(time_of_status):
+        if name in others or (name in time_of_status and name in time_of_status.values()):
+            raise InputError(f"Column {name!r} is given two roles. Each role needs its own column.")
 
 
 def _roles(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,7 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing
 
-from ..._base.arguments import as_list
+from ..._base.arguments import as_list, as_names
 from ..._base.notes import DataWarning, Notes, score_topic
 from ..._base.types import Flags, Floats, Rows
 from ..._options.declared import Options
@@ -25,6 +26,8 @@ from .arms import check_id_columns, ids_in_column, read_arms, read_ids
 from .baseline_guard import BaselineGuard
 from .cut_checks import censoring_codes, warn_of_values_after_cut
 from .events import CENSORED, FollowUp, note_ties, read_status, read_times
+from .further import BaselineValues, Event
+from .further_values import read_baseline, read_event
 from .history import read_history
 from .logarithms import with_logarithms
 from .measures import Measure
@@ -41,6 +44,7 @@ class Trial:
     ``arm`` indexes ``arms``, whose first label is the control's. ``cause`` indexes ``causes``; it
     is ``CENSORED`` for no event, and ``len(causes)`` for an event of any other cause. With strata,
     ``randomisation`` has everyone who was randomised, of whom these subjects may be a part.
+    ``baselines`` and ``events`` hold the further columns that the requested estimands declare.
     """
 
     ids: pd.Index
@@ -54,6 +58,8 @@ class Trial:
     scores: tuple[Score, ...]
     randomisation: Randomisation | None
     history: tuple[Measure, ...] = ()
+    baselines: Mapping[str, BaselineValues] = field(default_factory=dict)
+    events: Mapping[Event, FollowUp] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -87,6 +93,12 @@ class Trial:
         """The subjects over whom a finished influence function runs."""
         return self if self.randomisation is None else self.randomisation
 
+    @property
+    def further_arrays(self) -> list[Floats | Flags]:
+        """The values of the further columns."""
+        arrays: list[Floats | Flags] = [baseline.values for baseline in self.baselines.values()]
+        return arrays + [array for follow_up in self.events.values() for array in follow_up]
+
     def suffix(self, landmark: float) -> str:
         """Return what a name needs to say its landmark, which is nothing if there is only one."""
         return naming.visit_suffix(landmark) if len(self.landmarks) > 1 else ""
@@ -98,6 +110,8 @@ class Trial:
             scores=tuple(score.take(rows) for score in self.scores),
             randomisation=None if self.randomisation is None else self.randomisation.take(rows),
             history=tuple(measure.take(rows) for measure in self.history),
+            baselines={name: values.take(rows) for name, values in self.baselines.items()},
+            events={event: follow_up.take(rows) for event, follow_up in self.events.items()},
             arm=self.arm[rows],
             time=self.time[rows],
             cause=self.cause[rows],
@@ -153,8 +167,10 @@ def read_trial(
         subjects = None if subjects is None else subjects[compared]
 
     landmarks = variables.landmarks
+    further = variables.further
     if options.start_date is not None:
-        data = days_since(data, options.start_date, [options.time], notes)
+        times = as_names([options.time, *further.times])
+        data = days_since(data, options.start_date, times, notes)
     time = read_times(data, options.time, landmarks, notes)
     censored = censoring_codes(everyone, options, record.cut, notes)
     cause, causes = read_status(data, options.status, censored, options.causes, notes)
@@ -165,6 +181,14 @@ def read_trial(
     scores, history = _read_measurements(data, variables, record, follow_up, arm, options, notes)
     trial = Trial(ids, subjects, arms, arm, time, cause, causes, landmarks, scores, None, history)
     guard = BaselineGuard(data, variables, lambda: follow_up, notes)
+    baselines = {
+        name: read_baseline(data, name, guard, options, notes) for name in further.baselines
+    }
+    events = {
+        event: read_event(data, event, follow_up, record.cut, options, notes)
+        for event in further.events
+    }
+    trial = replace(trial, baselines=baselines, events=events)
     strata = as_list(options.strata)
     if strata:
         for name in strata:

@@ -10,6 +10,7 @@ from typing import Any
 from ..._base.labels import LabelFallback
 from .. import naming
 from ..conditions import Condition
+from .further import FurtherColumns
 
 
 class Role(Enum):
@@ -111,7 +112,8 @@ class Variables:
     ``history`` has each marker's visits in order of time, starting with its baseline if it has one.
     ``flags`` maps a score to the column that says where it was observed. ``roles`` has every column
     that is known not to be a baseline column. Of those, the ``lone_visits`` are only named like a
-    visit, as ``dose@10`` is, and the data have no baseline for their marker.
+    visit, as ``dose@10`` is, and the data have no baseline for their marker. ``further`` is what
+    the requested estimands need.
     """
 
     landmarks: tuple[float, ...]
@@ -121,6 +123,7 @@ class Variables:
     flags: Mapping[str, str]
     roles: Mapping[Any, Role]
     lone_visits: frozenset[Any]
+    further: FurtherColumns
 
     def role(self, column: Any) -> Role:
         return self.roles.get(column, Role.BASELINE)

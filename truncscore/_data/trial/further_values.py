@@ -1,0 +1,86 @@
+"""Read and check the further columns that estimands declare."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swald import InputError
+from swald.plugin import unknown
+
+from ..._base.notes import DataWarning, Notes
+from ..._base.types import Flags
+from ..._options.declared import Options
+from ..columns import column, complete, distinct, find_label, numbers, rows_text
+from ..source_record import CutRecord
+from .baseline_guard import BaselineGuard
+from .cut_checks import further_censoring_codes
+from .events import CENSORED, FollowUp, cause_groups, read_status, read_times
+from .further import BaselineValues, Event, EventColumns
+
+
+def read_baseline(
+    data: pd.DataFrame, name: str, guard: BaselineGuard, options: Options, notes: Notes
+) -> BaselineValues:
+    """Read a baseline column, whose missing values follow ``missing_covariates``."""
+    guard.check_baseline(name)
+    values = numbers(column(data, name))
+    missing = np.isnan(values)
+    if missing.all():
+        raise InputError(f"The baseline {name!r} is missing for everyone. Name another column.")
+    if missing.any():
+        problem = f"The baseline {name!r} is missing in {rows_text(data, missing)}."
+        if options.missing_covariates != "impute":
+            raise InputError(
+                f"{problem} Set <missing_covariates> to 'impute' for the mean of all arms, or "
+                f"analyse only the others by setting <where> to 'known({name})'.",
+                options=["missing_covariates", "where"],
+            )
+        notes.add(f"{problem} There it is the mean of all arms.", DataWarning)
+        values = np.where(missing, values[~missing].mean(), values)
+    return BaselineValues(values, missing)
+
+
+def read_event(
+    data: pd.DataFrame,
+    event: Event,
+    terminal: FollowUp,
+    cut: CutRecord | None,
+    options: Options,
+    notes: Notes,
+) -> FollowUp:
+    """Read the follow-up for a declared event. ``terminal`` is that for the terminal event."""
+    if not isinstance(event, EventColumns):
+        _, labels = distinct(column(data, options.status))
+        named = cause_groups(options.causes, labels)
+        values = [value for cause in event.causes for value in named.get(cause, [cause])]
+        return FollowUp(terminal.time, _has_cause(data, options.status, values, terminal.event))
+    time = read_times(data, event.time, (), notes)
+    censored = further_censoring_codes(data, event, cut, notes)
+    remarks = Notes(quiet=True) if event.causes else notes
+    cause, _ = read_status(data, event.status, censored, None, remarks, "an event")
+    had_event = cause != CENSORED
+    if event.causes:
+        had_event = _has_cause(data, event.status, event.causes, had_event)
+    return FollowUp(time, had_event)
+
+
+def _has_cause(data: pd.DataFrame, status: str, causes: Sequence[Any], had_event: Flags) -> Flags:
+    """Mark the subjects whose status is one of the ``causes``, each of which must be an event."""
+    codes, labels = distinct(complete(data, status))
+    has_cause = np.zeros(len(data), dtype=bool)
+    for cause in causes:
+        position = find_label(cause, labels)
+        if position is None:
+            raise unknown(f"cause in column {status!r}:", cause, labels)
+        if not had_event[codes == position].all():
+            raise InputError(
+                f"The cause {cause!r} in <estimands> means censored in {status!r}. Name a status "
+                "that is an event.",
+                options="estimands",
+            )
+        has_cause |= codes == position
+    return has_cause
