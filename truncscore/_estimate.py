@@ -19,7 +19,7 @@ from ._base.notes import DataWarning, Notes
 from ._data.analysis_data import check_data_options, covariates_of, read_analysis_data
 from ._data.trial.description import baseline_names, file_labels
 from ._data.trial.trial import Trial, TrialData
-from ._estimands.base import Estimand, EstimandResult, UndefinedContrastError
+from ._estimands.base import Estimand, EstimandResult
 from ._estimands.catalogue import check_ratios, check_unique_names, list_estimands
 from ._estimands.option import read_requests
 from ._estimands.requests import (
@@ -343,10 +343,6 @@ def _evaluate(
             if notes.subgroup is None:
                 raise naming_its_request(error, estimand) from None
             notes.add(error.reason, DataWarning)
-        except UndefinedContrastError as error:
-            if notes.subgroup is None:
-                raise
-            notes.add(error.remark, DataWarning)
     return tuple(results)
 
 

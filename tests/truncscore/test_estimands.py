@@ -13,8 +13,8 @@ import truncscore
 from swald import InputError
 from tests.commands import run_json
 from tests.shared import pbcseq, shared_file
+from truncscore._base.errors import NotEstimableError
 from truncscore._base.notes import ModelWarning
-from truncscore._estimands.base import UndefinedContrastError
 from truncscore.scenarios import scenario
 
 from .trials import DATA_WARNING, assert_same, fit, make_trial, says
@@ -179,7 +179,7 @@ def test_refusals(options, names):
 
 @pytest.mark.filterwarnings("ignore::swald.SwaldWarning")
 def test_the_ratio_of_a_risk_of_zero_is_refused():
-    with pytest.raises(UndefinedContrastError, match="risk") as caught:
+    with pytest.raises(NotEstimableError, match="risk") as caught:
         fit(DATA, ratio="risk", landmark=1e-5, score=None)
     assert caught.value.options == ("ratio",)
 

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from swald import InputError, SwaldWarning
+from swald import SwaldWarning
 from swald.plugin import Caution, Table
 
 from .._base.labels import Labels
@@ -24,17 +24,6 @@ from .settings import Settings
 
 Range = tuple[float, float]
 UNBOUNDED: Range = (-math.inf, math.inf)
-
-
-class UndefinedContrastError(InputError):
-    """The contrast cannot be computed from these data.
-
-    In a subgroup this is no error: the estimand is left out, with the ``remark`` as a warning.
-    """
-
-    def __init__(self, message: str, remark: str = "", options: str | tuple[str, ...] = ()) -> None:
-        super().__init__(message, options=options)
-        self.remark = remark
 
 
 @dataclass(frozen=True, eq=False)

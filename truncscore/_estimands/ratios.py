@@ -11,12 +11,13 @@ import numpy as np
 from swald import SwaldWarning
 from swald.plugin import Caution
 
+from .._base.errors import NotEstimableError
 from .._base.labels import Labels
 from .._base.notes import ModelWarning
 from .._estimators.estimation import TargetEstimates
 from .._estimators.quantity import Quantity
 from .._estimators.targets import Target
-from .base import Estimand, UndefinedContrastError
+from .base import Estimand
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class LogProportion(Estimand):
             self.trial.arm_names, self.proportion.arm_values(estimates), strict=True
         ):
             if value.value <= 0:
-                raise UndefinedContrastError(
+                raise NotEstimableError(
                     f"{self.proportion.label()} is 0 in arm {arm!r}, so its ratio has no "
                     "logarithm. Test the difference, and leave it out of <ratio>.",
                     f"{self.proportion.name()} is 0 in an arm, so it has no ratio here.",

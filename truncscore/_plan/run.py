@@ -16,10 +16,9 @@ import tomli_w
 import swald
 from swald.plugin import read_toml, warn
 
-from .._base.errors import with_context
+from .._base.errors import NotEstimableError, with_context
 from .._base.notes import AssumptionWarning, DataWarning, warn_of_scaling, warn_of_small_sample
 from .._data.tables import plain_frame
-from .._estimands.requests import NotEstimableError
 from .._estimate import estimate
 from .._results.claims import NO_CLAIMS
 from .._results.fit import Fit, record_of
@@ -177,7 +176,7 @@ def _planned_fit(plan: Plan, dataset: _Dataset) -> Fit:
             arguments = {**dataset.arguments, **plan["models"], "estimands": estimands}
             return estimate(dataset.subjects, **arguments)
         except NotEstimableError as error:
-            if not is_interim:
+            if not (is_interim and error.name):
                 raise
             del estimands[error.name]
             warn(
