@@ -79,88 +79,109 @@ def estimate(
     subgroups: Mapping[str, str] | None = None,
     estimands: Mapping[str, EstimandRequest | Mapping[str, Any]] | None = None,
 ) -> Fit:
-    """Estimate the chance of being event-free at a landmark, and mean scores among the event-free.
+    """Estimate the probability of being event-free, and the mean score among the event-free.
+
+    Use this for a randomised trial whose score, such as eGFR, no longer exists after a terminal
+    event, such as death. Both quantities are estimated in each arm at a landmark time, and each
+    active arm is compared with control. :meth:`Fit.test` then tests claims about the differences.
 
     Parameters
     ----------
     data : DataFrame
-        A row per randomised subject; or any table with ``to_pandas``, such as polars'.
+        One row per randomised subject. Any table with a ``to_pandas`` method is accepted.
     treatment, time, status : str
-        The columns with the arm, the time to the terminal event or censoring, and its status.
+        The columns that hold the arm, the time to the terminal event or censoring, and the status
+        at that time.
     landmark : number or list of numbers
-        When scores are measured. Event-free means no event strictly before it.
+        The time at which the score is measured, in the unit of ``time``. A subject is event-free
+        if they have no terminal event strictly before it.
     score : str, list or mapping, optional
-        The score columns. With several landmarks: one column for each, or a mapping from
-        column to landmark.
+        The score columns. With several landmarks, give one column per landmark, or a mapping from
+        each column to its landmark.
     covariates : list of str or formula, optional
-        Baseline covariates of every working model that is not given its own.
+        The baseline covariates, as in ``"age + log(bili)"``. They are used in every working model
+        that has no formula of its own.
     control, active : labels, optional
-        The control arm, which may be left out only for 0/1 or False/True, and the arm or arms
-        to compare with it; by default all others.
+        The control arm, and the arms to compare with it (by default all others). ``control`` is
+        required unless the arms are coded 0 and 1, or False and True.
     censored : value or list of values
         The status values that mean censored. Every other value is a terminal event.
     observed : str, list or mapping by score, optional
-        A 0/1 column that says outright which scores to use. By default a score is used if it is
-        present and follow-up reached the landmark.
+        A 0/1 column that marks the scores to use. Without it, a score is used if it is present
+        and the subject's follow-up reached the landmark.
     method : {"adjusted", "naive", "doubly-robust", "longitudinal"}
-        ``"doubly-robust"`` allows censoring and missingness to depend on the covariates, and
-        ``"longitudinal"`` also on the ``history``.
+        The estimator. ``"naive"`` is unadjusted, and ``"adjusted"`` uses the covariates to gain
+        precision. Both assume that scores are missing completely at random within each arm.
+        ``"doubly-robust"`` (AIPW) lets missingness and censoring depend on the covariates.
+        ``"longitudinal"`` also lets them depend on the earlier visits in ``history``.
     causes : list or mapping, optional
-        Status values whose risks to add, as ``risk_1``; ``{1: "kidney"}`` gives ``risk_kidney``.
+        The status values of competing risks. Each adds its cumulative incidence at the landmark,
+        named like ``risk_1``. The mapping ``{1: "kidney"}`` names it ``risk_kidney``.
     utility : mapping, optional
-        From a score to Γ, its value after a terminal event; ``{"y": 0}`` adds ``utility_y``.
+        The value Γ that each score is given after a terminal event, as in the composite strategy.
+        ``{"y": 0}`` adds ``utility_y``, the mean over all subjects when an event counts as 0.
     strata : str or list of str, optional
-        The columns within which randomisation used permuted blocks.
+        The stratification factors, if randomisation used permuted blocks within strata.
     id : str, optional
-        The column of subject ids, which index the influence functions; by default the index.
+        The column of subject ids. They index the influence functions, so that other models of the
+        same subjects can be stacked with this one. By default the index of ``data`` is used.
     missing_covariates : {"refuse", "impute"}
-        ``"impute"`` fills in the mean of all arms and adds an indicator.
+        By default a missing covariate is an error. ``"impute"`` replaces it with the mean over all
+        arms, and adds a missingness indicator to the models.
     score_model, missingness_model : optional
-        A formula or list of columns, a :class:`MeanModel` such as a scikit-learn estimator, a
-        pair ``(model, covariates)``, a named learner such as ``"random-forest ~ age"``, or a
-        mapping from score to any of these.
+        The working models for the score and for the probability that it is observed. Give a
+        formula, a list of columns, a :class:`MeanModel` such as a scikit-learn estimator, a pair
+        ``(model, covariates)``, or a named learner such as ``"random-forest ~ age"``. A mapping
+        gives each score its own model.
     event_model, censoring_model : optional
-        A formula or list of columns, a lifelines regression fitter or :class:`HazardModel`, a
-        pair ``(model, covariates)``, or a named learner such as ``"weibull-aft"``. A censoring
-        model needs ``"doubly-robust"`` or ``"longitudinal"``.
+        The working models for the times to the terminal event and to censoring. Give a formula, a
+        list of columns, a lifelines regression fitter or other :class:`HazardModel`, a pair
+        ``(model, covariates)``, or a named learner such as ``"weibull-aft"``. Only
+        ``"doubly-robust"`` and ``"longitudinal"`` take a censoring model.
     folds : int, optional
-        Folds for cross-fitting: by default 5 if any model is the user's own, else 1 (none).
+        The number of folds for cross-fitting. The default is 5 if any working model is a learner,
+        and otherwise 1, which means no cross-fitting.
     rng : int or numpy.random.Generator
-        The seed of the folds, the bootstrap, and learners that leave their ``random_state`` open.
+        The seed for the folds, the bootstrap, and any learner whose ``random_state`` is not set.
     start_date : str, optional
-        The column with each subject's date of randomisation, if ``time`` holds dates. Time, and
-        so the landmark, is then in days since that date.
+        The column with the date of randomisation. Give it if ``time`` holds dates. Times and
+        landmarks are then in days since randomisation.
     small_sample : {"auto", True, False}
-        Correct scores for leverage and use t, and test probabilities with their variance at the
-        margin. ``"auto"`` does so for each quantity with few scores or events in an arm.
-        ``False`` is the paper's method.
+        Whether to apply the small-sample corrections: HC2 standard errors and t tests for scores,
+        and Farrington–Manning tests for probabilities. ``"auto"`` corrects each quantity that has
+        few scores or events in an arm. ``False`` gives the paper's large-sample method.
     bootstrap : int, optional
-        Take the covariance from this many resamples, such as 1000, drawn within arms and strata.
-        It does not need every working model to be right, and so is advised for ``"doubly-robust"``.
+        The number of bootstrap resamples for the covariance, such as 1000. Subjects are resampled
+        within arms and strata. This is advised for ``"doubly-robust"`` and ``"longitudinal"``,
+        whose analytic standard errors assume that every working model is correct.
     history : mapping, optional
-        For ``"longitudinal"``: from each column measured between baseline and the landmark to its
-        time, such as ``{"y@0.5": 0.5, "y@1": 1}``. A missed visit is an empty cell. To say outright
-        which columns are one marker, group them: ``{"uacr": {"start": 0, "w13": 13, "w52": 52}}``.
-        A group may list its baseline at time 0, and its score at the landmark.
+        The earlier visits that ``"longitudinal"`` uses. Map each column to the time of its visit,
+        as in ``{"y@0.5": 0.5, "y@1": 1}``, and leave a cell empty for a missed visit. To declare
+        which columns measure the same marker, group them under its name:
+        ``{"uacr": {"start": 0, "w13": 13, "w52": 52}}``. A group may include the marker's baseline
+        at time 0 and its score at the landmark.
     ratio : str or list of str, optional
-        Scores to analyse as logarithms, for the ratio of geometric means; and 0/1 scores,
-        ``"event_free"``, ``"risk"`` or ``"risk_<cause>"`` to compare by ratio too. Each gives a
-        contrast ``log_ratio_<name>``, for claims such as ``"log_ratio_risk < log(1.3)"``.
+        The quantities to compare by ratio. A continuous score is analysed on the log scale, which
+        gives a ratio of geometric means. A 0/1 score, ``"event_free"``, ``"risk"`` or
+        ``"risk_<cause>"`` gets a ratio as well as its difference. The contrast is named
+        ``log_ratio_<name>``, and a claim about it can be written as ``"ratio_risk < 1.3"``.
     responders : mapping, optional
-        From the name of a new 0/1 score to its condition, as in ``{"normal": "albumin >= 3.5"}``.
+        New 0/1 scores, each defined by a condition, as in ``{"normal": "albumin >= 3.5"}``.
     where : str, optional
-        Analyse only those who meet this condition, such as ``"PPROTFL"`` or ``"age >= 18"``.
+        A condition on baseline columns that defines the analysis population, such as
+        ``"age >= 18"``.
     subgroups : mapping, optional
-        From a name to a condition on baseline columns. Each subgroup is also analysed by itself,
-        which gives contrasts such as ``y in older``, jointly with the whole trial's.
+        Subgroups, each defined by a condition on baseline columns, as in
+        ``{"older": "age >= 65"}``. Each adds contrasts such as ``y in older``, which can be tested
+        in one family with those of the whole trial.
     estimands : mapping, optional
-        From a name to a further estimand, such as ``{"rmst": RestrictedMean(horizon=3)}``. The
-        table of a plan is taken too: ``{"rmst": {"kind": "restricted-mean", "horizon": 3}}``.
+        Further estimands by name, as in ``{"rmst": RestrictedMean(horizon=3)}``. They can also be
+        written as in a plan: ``{"rmst": {"kind": "restricted-mean", "horizon": 3}}``.
 
     Returns
     -------
     Fit
-        The estimates per arm and their contrasts, with influence functions.
+        The estimates in each arm and their contrasts, with their joint covariance.
 
     References
     ----------

@@ -191,40 +191,42 @@ def data_cut(
     visit_time: str | None = None,
     id: str | None = None,
 ) -> pd.DataFrame:
-    """Return a trial as it was known at a calendar time, for an interim analysis.
+    """Return the trial's data as they stood at a calendar time, for an interim analysis.
 
-    Subjects who entered later are left out, follow-up is censored at the cut, and later
-    measurements are hidden. Columns that are not named are taken to be known at entry.
+    Subjects who entered after the cut are left out, follow-up is censored at the cut, and later
+    measurements are removed. Any column that you do not name is assumed to be known at entry.
 
     Parameters
     ----------
     data : DataFrame
-        A row per subject or per visit. It is not changed.
+        One row per subject or per visit. It is not modified.
     at : number or date
-        The calendar time of the cut. What happened exactly then is known.
+        The calendar time of the cut. Whatever happened exactly at this time is kept.
     entry : str
-        The column with the calendar time of randomisation: numbers in the unit of ``time``, or
-        dates, and then ``time`` is in days.
+        The column with the calendar time of randomisation. It holds either numbers in the unit of
+        ``time``, or dates. With dates, ``time`` is in days.
     time, status : str or list of str
         As in :func:`estimate`. To cut further events too, give two lists that start with the
-        terminal event's columns. Times that are dates come back as days since entry.
+        terminal event's columns. Times that are dates are returned as days since entry.
     censored : value, list or mapping
-        The status values that mean censored; or a mapping from each status column to its own,
-        which are 0 for a column that it leaves out.
+        The status values that mean censored. If the status columns differ in this, map each column
+        to its own values; one that is left out has 0.
     measured : mapping, optional
-        With a row per subject: from each score, history column and column of a responder to when it
-        was measured, as in ``{"y": 2}``. Give ``{}`` if there is none. A column ``y_taken_at``
-        dates each value.
+        The time since entry at which each column was measured, as in ``{"y": 2}``. It is required
+        for data with one row per subject. List every score, history column and column that defines
+        a responder, or give ``{}`` if there are none. If the data have a column ``y_taken_at``,
+        its actual times are used for ``y``.
     observed : mapping, optional
-        The same for 0/1 columns that say whether a score was seen, which become 0.
+        The time of each 0/1 column that marks observed scores. A flag that was not yet known at
+        the cut is set to 0.
     visit_time, id : str, optional
-        With a row per visit: the columns with its time since entry, and with the subject. Later
-        rows are left out.
+        For data with one row per visit, the columns with the visit's time since entry and the
+        subject's id. Visits after the cut are left out.
 
     Returns
     -------
     DataFrame
-        ``attrs["notes"]`` says what the cut did.
+        The data at the cut. ``attrs["notes"]`` says what was changed.
 
     Examples
     --------

@@ -19,7 +19,7 @@ Names = str | Sequence[str] | None
 _column = partial(option, "columns")
 _analysis = partial(option, "analysis")
 _model = partial(option, "models", in_study=True)
-_MODEL = "a formula, a learner such as {0}, or '{0} ~ formula'"
+_MODEL = "the model of {0}: a formula, a learner such as {1}, or '{1} ~ formula'"
 _MEANS = TEXT.several | TEXT.several.table
 
 
@@ -30,28 +30,37 @@ class Options:
     id: str | None = _column(TEXT, "the column with subject ids", '#"..."')
     treatment: str = _column(TEXT.needed, "the column with the arm", '?"..."')
     time: str = _column(TEXT, "the column with the time to the event or censoring", '?"..."')
-    start_date: str | None = _column(TEXT, "if times are dates, the column with day 0", '#"..."')
-    status: str = _column(TEXT, "the column that says what ended follow-up", '?"..."')
+    start_date: str | None = _column(
+        TEXT, "the column with the date of randomisation, if times are dates", '#"..."'
+    )
+    status: str = _column(TEXT, "the column with the status: an event or censoring", '?"..."')
     score: Names | Mapping[str, float] = _column(
-        TEXT.several | NUMBER.several.table, "a score at the landmark", '?["..."]', "scores"
+        TEXT.several | NUMBER.several.table,
+        "a column with a score measured at the landmark",
+        '?["..."]',
+        "scores",
     )
     observed: Names | Mapping[str, str] = _column(
-        TEXT.several | TEXT.table, "a 0/1 column of the scores to use", syntax="by score"
+        TEXT.several | TEXT.table, "a 0/1 column that marks the scores to use", syntax="by score"
     )
-    strata: Names = _column(TEXT.several, "a stratum of permuted blocks", '#["..."]')
+    strata: Names = _column(
+        TEXT.several, "a stratification factor of permuted-block randomisation", '#["..."]'
+    )
 
     landmark: float | Sequence[float] = _analysis(
-        NUMBER.several.needed, "when scores are measured, in the units of time", "?..."
+        NUMBER.several.needed,
+        "the time at which scores are measured, in the unit of follow-up",
+        "?...",
     )
     control: Any = _analysis(LABEL, "the control arm, unless the arms are 0 and 1", '?"..."')
     active: Any = _analysis(LABEL.several, "an active arm; by default all others")
-    censored: Any = _analysis(LABEL.several, "a status that means no event; by default 0", "0")
+    censored: Any = _analysis(LABEL.several, "a status that means censored; by default 0", "0")
     method: str = _analysis(
         one_of(*METHODS), "the estimator; by default adjusted", '"doubly-robust"'
     )
     history: Any = _analysis(
         NUMBER.several | TABLE,
-        "the visits before the landmark, for longitudinal",
+        "the visits before the landmark, for the longitudinal method",
         "#[...]",
         "history",
     )
@@ -59,11 +68,13 @@ class Options:
         TEXT.several.once, 'baseline covariates, as in "age + log(bili)"', '#"..."', in_study=True
     )
     missing_covariates: str = _analysis(
-        one_of(*MISSING_COVARIATES), "by default they are refused", '#"impute"'
+        one_of(*MISSING_COVARIATES),
+        "what to do with missing covariates; by default they are an error",
+        '#"impute"',
     )
     causes: Any = _analysis(
         LABEL.several | LABEL.several.table,
-        "a status whose risk to add, as risk_<name>",
+        "the status of a competing risk; adds its cumulative incidence as risk_<name>",
         '#{ 1 = "kidney", 2 = "death" }',
         "causes",
         "--cause",
@@ -71,7 +82,7 @@ class Options:
     )
     utility: Mapping[str, float] | None = _analysis(
         NUMBER.table,
-        "a score's value after a terminal event; adds utility_<score>",
+        "the value that a score is given after a terminal event; adds utility_<score>",
         '#{ "..." = 0 }',
         "numbers",
         in_study=True,
@@ -81,45 +92,58 @@ class Options:
     )
     responders: Mapping[str, str] | None = _analysis(
         TEXT.table,
-        "a 0/1 score made from a condition",
+        "a responder endpoint: a 0/1 score defined by a condition",
         '#{ normal = "... >= 3.5" }',
         "conditions",
         "--responder",
     )
-    where: str | None = _analysis(TEXT, "the condition for being analysed", '#"age >= 18"')
+    where: str | None = _analysis(
+        TEXT, "the condition that defines the analysis population", '#"age >= 18"'
+    )
     subgroups: Mapping[str, str] | None = _analysis(
         TEXT.table,
-        "subjects to analyse also by themselves, as in 'event_free in NAME'",
+        "a subgroup defined by a condition; adds contrasts such as 'event_free in NAME'",
         '#{ older = "age >= 65" }',
         "conditions",
         "--subgroup",
     )
-    folds: int | None = _analysis(WHOLE, "for cross-fitting; 5 with a learner", in_study=True)
+    folds: int | None = _analysis(
+        WHOLE, "the number of folds for cross-fitting; by default 5 with a learner", in_study=True
+    )
     small_sample: str | bool = _analysis(
         SWITCH,
-        "correct for few subjects or events: auto, true or false",
+        "whether to correct for few subjects or events: auto, true or false",
         '"auto"',
         "switch",
         in_study=True,
     )
     bootstrap: int | None = _analysis(
         WHOLE,
-        "resamples for the standard errors; advised if models are relied on",
+        "the number of bootstrap resamples; advised for doubly-robust and longitudinal",
         "#1000",
         in_study=True,
     )
 
-    score_model: Any = _model(_MEANS, _MODEL.format("random-forest"), '#"..."', "by score")
-    missingness_model: Any = _model(_MEANS, "as the score model", syntax="by score")
-    event_model: Any = _model(TEXT.several.once, _MODEL.format("weibull-aft"), '#"..."')
+    score_model: Any = _model(
+        _MEANS, _MODEL.format("the score", "random-forest"), '#"..."', "by score"
+    )
+    missingness_model: Any = _model(
+        _MEANS,
+        "the model of whether a score is observed, written like the score model",
+        syntax="by score",
+    )
+    event_model: Any = _model(
+        TEXT.several.once, _MODEL.format("the event", "weibull-aft"), '#"..."'
+    )
     censoring_model: Any = _model(
-        TEXT.several.once, "as the event model; for doubly-robust or longitudinal"
+        TEXT.several.once,
+        "the model of censoring for doubly-robust or longitudinal, written like the event model",
     )
 
     estimands: Any = option(
         "",
         TABLE.table,
-        "a further estimand, whose contrast gets its name",
+        "a further estimand, under the name that claims will use",
         '#{ rmst = { kind = "restricted-mean" } }',
         "estimands",
         "--estimand",
@@ -149,20 +173,26 @@ OPTIONS: dict[str, dict[str, Option]] = {
     },
     "data.visits": {
         "visit_time": Option(TEXT.needed, "the column with each visit's time", '?"..."'),
-        "window": Option(NUMBER.several.once.needed, "how far off the landmark it may be", "?..."),
+        "window": Option(
+            NUMBER.several.once.needed, "the greatest distance of a visit from the landmark", "?..."
+        ),
         "baseline_by": Option(NUMBER, "the latest time of a baseline value", "#0"),
     },
     "data.adam": {
         "adtte": Option(TEXT.needed, "the time-to-event file, or FILE#SHEET", '?"adtte.xpt"'),
         "event": Option(TEXT.needed, "the PARAMCD of the terminal event", '?"..."'),
-        "bds": Option(TEXT.several, "a file with scores, which go by their PARAMCD", '?["..."]'),
-        "visit": Option(LABEL.several, "the AVISIT of a landmark", '?"..."'),
+        "bds": Option(
+            TEXT.several, "a BDS file with scores, each named by its PARAMCD", '?["..."]'
+        ),
+        "visit": Option(LABEL.several, "the AVISIT of the landmark visit", '?"..."'),
         "population": Option(TEXT, "the population flag; by default ITTFL", '"ITTFL"'),
-        "analysis_flag": Option(TEXT, "the flag of score rows to use"),
-        "event_flag": Option(TEXT, "the flag of ADTTE rows to use"),
+        "analysis_flag": Option(TEXT, "the flag that marks the BDS rows to use"),
+        "event_flag": Option(TEXT, "the flag that marks the ADTTE rows to use"),
         "basetype": Option(TEXT, "the BASETYPE to use"),
         "timepoint": Option(LABEL, "the ATPT to use"),
-        "dtype": Option(TEXT.several, 'a DTYPE to use, or ""; by default those of measurements'),
+        "dtype": Option(
+            TEXT.several, 'a DTYPE to use, or "" for none; by default, imputed rows are left out'
+        ),
     },
     "columns": {},
     "analysis": {},
@@ -170,33 +200,35 @@ OPTIONS: dict[str, dict[str, Option]] = {
     "labels": {
         "names": Option(
             TEXT.table,
-            "what to call a column, with its unit",
+            "the label of a column, with its unit in parentheses",
             '#{ "..." = "eGFR (mL/min)" }',
             "labels",
             "--label",
         ),
         "arms": Option(
-            TEXT.table, "what to call an arm", '#{ 0 = "placebo" }', "labels", "--arm-label"
+            TEXT.table, "the label of an arm", '#{ 0 = "placebo" }', "labels", "--arm-label"
         ),
         "time_unit": Option(TEXT, "the unit of time, such as days", '#"days"'),
         "event_free": Option(
-            TEXT, "what being event-free is called", '#"alive without kidney failure"'
+            TEXT, "the words that describe an event-free subject", '#"alive without kidney failure"'
         ),
     },
     "test": {
         "claims": Option(TEXT.several, draft='?["... > 0", "event_free > -0.05"]'),
         "alpha": Option(NUMBER, draft="0.025  # one-sided"),
-        "test": Option(one_of(*TESTS), "the local test", '"consonant"'),
+        "test": Option(one_of(*TESTS), "the test of each intersection hypothesis", '"consonant"'),
         "weights": Option(NUMBER.several, draft="#[0.75, 0.25]  # shares of alpha"),
         "graph": Option(TABLE, draft="#{ fixed_sequence = 2 }"),
         "weighting": Option(one_of(*WEIGHTINGS)),
-        "bounds": Option(FLAG, "add simultaneous bounds that agree with the decisions", "#true"),
+        "bounds": Option(
+            FLAG, "add simultaneous confidence bounds that agree with the decisions", "#true"
+        ),
         "two_sided_pvalues": Option(
             FLAG,
             "add two-sided equivalents of the adjusted p-values; alpha stays one-sided",
             "#true",
         ),
-        "null": Option(one_of(*NULLS), "how to get the null distribution"),
+        "null": Option(one_of(*NULLS), "how to compute the null distribution"),
         "solver": Option(one_of(*SOLVERS), "how to compute the statistic"),
         "draws": Option(WHOLE),
         "spending": Option(TEXT | NUMBER.several | TABLE),

@@ -26,8 +26,9 @@ _USUAL_NAMES = {
 # A column with at most this many distinct values has them listed.
 _MAX_LISTED_VALUES = 6
 _TEMPLATE = """\
-# An analysis plan. Fix it before unblinding, then: truncscore run plan.toml --report report.html
-# Lines marked TODO need your decision; the other commented lines are optional.
+# This is a draft of an analysis plan. Complete it before unblinding, and run it with
+#   truncscore run plan.toml --report report.html
+# Lines marked TODO need your decision. The other commented lines are optional.
 format_version = {version}
 {top}
 
@@ -35,24 +36,24 @@ format_version = {version}
 {inventory}
 
 [data]
-# Relative to this plan.
+# The path is relative to this plan.
 {data}
 
 {tables}
 
-# [[tipping_points]]  # how far unobserved scores must move to change a decision
+# [[tipping_points]]  # how far the missing scores must be shifted to change a decision
 # score = "..."
 """
 _HEADINGS = {
     "data.adam": "  # the data look like ADSL",
     "data.visits": "  # subjects have several rows, so the score is picked from their visits",
-    "models": "  # where a working model should not use the covariates above",
-    "test": "  # claims are about differences, active minus control",
+    "models": "  # only for a working model that needs other covariates than those above",
+    "test": "  # a claim is about a difference (active minus control) or a ratio",
 }
 # A draft cannot know the claims, so it says for how many its test is meant.
 _TEST_HINT = """
-# "consonant" is drafted for 3 to 12 claims. For one or two, or with [[looks]] or bounds, use
-# "signed-wald", the paper's test. If every claim must be shown, use "all-or-none".\
+# "consonant" suits 3 to 12 claims. Use "signed-wald", the paper's test, for one or two claims,
+# or if you need [[looks]] or bounds. For co-primary endpoints, use "all-or-none".\
 """
 
 
@@ -67,7 +68,7 @@ def _option_line(key: str, option: Option, guess: Any, hint: str) -> str:
         comment += f" ({', '.join(option.kind.choices)})"
     comment += hint
     if guess is not None:
-        return f"{tomli_w.dumps({key: guess}).strip()}  # a guess, check: {comment}"
+        return f"{tomli_w.dumps({key: guess}).strip()}  # check this guess: {comment}"
     if option.draft.startswith("?"):
         comment = f"TODO: {comment}".removesuffix(": ")
     if option.draft.startswith(("#", "?")):
@@ -139,21 +140,24 @@ def draft_plan(
     folder: str | os.PathLike[str] = ".",
     read_options: Mapping[str, Any] | None = None,
 ) -> str:
-    """Return the text of a plan for a data file, with what must be decided marked TODO.
+    """Draft a commented analysis plan from the columns of a data file.
+
+    The lines that need your decision are marked TODO. Drafting does not compare outcomes between
+    arms, so it does not unblind the trial.
 
     Parameters
     ----------
     file : path
-        The trial's data.
+        The trial's data file.
     folder : path
-        Where the plan will be kept; it names the data relative to that.
+        The folder in which the plan will be saved. The plan gives the data's path relative to it.
     read_options : mapping, optional
         Options of :func:`swald.read_table`.
 
     Returns
     -------
     str
-        The plan, in TOML.
+        The text of the plan, in TOML.
 
     Examples
     --------

@@ -48,63 +48,65 @@ def from_adam(
     read_options: Mapping[str, Any] | None = None,
     history: Mapping[Any, Any] | None = None,
 ) -> pd.DataFrame:
-    """Build a row per subject from ADSL, ADTTE and the BDS data that hold the scores.
+    """Join CDISC ADaM data sets into one row per subject, ready for :func:`estimate`.
 
-    ``CNSR`` 0 is the event and every positive value is censored. Derived rows that are
-    measurements, such as averages, are used; imputed ones are left out and counted.
+    Subjects come from ADSL, the terminal event from ADTTE, and scores from BDS data sets. ``CNSR``
+    0 means the event, and any positive value means censored. Derived rows that are measurements,
+    such as averages, are used. Imputed rows, such as LOCF, are left out and counted.
 
     Parameters
     ----------
     adsl, adtte : DataFrame or path
-        The subject-level and time-to-event data sets. They may be sheets of one workbook, which
-        are found by name or content, or named as in ``"adam.xlsx#ADTTE"``.
+        The subject-level and time-to-event data sets. If they are sheets of one workbook, they are
+        found by name or by content. You can also name the sheet, as in ``"adam.xlsx#ADTTE"``.
     bds : DataFrame, path, or a list of them, optional
-        The data sets with the scores. Each score must be in just one. Without ``bds``, ``score``
-        and ``visit``, the result has the event alone.
+        The data sets that hold the scores. Each score must be in exactly one of them. To analyse
+        only the event, leave out ``bds``, ``score`` and ``visit``.
     event : str or list of str
-        The ``PARAMCD`` of the terminal event in ADTTE. Any further ones in a list give the columns
-        ``<PARAMCD>_time`` and ``<PARAMCD>_status``, for a :class:`HazardRatio`.
+        The ``PARAMCD`` of the terminal event in ADTTE. In a list, each further one gives the
+        columns ``<PARAMCD>_time`` and ``<PARAMCD>_status``, for a :class:`HazardRatio`.
     score : str, list of str or mapping, optional
-        The ``PARAMCD`` of each score. With several landmarks, a mapping gives each some of them.
+        The ``PARAMCD`` of each score. If the scores have different landmarks, map each ``PARAMCD``
+        to its own.
     visit : str, float or mapping, optional
-        The landmark visit: a name in ``AVISIT`` or a number in ``AVISITN``. A mapping from
-        landmarks to visits gives the columns ``<PARAMCD>@<landmark>``.
+        The landmark visit, as a name in ``AVISIT`` or a number in ``AVISITN``. For several
+        landmarks, map each landmark to its visit. The columns are then ``<PARAMCD>@<landmark>``.
     population : str or None, default "ITTFL"
-        The ADSL flag of the subjects to analyse. None takes them all.
+        The ADSL flag that marks the analysis population. With None, every subject is included.
     analysis_flag, event_flag : str or None, default "auto"
-        The flag that marks the rows to use, in the BDS data and in ADTTE. ``"auto"`` is
-        ``ANL01FL`` where the parameter uses it; None ignores the flags.
+        The flags that mark the rows to use in the BDS data and in ADTTE. ``"auto"`` takes
+        ``ANL01FL`` if the parameter uses it, and None ignores the flags.
     basetype : str, optional
-        The ``BASETYPE`` to use, where the data define several baselines.
+        The ``BASETYPE`` to use, if the data define several baselines.
     timepoint : str or float, optional
-        The ``ATPT`` name or ``ATPTN`` number to use, where a visit has several.
+        The ``ATPT`` name or ``ATPTN`` number to use, if a visit has several time points.
     dtype : str or list of str, optional
-        The ``DTYPE`` values to use beside the rows that have none. By default, summaries of a
-        visit's measurements and limits of quantification; ``[]`` for no derived rows. A minimum
-        or maximum takes the place of a different observed value only if it is named here.
+        The ``DTYPE`` values of the derived rows to use. The default takes summaries of a visit's
+        measurements, and values set to a limit of quantification. ``[]`` takes no derived rows. A
+        minimum or maximum replaces a different observed value only if you name it here.
     columns, numeric, text : str or list of str, optional
-        The ADSL columns that will be used, as for :func:`swald.read_table`. In a frame they
-        are only looked up.
+        The ADSL columns that the analysis will use, as in :func:`swald.read_table`. If ``adsl`` is
+        a DataFrame, they are checked to exist but are not converted.
     read_options : mapping, optional
-        Further options of :func:`swald.read_table`, for every path.
+        Further options of :func:`swald.read_table`. They apply to every file.
     history : mapping, optional
-        From the time of each earlier visit to its name or number, as in ``{168: "Week 24"}``, for
-        every score; or from any ``PARAMCD`` to such a mapping. Each gives a column
-        ``<PARAMCD>@<time>``, for the ``history`` of :func:`estimate`.
+        The earlier visits, for the ``history`` of :func:`estimate`. Map each time to a visit's
+        name or number, as in ``{168: "Week 24"}``, to take that visit for every score. To choose
+        the parameters, write ``{"EGFR": {168: "Week 24"}}``. The columns are ``<PARAMCD>@<time>``.
 
     Returns
     -------
     pandas.DataFrame
-        The population's rows of ADSL, with ``time``, ``status`` (1 event, 0 censored),
-        ``<PARAMCD>`` and, where the data give a baseline, ``<PARAMCD>_base``.
-        ``attrs["notes"]`` says what was picked and left out, and ``attrs["history"]`` maps the
-        history columns to their times.
+        The ADSL rows of the population, with the new columns ``time``, ``status`` (1 for the
+        event, 0 for censored), ``<PARAMCD>`` and, if there is a baseline, ``<PARAMCD>_base``.
+        ``attrs["notes"]`` says which rows were used and which were left out. ``attrs["history"]``
+        maps the history columns to their times.
 
     Raises
     ------
     InputError
-        If a subject of the population has no ADTTE row or several, has two different scores at
-        the visit, or a parameter, visit or flag is not in the data.
+        If a subject in the population does not have exactly one ADTTE row, or has two different
+        scores at the visit. Also if a parameter, visit or flag is not in the data.
 
     Examples
     --------
