@@ -28,26 +28,29 @@ _DECIMALS = 14
 
 @dataclass(frozen=True)
 class Assumptions:
-    """A two-arm trial with one normal score ``y``, in clinical terms.
+    """The design assumptions of a two-arm trial, for a power or sample size calculation.
 
-    Hazards are constant, and events, censoring and dropout are unrelated to the score.
+    The trial has one normally distributed score, ``y``. Hazards are constant, and events, censoring
+    and dropout are independent of the score.
 
     Attributes
     ----------
     event_free : pair of float
-        The chance of being event-free at the landmark, on control and on active treatment.
+        The probability of being event-free at the landmark, on control and on active treatment.
     difference, sd : float
-        The score's difference among the event-free, active minus control, and its SD in an arm.
+        The difference in mean score among the event-free (active minus control), and the standard
+        deviation of the score within an arm.
     explained : float
-        The share of the score's variance that baseline explains: its squared correlation.
+        The proportion of the score's variance that its baseline value explains (R²).
     dropout : float
-        The share of those followed event-free to the landmark who are not measured.
+        The probability that the score is missing for a subject who is followed event-free to the
+        landmark.
     censoring : float
-        The share who would be lost to all follow-up before the landmark.
+        The probability of being lost to follow-up before the landmark, in the absence of an event.
     allocation : float
-        The share on active treatment.
+        The proportion of subjects who are randomised to active treatment.
     landmark : float
-        It matters only for the calendar of a study with looks.
+        The time at which the score is measured. It matters only when simulating interim looks.
 
     Examples
     --------
@@ -81,18 +84,21 @@ class Assumptions:
                 raise swald.InputError(f"{name} must be above 0.")
 
     def estimates(self, n: float) -> swald.Estimates:
-        """Return the true differences, with the covariance of the adjusted method's estimates.
+        """Return the assumed differences, with the covariance that their estimates would have.
+
+        The covariance is that of ``method="adjusted"``.
 
         Parameters
         ----------
         n : number
-            The subjects in both arms together, which is the ``reference_n`` of :func:`swald.power`.
+            The total number of subjects. Give the same number to :func:`swald.power` as
+            ``reference_n``.
 
         Returns
         -------
         swald.Estimates
-            ``y`` and ``event_free``. At any size with few events, the power of ``event_free`` is
-            that of the test with its variance at the margin, as in the default analysis.
+            The differences ``y`` and ``event_free``. At a sample size with few events, the power
+            for ``event_free`` is that of the Farrington–Manning test, as in the default analysis.
 
         Examples
         --------
@@ -105,7 +111,7 @@ class Assumptions:
         return planned_estimates(self, n, with_df=False)
 
     def scenario(self) -> Scenario:
-        """Return the same trial for :func:`truncscore.simulate`, with the baseline as ``x1``."""
+        """Return the trial as a scenario for :func:`truncscore.simulate`, with baseline ``x1``."""
         return Scenario(
             "assumed",
             control=_assumed_arm(self, 0.0, self.event_free[0]),

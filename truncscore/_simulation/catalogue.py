@@ -146,9 +146,9 @@ def scenario(source: str | os.PathLike[str] = "base", **changes: Any) -> Scenari
     Parameters
     ----------
     source : str or path
-        The built-in ones are ``"base"``, ``"null"``, ``"strong-covariate"`` and
-        ``"heavy-censoring"`` from the paper, and ``"two-markers"``, ``"covariate-dependent"`` and
-        ``"dropout"``.
+        A scenario file, or the name of a built-in scenario. ``"base"``, ``"null"``,
+        ``"strong-covariate"`` and ``"heavy-censoring"`` come from the paper. The others are
+        ``"two-markers"``, ``"covariate-dependent"`` and ``"dropout"``.
     **changes
         New values for fields of the :class:`Scenario`.
 

@@ -40,21 +40,24 @@ def _format_with_mcse(value: float, mcse: float) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Displayable, Exportable):
-    """The result of :func:`simulate`. A column ``x_mcse`` is the Monte Carlo error of x.
+    """The result of :func:`simulate`: the operating characteristics of each method and test.
+
+    A column whose name ends in ``_mcse`` holds a Monte Carlo standard error.
 
     Attributes
     ----------
     estimators : DataFrame
-        By quantity and method: ``truth``, ``failed``, ``mean``, ``bias``, ``se``, ``sd``,
-        ``se_over_sd``, ``coverage``, and ``relative_sd``, the relative efficiency as the ratio
-        of the SD to that of the first method.
+        One row per quantity and method. The columns are ``truth``, ``failed``, ``mean``, ``bias``,
+        ``se`` (the mean standard error), ``sd`` (the empirical one), ``se_over_sd``, ``coverage``
+        and ``relative_sd``, which is ``sd`` divided by that of the first method.
     rejections : DataFrame
-        By method, test and goal: the ``rate``, and its ``kind``, power or type I error. The
-        test ``"unadjusted"`` has each claim alone and the global signed Wald intersection.
+        One row per method, test and goal, with the rejection ``rate``. Its ``kind`` says whether
+        that is a power or a type I error. The rows of the test ``"unadjusted"`` give each claim
+        without adjustment for multiplicity, and the global signed Wald test.
     failures : DataFrame
-        Every replicate that could not be analysed, with its error.
+        The replicates that could not be analysed, each with its error message.
     settings : mapping
-        What repeats the study.
+        The settings needed to repeat the study.
     """
 
     estimators: pd.DataFrame
@@ -65,7 +68,7 @@ class Study(Displayable, Exportable):
     _warned: Mapping[str, int]
 
     def to_frame(self) -> pd.DataFrame:
-        """Return every replicate's estimates, standard errors and 95% limits; NaN if it failed."""
+        """Return each replicate's estimates, standard errors and 95% limits (NaN if it failed)."""
         return self._replicates.copy()
 
     def to_dict(self) -> dict[str, Any]:

@@ -55,7 +55,7 @@ class Linear:
 
 @dataclass(frozen=True)
 class Weibull:
-    """A Weibull time, with hazard ``shape · t^(shape − 1) · exp(log_rate)``."""
+    """A Weibull distributed time, with hazard ``shape · t^(shape − 1) · exp(log_rate)``."""
 
     log_rate: Linear
     shape: float = 1.0
@@ -76,7 +76,11 @@ class Uniform:
 
 @dataclass(frozen=True)
 class Marker:
-    """A normal score at the landmark; ``measured`` is the log odds that it is taken."""
+    """A normally distributed score at the landmark.
+
+    ``mean`` and ``sd`` describe it given the covariates. ``measured`` is the log odds that it is
+    measured.
+    """
 
     name: str
     mean: Linear
@@ -91,7 +95,10 @@ class Marker:
 
 @dataclass(frozen=True)
 class Arm:
-    """One arm: its scores, a cause-specific hazard for status 1, 2, ..., and its censoring."""
+    """One arm of a scenario: its scores, its terminal events and its censoring.
+
+    ``events`` holds the cause-specific hazards of status 1, 2 and so on.
+    """
 
     markers: tuple[Marker, ...]
     events: tuple[Weibull, ...]
@@ -100,24 +107,27 @@ class Arm:
 
 @dataclass(frozen=True)
 class Visits:
-    """Visits before the landmark, at which the first marker is measured and subjects drop out.
+    """The visits before the landmark, and the dropout that depends on them.
 
-    The marker's mean runs straight from X1 to its mean at the landmark. Its departure from that
-    line is a Brownian motion, which ends in the marker's residual.
+    The first marker is measured at each visit. Its mean changes linearly from X1 at baseline to its
+    mean at the landmark. A subject's deviation from that line is a Brownian motion, whose value at
+    the landmark is the marker's residual.
 
     Attributes
     ----------
     times : tuple of float
-        Between baseline and the landmark.
+        The times of the visits, between baseline and the landmark.
     hazard : float
-        The log hazard ratio of every event, per unit of departure at the last visit.
+        The log hazard ratio of every terminal event, per unit of deviation at the latest visit.
     dropout, fall : tuple of float
-        For control and active: the log odds of not coming again after baseline or a visit, and
-        their rise per unit by which the marker has fallen since it was last seen.
+        Each has one value for control and one for active treatment. ``dropout`` is the log odds of
+        dropping out after baseline or after a visit. ``fall`` is added to it for each unit by
+        which the marker has fallen since its previous measurement.
     censoring : float
-        The log hazard ratio of censoring, per unit of the last value seen above the mean of X1.
+        The log hazard ratio of censoring, per unit by which the latest observed value exceeds the
+        mean of X1.
     gaps : float
-        The chance of missing a visit without dropping out.
+        The probability of missing a visit without dropping out.
     """
 
     times: tuple[float, ...]
@@ -144,29 +154,35 @@ class Visits:
 
 @dataclass(frozen=True)
 class Scenario:
-    """A model of a trial for simulation, with the working models by which it is analysed.
+    """A model that generates two-arm trials, with the working models used to analyse them.
 
-    Change one with :func:`dataclasses.replace`.
+    A scenario is immutable. Use :func:`dataclasses.replace` to make a changed copy.
 
     Attributes
     ----------
     control, active : Arm
+        The distributions of the scores, events and censoring in each arm.
+    landmark : float
+        The time at which the scores are measured.
     allocation : float
-        The chance of the active arm.
+        The probability of being randomised to the active arm.
     x2_rate, x1_mean, x1_sd
-        X2 is Bernoulli; X1 is normal, with a mean and SD for X2 = 0 and for X2 = 1.
+        The distribution of the two baseline covariates. X2 is 1 with probability ``x2_rate``, and
+        otherwise 0. X1 is normal, with one mean and SD for X2 = 0 and another for X2 = 1.
     marker_correlation : float
-        Between the residuals of any two markers.
+        The correlation between the residuals of any two markers.
     missingness : {"text", "code"}
-        ``"text"``: a score is seen if it is taken and follow-up reaches the landmark.
-        ``"code"``, the rule behind the paper's tables: an event-free subject's score is lost
-        only if it is not taken *and* follow-up ended before the landmark.
+        The rule for missing scores. ``"text"`` follows the paper's text: a score is observed if it
+        is measured and follow-up reaches the landmark. ``"code"`` follows the code behind the
+        paper's tables: an event-free subject's score is missing only if it is not measured *and*
+        follow-up ended before the landmark.
     score_model, missingness_model, event_model : str
-        Formulas of the working models that a study fits.
+        The formulas of the working models that a study fits.
     visits : Visits, optional
-        Earlier visits, and dropout that depends on them. A study gives them to ``"longitudinal"``.
+        Earlier visits, and dropout that depends on them. Only ``"longitudinal"`` uses the visits.
     accrual : float, optional
-        Subjects enter uniformly over this much calendar time, as a study with ``looks`` needs.
+        The length of the recruitment period, over which subjects enter uniformly. A study with
+        ``looks`` needs it.
 
     Examples
     --------
@@ -229,20 +245,22 @@ class Scenario:
         return [marker.name for marker in self.control.markers]
 
     def generate(self, n: int, rng: int | np.random.Generator = 0) -> pd.DataFrame:
-        """Draw a trial.
+        """Simulate one trial.
 
         Parameters
         ----------
         n : int
             The number of subjects.
         rng : int or numpy.random.Generator
+            The seed.
 
         Returns
         -------
         DataFrame
-            A row per subject: ``a``, ``x1``, ``x2``, ``time``, ``status``, the scores, and
-            ``r_<score>``. With visits, also the first score's ``_base`` and :attr:`history`.
-            With accrual, also ``id`` and ``entry``.
+            One row per subject, with the columns ``a``, ``x1``, ``x2``, ``time``, ``status``, the
+            scores, and ``r_<score>``, which is 1 if the score is observed. A scenario with visits
+            adds ``<score>_base`` and the :attr:`history` columns for the first score. A scenario
+            with accrual adds ``id`` and ``entry``.
 
         Examples
         --------
@@ -255,7 +273,7 @@ class Scenario:
         return generate(self, n, rng)
 
     def truth(self, utility: Mapping[str, float] | None = None) -> pd.Series:
-        """Compute the true contrasts by quadrature, named as in ``fit.contrasts``.
+        """Compute the true treatment differences by numerical integration.
 
         Parameters
         ----------
@@ -265,6 +283,7 @@ class Scenario:
         Returns
         -------
         Series
+            The differences, named as in ``fit.contrasts``.
 
         Examples
         --------

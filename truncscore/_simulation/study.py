@@ -58,45 +58,46 @@ def simulate(
     progress: bool | None = None,
     **options: Any,
 ) -> Study:
-    """Simulate trials, analyse each with :func:`estimate`, and summarise the results.
+    """Run a simulation study: draw trials from a scenario, and analyse each with :func:`estimate`.
 
-    Each replicate has its own seed, so the result is the same for any ``workers`` or
-    ``scheduler``, and after resuming.
+    Each replicate has its own seed. The result is therefore the same for any ``workers`` or
+    ``scheduler``, and after resuming from a checkpoint.
 
     Parameters
     ----------
     scenario : Scenario, name or path
-        See :func:`truncscore.scenarios.scenario`.
+        The model that generates the trials. :func:`truncscore.scenarios.scenario` lists the names.
     n, replicates : int
-        Subjects per trial, and trials.
+        The number of subjects in each trial, and the number of trials.
     method, test : str or list of str
-        The estimators and the local tests to run on every trial.
+        The estimators and the multiple tests to compare. Each is run on every trial.
     claims : list of str, optional
-        By default, that the first score and ``event_free`` are higher on active treatment.
+        The claims to test. The default is superiority in the first score and in ``event_free``.
     alpha, weights, graph, weighting, rng, progress
         As in :func:`swald.closed_test`.
     looks : mapping, optional
-        From the calendar time of each look to its information fraction, as in ``{3: 0.5, 5: 1}``.
-        The scenario needs ``accrual``. Every trial runs to the last, which is the final one and
-        gives the estimates; the rejections also say what was shown by each earlier look.
+        The looks of a group sequential design. Map the calendar time of each look to its
+        information fraction, as in ``{3: 0.5, 5: 1}``. The scenario must have ``accrual``. Every
+        trial runs to the last look, which gives the estimates. The rejection rates also show how
+        often claims were shown by each earlier look.
     spending : str or list of float
-        As in :func:`swald.sequential_test`.
+        The alpha spending function, as in :func:`swald.sequential_test`.
     workers : int, optional
-        Local processes; by default one per core.
+        The number of local processes; by default one per core.
     scheduler : str or distributed.Client, optional
-        Run on this Dask cluster instead.
+        A Dask cluster to use in place of local processes.
     checkpoint : path, optional
-        A folder that keeps finished batches. The same call resumes from it, and can extend it
-        to more replicates.
+        A folder in which finished batches are saved. Repeat the call to resume the study, or raise
+        ``replicates`` to extend it.
     **options
         ``covariates``, ``causes`` (a list), ``utility``, ``folds``, ``small_sample``,
-        ``bootstrap`` and the working models, as in :func:`estimate`. Each method takes the models
-        it has a use for.
+        ``bootstrap`` and the working models, as in :func:`estimate`. A method ignores the working
+        models that it does not use.
 
     Returns
     -------
     Study
-        Bias, coverage and rejection rates, each with its simulation standard error.
+        Bias, coverage, power and type I error, each with its Monte Carlo standard error.
 
     Examples
     --------
