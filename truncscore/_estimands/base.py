@@ -20,6 +20,7 @@ from .._estimators.counts import FEW_EVENTS, count_by_arm
 from .._estimators.estimation import TargetEstimates
 from .._estimators.quantity import Quantity
 from .._estimators.targets import Target
+from .details import Detail
 from .settings import Settings
 
 Range = tuple[float, float]
@@ -185,6 +186,10 @@ class Estimand(ABC):
     def events_observed(self) -> np.ndarray | None:
         """The events, or responders, that a report shows beside that n, if it counts any."""
         return None
+
+    def related_measures(self, estimates: TargetEstimates, level: float) -> list[Detail]:
+        """The numbers for :meth:`Fit.related_measures`, with any intervals at ``level``."""
+        return []
 
     def detail_tables(
         self, estimates: TargetEstimates, labels: Labels, level: float

@@ -17,6 +17,7 @@ from .._base.labels import read_landmark_names
 from . import tables, wording
 from .baseline import baseline_table
 from .claims import Claims, closed_test_of
+from .details import detail_table
 from .record import FitRecord
 from .sensitivity import scans
 from .sensitivity import shifts as shifting
@@ -465,6 +466,34 @@ class Fit(Displayable, Exportable):
         [1.48, 3.82]
         """
         return tables.estimate_table(self._record, level)
+
+    def related_measures(self, level: float = 0.95) -> pd.DataFrame:
+        """Return descriptive measures that go with the contrasts, with confidence intervals.
+
+        For a :class:`WinOdds` they are the win probability, the net benefit, the win ratio, and the
+        shares of pairs that are won, lost and tied. They are not among the :attr:`contrasts`.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            The ``estimate``, ``lower`` and ``upper``, by ``contrast`` and ``measure``.
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> fit = truncscore.estimate(
+        ...     truncscore.appendix_trial(), "a", "time", "status", 2, "y", observed="r",
+        ...     estimands={"win": truncscore.WinOdds("y")},
+        ... )
+        >>> fit.related_measures().loc["log_win", "win_ratio"].round(2).tolist()
+        [1.21, 1.12, 1.3]
+        """
+        return detail_table(self._record, level)
 
     def to_dict(self) -> dict[str, Any]:
         return fit_as_dict(self._record)
