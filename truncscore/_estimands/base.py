@@ -20,7 +20,7 @@ from .._estimators.counts import FEW_EVENTS, count_by_arm
 from .._estimators.estimation import TargetEstimates
 from .._estimators.quantity import Quantity
 from .._estimators.targets import Target
-from .details import Detail
+from .related import RelatedMeasure
 from .settings import Settings
 
 Range = tuple[float, float]
@@ -187,7 +187,7 @@ class Estimand(ABC):
         """The events, or responders, that a report shows beside that n, if it counts any."""
         return None
 
-    def related_measures(self, estimates: TargetEstimates, level: float) -> list[Detail]:
+    def related_measures(self, estimates: TargetEstimates, level: float) -> list[RelatedMeasure]:
         """The numbers for :meth:`Fit.related_measures`, with any intervals at ``level``."""
         return []
 

@@ -17,8 +17,8 @@ from .._base.labels import read_landmark_names
 from . import tables, wording
 from .baseline import baseline_table
 from .claims import Claims, closed_test_of
-from .details import detail_table
 from .record import FitRecord
+from .related import related_table
 from .sensitivity import scans
 from .sensitivity import shifts as shifting
 from .sensitivity.sweep import Sweep
@@ -493,7 +493,7 @@ class Fit(Displayable, Exportable):
         >>> fit.related_measures().loc["log_win", "win_ratio"].round(2).tolist()
         [1.21, 1.12, 1.3]
         """
-        return detail_table(self._record, level)
+        return related_table(self._record, level)
 
     def to_dict(self) -> dict[str, Any]:
         return fit_as_dict(self._record)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Detail:
+class RelatedMeasure:
     """A ``measure``, such as "win_ratio", that goes with the contrast of one active ``arm``.
 
     Its ``lower`` and ``upper`` confidence limits are NaN if it has none.
