@@ -13,6 +13,7 @@ from ._plan.run import run_plan as run_plan
 from ._results.fit import Fit as Fit
 from ._results.sensitivity.sweep import Sweep as Sweep
 from ._results.sensitivity.tipping_map import TippingMap as TippingMap
+from ._results.subgroups.result import SubgroupAnalysis as SubgroupAnalysis
 from ._simulation.assumptions import Assumptions as Assumptions
 from ._simulation.result import Study as Study
 from ._simulation.study import simulate as simulate

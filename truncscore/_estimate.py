@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
 from swald import InputError
 from swald.plugin import as_seed, check_count, unknown
@@ -41,6 +40,7 @@ from ._models.folds import make_folds
 from ._models.specs import read_model_specs
 from ._options.declared import MISSING_COVARIATES, Options
 from ._results.fit import Fit
+from ._results.inputs import FitInputs
 from ._results.record import FitRecord
 
 
@@ -282,7 +282,8 @@ def _analyse(data: TrialData, options: Options, seed: int, notes: Notes) -> FitR
         small_targets=small_targets,
         notes=tuple(notes.items),
         labels=file_labels(data, options),
-        baseline_columns=_copies(data.rows, baseline_names(data, covariates, options)),
+        inputs=FitInputs.copied(data, specs, models[0].covariates.impute),
+        baseline_names=tuple(baseline_names(data, covariates, options)),
         baseline_design=models[0].covariates.pooled() if trial.history else None,
     )
 
@@ -365,8 +366,3 @@ def _evaluate(
                 raise naming_its_request(error, estimand) from None
             notes.add(error.reason, DataWarning)
     return tuple(results)
-
-
-def _copies(rows: pd.DataFrame, names: Sequence[str]) -> dict[str, ExtensionArray]:
-    """Copy some columns, so that later changes to the user's data cannot change the fit."""
-    return {name: rows[name].array.copy() for name in names}

@@ -236,6 +236,11 @@ OPTIONS: dict[str, dict[str, Option]] = {
 }
 for _field in fields(Options):
     OPTIONS[_field.metadata["table"]][_field.name] = _field.metadata["option"]
+OPTIONS["analysis"]["by_subgroup"] = Option(
+    TEXT.several,
+    "a baseline column or condition, over whose levels to describe the claimed effects",
+    '#["sex", "age >= 65"]',
+)
 OPTIONS["analysis"]["seed"] = Option(WHOLE, draft="0")
 # The tables that a plan has only for data of that layout.
 LAYOUTS = {"data.visits": "input with a row per visit", "data.adam": "ADaM input"}

@@ -31,6 +31,7 @@ from .._results.fit import Fit, record_of
 from .._results.sensitivity.sweep import Sweep
 from .._results.sensitivity.tipping_map import TippingMap
 from .._results.stored import estimates_by_name
+from .._results.subgroups.result import SubgroupAnalysis
 
 PathLike = str | os.PathLike[str]
 
@@ -47,6 +48,8 @@ class Analysis(Displayable, Exportable):
         The second if the plan has looks; the fits are then those of the latest.
     sweeps : tuple of Sweep or TippingMap
         The sensitivity analyses that the plan asked for.
+    by_subgroup : SubgroupAnalysis or None
+        The claimed contrasts over the levels of the plan's factors, if it lists any.
     warnings : tuple of str
         Every warning that was issued.
     provenance : mapping
@@ -61,6 +64,7 @@ class Analysis(Displayable, Exportable):
     warnings: tuple[str, ...]
     provenance: Mapping[str, Any]
     _inputs: tuple[Path, ...]
+    by_subgroup: SubgroupAnalysis | None = None
 
     def to_dict(self) -> dict[str, Any]:
         fields = {
@@ -73,6 +77,8 @@ class Analysis(Displayable, Exportable):
             "warnings": self.warnings,
             "provenance": self.provenance,
         }
+        if self.by_subgroup is not None:
+            fields["by_subgroup"] = self.by_subgroup.to_dict()
         return record("analysis", fields)
 
     def to_json(self, path: PathLike | None = None) -> str:
@@ -144,7 +150,9 @@ class Analysis(Displayable, Exportable):
         ]
         fit = record_of(self.fit)
         naive = record_of(self.naive)
-        return fit_report(fit, self.test, self.sweeps, self.title, naive, self.warnings, closing)
+        return fit_report(
+            fit, self.test, self.sweeps, self.title, naive, self.warnings, closing, self.by_subgroup
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table by name, each without an index."""
@@ -159,6 +167,9 @@ class Analysis(Displayable, Exportable):
         if record_of(self.fit).trial.history:
             tables["attendance"] = self.fit.attendance.reset_index()
             tables["visit_means"] = self.fit.visit_means.reset_index()
+        if self.by_subgroup is not None:
+            tables["by_subgroup"] = self.by_subgroup.to_frame().reset_index()
+            tables["interactions"] = self.by_subgroup.interactions.reset_index()
         for number, sweep in enumerate(self.sweeps, 1):
             tables[f"sweep_{number}"] = sweep.to_frame().assign(parameter=sweep.parameter)
             if isinstance(sweep, Sweep):
@@ -208,6 +219,8 @@ class Analysis(Displayable, Exportable):
         if other_warnings:
             blocks.append(Bullets(other_warnings))
         blocks += self.test.blocks()
+        if self.by_subgroup is not None:
+            blocks += self.by_subgroup.blocks()
         for sweep in self.sweeps:
             blocks += sweep.blocks()
         return blocks

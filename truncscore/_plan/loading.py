@@ -24,6 +24,7 @@ from .._data.trial.arms import ID_NAMES
 from .._data.trial.declarations import history_entries
 from .._models.named import split_named
 from .._options.declared import READING
+from .._results.subgroups.factors import factor_columns
 from .cutting import cut_subjects, entry_column, further_columns
 from .long_data import ColumnRequest, read_adam, read_visits
 
@@ -90,9 +91,12 @@ def _covariate_columns(plan: Plan) -> list[str]:
 
 
 def _selecting_columns(plan: Plan) -> list[str]:
-    """List the columns that define the population and the subgroups."""
+    """List the columns that define the population, the subgroups and the factors."""
     texts = _values(plan["analysis"].get("where")) + _values(plan["analysis"].get("subgroups"))
-    return as_names(name for text in texts for name in Condition.read(text).columns)
+    names = [name for text in texts for name in Condition.read(text).columns]
+    for factor in as_list(plan["analysis"].get("by_subgroup")):
+        names += factor_columns(factor)
+    return as_names(names)
 
 
 def _column_request(plan: Plan) -> ColumnRequest:

@@ -24,6 +24,9 @@ from .._results.claims import NO_CLAIMS
 from .._results.fit import Fit, record_of
 from .._results.sensitivity.sweep import Sweep
 from .._results.sensitivity.tipping_map import TippingMap
+from .._results.subgroups.analysis import claimed_contrasts
+from .._results.subgroups.result import SubgroupAnalysis
+from .._results.wording import matching_level
 from .analysis import Analysis
 from .cutting import NotReachedError
 from .loading import Plan, input_names, load
@@ -89,6 +92,7 @@ def _load_dataset(
         subjects, arguments = load(plan, folder, data)
     arguments = version_defaults(version, "analysis") | arguments
     arguments["rng"] = arguments.pop("seed", _seed(plan))
+    arguments.pop("by_subgroup", None)
     files = {name: folder / name for name in input_names(plan, folder)}
     return _Dataset(look, subjects, arguments, files)
 
@@ -162,6 +166,17 @@ def _sensitivity_analyses(fit: Fit, plan: Plan, testing: Plan) -> tuple[Sweep | 
         *(fit.tipping_map(**testing, **scan) for scan in plan.get("tipping_maps", ())),
         *(fit.utility_sweep(**testing, **scan) for scan in plan.get("utility_sweep", ())),
     )
+
+
+def _subgroup_analysis(
+    fit: Fit, plan: Plan, test: swald.ClosedTest | swald.SequentialTest
+) -> SubgroupAnalysis | None:
+    """Describe the claimed contrasts over the plan's factors, if it has any."""
+    factors = plan["analysis"].get("by_subgroup")
+    if not factors:
+        return None
+    claimed = claimed_contrasts(record_of(fit), test.claim_results())
+    return fit.by_subgroup(factors, claimed, level=matching_level(test.alpha))
 
 
 def _planned_fit(plan: Plan, dataset: _Dataset) -> Fit:
@@ -273,6 +288,7 @@ def run_plan(
         if plan["test"].get("two_sided_pvalues"):
             test = test.with_two_sided_pvalues()
         sweeps = _sensitivity_analyses(fit, plan, testing)
+        by_subgroup = _subgroup_analysis(fit, plan, test)
         naive = _naive_fit(fit, dataset)
     return Analysis(
         title=plan.get("title", ""),
@@ -283,4 +299,5 @@ def run_plan(
         warnings=tuple(warning_texts),
         provenance=_provenance(plan, version, files, data),
         _inputs=tuple(path.resolve() for path in files.values()),
+        by_subgroup=by_subgroup,
     )

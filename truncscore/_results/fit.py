@@ -24,6 +24,8 @@ from .sensitivity import shifts as shifting
 from .sensitivity.sweep import Sweep
 from .sensitivity.tipping_map import TippingMap
 from .stored import fit_as_dict
+from .subgroups import analysis as subgroup_analysis
+from .subgroups.result import SubgroupAnalysis
 from .visit_means import visit_means
 
 if TYPE_CHECKING:
@@ -263,6 +265,46 @@ class Fit(Displayable, Exportable):
         test = partial(closed_test_of, claims=claims, alpha=alpha, **options)
         return scans.tipping_map(self._record, test, score, values, control_values)
 
+    def by_subgroup(
+        self,
+        factors: str | Sequence[str],
+        estimands: str | Sequence[str] | None = None,
+        *,
+        level: float = 0.95,
+    ) -> SubgroupAnalysis:
+        """Estimate treatment effects within the levels of baseline factors, and test interaction.
+
+        Each level is analysed by itself, with the fit's method and options. The analysis is
+        descriptive. For a claim about a subgroup, give ``subgroups`` to :func:`estimate`.
+
+        Parameters
+        ----------
+        factors : str or list of str
+            Baseline columns of the data, or conditions on them such as ``"age >= 65"``. They need
+            not be covariates.
+        estimands : str or list of str, optional
+            The contrasts to estimate, named as in a claim; by default all.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        SubgroupAnalysis
+            The estimates with their numbers of subjects, the tests, and a forest plot.
+
+        References
+        ----------
+        Welch (1951). Biometrika 38, 330–336.
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> fit = truncscore.estimate(truncscore.appendix_trial(), "a", "time", "status", 2)
+        >>> fit.by_subgroup(["x2", "x1 >= 45"]).interactions["df"].tolist()
+        [1, 1]
+        """
+        return subgroup_analysis.by_subgroup(self._record, factors, estimands, level)
+
     def labelled(
         self,
         names: Mapping[str, str] | None = None,
@@ -323,6 +365,7 @@ class Fit(Displayable, Exportable):
         test: swald.ClosedTest | swald.SequentialTest,
         *,
         sweeps: Sequence[Sweep | TippingMap] = (),
+        by_subgroup: SubgroupAnalysis | None = None,
         title: str = "",
     ) -> None:
         """Write a report of the analysis, as a web page or a Word document.
@@ -338,6 +381,8 @@ class Fit(Displayable, Exportable):
             A test of this fit's contrasts. With several looks, use the fit of the latest.
         sweeps : list of Sweep or TippingMap, optional
             The sensitivity analyses to include.
+        by_subgroup : SubgroupAnalysis, optional
+            The result of :meth:`by_subgroup`, to include as forest plots.
         title : str, optional
             It also heads every printed page.
 
@@ -350,7 +395,7 @@ class Fit(Displayable, Exportable):
         """
         from .report.sections import fit_report
 
-        fit_report(self._record, test, sweeps, title).write(path)
+        fit_report(self._record, test, sweeps, title, by_subgroup=by_subgroup).write(path)
 
     def utility_sweep(
         self,

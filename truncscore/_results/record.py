@@ -26,6 +26,7 @@ from .._estimands.settings import Settings
 from .._estimators.base import Estimator
 from .._estimators.estimation import TargetEstimates
 from .._estimators.targets import Target
+from .inputs import FitInputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +46,15 @@ class FitRecord:
     small_targets: frozenset[Target]
     notes: tuple[Note, ...]
     labels: Labels
-    baseline_columns: Mapping[str, ExtensionArray]
+    inputs: FitInputs
+    baseline_names: tuple[str, ...]
     baseline_design: DesignMatrix | None
     subgroups: tuple[FitRecord, ...] = ()
+
+    @property
+    def baseline_columns(self) -> Mapping[str, ExtensionArray]:
+        """The columns for the table of baseline characteristics."""
+        return {name: self.inputs.rows[name].array for name in self.baseline_names}
 
     @property
     def all_results(self) -> list[EstimandResult]:

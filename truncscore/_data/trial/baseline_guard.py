@@ -6,7 +6,7 @@ column is refused for its role, or because its missing values show that it was m
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -81,12 +81,12 @@ class BaselineGuard:
             )
         self._check_missing_values(name, f"The stratum {name!r}")
 
-    def members(self, condition: Condition, what: str) -> Flags:
-        """Mark the subjects who meet a condition on baseline columns.
+    def check_selection(self, columns: Sequence[Any], what: str) -> None:
+        """Refuse to select subjects by columns that were not known at baseline.
 
-        ``what`` names the population or the subgroup, at the start of a message.
+        ``what`` names the population, the subgroup or the factor, at the start of a message.
         """
-        for name in condition.columns:
+        for name in columns:
             if self.variables.role(name) is not Role.BASELINE:
                 raise InputError(
                     f"{what} depends on {name!r}, which is the treatment or comes after it, so its "
@@ -94,6 +94,10 @@ class BaselineGuard:
                     "active."
                 )
             self._check_missing_values(name, f"{what} depends on {name!r}, which")
+
+    def members(self, condition: Condition, what: str) -> Flags:
+        """Mark the subjects who meet a condition on baseline columns. ``what`` names them."""
+        self.check_selection(condition.columns, what)
         holds = condition.holds(self.data)
         undecided = np.isnan(holds)
         if undecided.any():

@@ -17,6 +17,8 @@ from ..plots import event_free_curves, visit_curves, visits_height
 from ..record import FitRecord
 from ..sensitivity.sweep import Sweep, sweep_section
 from ..sensitivity.tipping_map import TippingMap, map_section
+from ..subgroups.result import SubgroupAnalysis
+from ..subgroups.section import check_same_fit, subgroup_section
 from ..tables import estimate_table, positivity_table
 from ..visit_means import visit_means
 from . import tables
@@ -152,6 +154,7 @@ def fit_report(
     naive: FitRecord | None = None,
     warned: Sequence[str] | None = None,
     closing: Sequence[Content] = (),
+    by_subgroup: SubgroupAnalysis | None = None,
 ) -> Report:
     """Return the report of a fit and its test.
 
@@ -161,6 +164,8 @@ def fit_report(
         raise swald.InputError("test must be the result of fit.test or swald.sequential_test.")
     claims = test.claim_results()
     _check_same_estimates(record, claims)
+    if by_subgroup is not None:
+        check_same_fit(record, by_subgroup)
     if warned is None:
         warned = [str(note) for note in record.all_notes if note.kind]
         warned += _claim_warnings(record, test)
@@ -184,6 +189,8 @@ def fit_report(
         yield _event_free_picture(record)
         if record.trial.history:
             yield from _visits(record)
+        if by_subgroup is not None:
+            yield from subgroup_section(record, by_subgroup, claims)
         names = _short_names(record, claims)
         titles = {
             claim.text: f"H{claim.number} ({name})"

@@ -1,0 +1,1 @@
+"""Descriptive subgroup analyses: estimands within the levels of baseline factors."""
