@@ -1,4 +1,4 @@
-"""Plots. Each takes matplotlib axes as ``ax`` (or makes them) and returns them."""
+"""Plots. Each draws on the matplotlib axes ``ax``, or on new axes, and returns them."""
 
 from ._design.regions import rejection_regions
 from ._plots.forest import forest

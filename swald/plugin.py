@@ -1,4 +1,4 @@
-"""What a plugin needs to behave like swald: messages, display, files, commands and kernels."""
+"""Tools for plugin authors: messages, printed results, files, commands and compiled kernels."""
 
 from ._base.lazy import lazy_exports
 

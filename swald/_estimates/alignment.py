@@ -124,8 +124,8 @@ def aligned_influence(influence: Any, labels: Sequence[str]) -> tuple[Floats, pd
         matrix = matrix[:, None]
     if matrix.ndim != 2 or matrix.shape[1] != len(labels) or len(matrix) < 2:
         raise InputError(
-            f"influence needs a row per subject and {len(labels)} column(s), "
-            f"not shape {matrix.shape}."
+            "influence needs a row per subject and a column per estimate. Its shape is "
+            f"{matrix.shape}, and the number of estimates is {len(labels)}."
         )
     if isinstance(influence, pd.DataFrame):
         matrix = matrix[:, positions(influence.columns, labels, "influence")]
@@ -139,7 +139,8 @@ def aligned_influence(influence: Any, labels: Sequence[str]) -> tuple[Floats, pd
         bad = np.flatnonzero(~np.isfinite(matrix).all(axis=1))
         raise InputError(
             f"influence is NaN or infinite in rows {listing(bad if ids is None else ids[bad])}. "
-            "For estimates on different subjects, build them apart and use swald.stack."
+            "If the estimates use different subjects, create them separately and join them with "
+            "swald.stack."
         )
     return matrix, ids
 

@@ -133,9 +133,9 @@ class Contents:
         ]
         if used:
             raise InputError(
-                f"{what} needs the standard error of {listing(used)}, which a p-value does not "
-                "determine if it is a bound, or is one-sided without a column null. Give the "
-                "standard error or interval."
+                f"{what} needs the standard error of {listing(used)}. That cannot be derived from "
+                "a p-value such as '<0.001', or from a one-sided p-value without a column null. "
+                "Give the standard error or the confidence interval."
             )
 
     def with_note(self, note: Note, names: Collection[str]) -> Contents:

@@ -53,7 +53,8 @@ _GivenNote = str | SwaldWarning | Caution
 
 _WALD_VARIANCE = Note(
     "A transformation of probabilities has the Wald variance, which is too small with few events. "
-    "For the variance at the margin, state a ratio as a linear claim, such as 'a - 1.3 * b < 0'."
+    "To keep the Farrington-Manning test, state a ratio as a linear claim, such as 'a - 1.3 * b < "
+    "0'."
 )
 # A probability of 0 or 1 has no standard error. It is differentiated as if it had this one, so
 # that its notes reach the functions that depend on it.
@@ -61,54 +62,65 @@ _LEAST_SE_OF_PROBABILITY = 1e-6
 
 
 class Estimates(HasContents, Displayable, Exportable):
-    """Normal estimates with their joint covariance, and its degrees of freedom if it has any.
+    """Named estimates with their joint covariance. Every test takes these as its input.
+
+    The estimates are treated as multivariate normal, or as t statistics if ``df`` is given. Give
+    exactly one of ``cov``, ``se`` and ``influence``. Index the object by a name, or a list of
+    names, to select estimates.
 
     Parameters
     ----------
     values : array_like, Series or mapping
-        The estimates.
+        The point estimates.
     cov : array_like or DataFrame, optional
-        Their covariance. A labelled frame is matched by name.
+        The covariance matrix. A DataFrame is matched to the estimates by its labels.
     influence : DataFrame or array_like, optional
-        Instead of ``cov``: a row per subject, indexed by subject id, scaled so that the
-        covariance is ``influence.T @ influence / n**2``.
+        The influence functions, with a row for each subject and a column for each estimate. The
+        covariance is ``influence.T @ influence / n**2``. Index the rows by subject id if you will
+        :func:`stack` these estimates with others.
     names : sequence of str, optional
-        By default the labels of ``values``, ``cov`` or ``influence``.
+        The names of the estimates. The default is the labels of ``values``, ``cov`` or
+        ``influence``.
     log_ratios : sequence of str, optional
-        Names of the estimates that are logarithms of ratios. A claim that puts a ratio's
-        margin on one of them without ``exp()`` draws a warning, or with ``ranges`` is refused.
-        One named ``log_hr`` can also be claimed on the ratio's own scale, as ``"hr < 1.3"``.
+        The names of the estimates that are log ratios. A claim about one named ``log_hr`` can be
+        written on the ratio scale, as ``"hr < 1.3"``. A margin that looks like a ratio, but is
+        applied to the logarithm, gives a warning.
     subjects : Series or Index, optional
-        The id of each row of ``influence``, named after its column, if the index only numbers
-        the rows. :func:`stack` matches on these where the other estimates have them too.
+        The subject id of each row of ``influence``, for use when its index holds only row numbers.
+        It must carry the name of the id column. :func:`stack` matches subjects on these ids if
+        all the estimates have them.
     se : array_like or mapping, optional
-        Standard errors, in place of ``cov`` or ``influence``.
+        The standard errors.
     corr : array_like, optional
-        With ``se``: the correlation, NaN where it is unknown, as all of it is by default. What is
-        known must form whole blocks. An unknown correlation is never taken to be 0.
+        The correlation matrix that goes with ``se``, with NaN for each unknown correlation. By
+        default all are unknown, which is not the same as zero. The estimates must fall into
+        blocks within which every correlation is known.
     df : number, array_like or mapping, optional
-        The degrees of freedom of the standard errors: one for all, or one each, such as
-        Kenward–Roger's. Tests and intervals then use t and F. A contrast gets the least among
-        its terms.
+        The degrees of freedom, such as Kenward–Roger's, as one number or one for each estimate.
+        Tests and confidence intervals then use the t and F distributions. A contrast has the
+        smallest degrees of freedom among its terms.
     pooled : bool
-        The covariance is one estimated variance times a known matrix, as in an analysis of
-        variance. Tests are then exact, and more powerful. It needs a single ``df``.
+        Whether the covariance is a single estimated variance times a known matrix, as in ANOVA.
+        Tests are then exact for normal data, and more powerful. ``df`` must be a single number.
     proportions : swald.plugin.Proportions, optional
-        The proportions that the estimates rest on, whose variance is then taken at each margin.
+        The binomial proportions that the estimates are computed from. Their variance is then
+        estimated under the null hypothesis, as in the Farrington–Manning test.
     notes : mapping, optional
-        From a name to cautions, which every test that uses that estimate repeats. The test also
-        issues one that is an instance of :class:`SwaldWarning`, as a warning of its class. A
-        :class:`swald.plugin.Caution` does so only for some claims.
+        For each name, notes to show with every test that uses the estimate. A note that is a
+        :class:`SwaldWarning` is also issued as a warning. Use a :class:`swald.plugin.Caution` for
+        a note that applies only to some claims.
     ranges : mapping, optional
-        From a name to the least and greatest value that the true quantity can take, such as
-        ``(-1, 1)``. A margin that is not strictly between them is refused. Contrasts carry a
-        range, and :meth:`transform` drops it. Any range, even ``(-inf, inf)``, also confirms
-        whether the estimate is among ``log_ratios``. If it is, a margin other than 0 needs
-        ``exp()`` or ``log()``. If it is not, these draw a warning, or with a finite range are
-        refused.
+        For each name, the smallest and largest possible values, such as ``(-1, 1)`` for a risk
+        difference. A margin that is not strictly between them is an error. :meth:`contrast`
+        derives the range of each contrast, but :meth:`transform` does not.
+
+        Giving a range, even ``(-inf, inf)``, also makes the check of the scale stricter. For an
+        estimate in ``log_ratios``, a non-zero margin must then be stated for the ratio, or with
+        ``log()``. For any other estimate, using ``exp()`` or ``log()`` is an error if the range is
+        finite, and gives a warning otherwise.
     labels : mapping, optional
-        From a name to what conclusions call it, such as ``"the difference in eGFR"``. For the
-        logarithm of a ratio, name the ratio.
+        For each name, the words to use in conclusions, such as ``"the difference in eGFR"``. For
+        a log ratio, describe the ratio itself.
 
     Examples
     --------
@@ -179,19 +191,22 @@ class Estimates(HasContents, Displayable, Exportable):
         *,
         names: Iterable[str] | None = None,
     ) -> Estimates:
-        """Take a one-sided p-value for each claim, where the estimates are not to hand.
+        """Create estimates from one-sided p-values, when nothing else is available.
 
-        Each stands as its z with a standard error of 1, and its claim is ``"name > 0"``. What
-        needs a scale, such as a margin, a contrast or a bound, is refused.
+        Each p-value is converted to a z statistic with a standard error of 1, and its claim is
+        written ``"name > 0"``. Margins, contrasts and confidence bounds are not available,
+        because the scale of the effect is unknown.
 
         Parameters
         ----------
         pvalues : array_like or mapping
-            From 0 to 1, and small where the claim is favoured. Halve a two-sided p-value if the
-            effect is in the claimed direction, and otherwise take 1 less that half.
+            One-sided p-values in the direction of the claims. To convert a two-sided p-value,
+            use p / 2 if the effect is in the claimed direction, and 1 - p / 2 otherwise.
         corr : array_like, optional
-            The correlation of the z, each signed in its claim's favour; NaN where it is unknown.
+            The correlation matrix of the z statistics, with NaN where it is unknown. Each
+            statistic must be signed so that positive values favour its claim.
         names : list of str, optional
+            The names of the claims, if ``pvalues`` has no labels.
 
         Returns
         -------
@@ -219,24 +234,28 @@ class Estimates(HasContents, Displayable, Exportable):
     def from_table(
         cls, table: pd.DataFrame | str | os.PathLike[str], *, pooled: bool = False, **reading: Any
     ) -> Estimates:
-        """Take estimates from a table of results, as a paper, SAS, broom or emmeans gives them.
+        """Read estimates from a table of results, such as one from a paper, SAS or R.
 
-        A ratio named ``hr`` is held as its logarithm, ``log_hr``, and claimed as ``"hr < 1.3"``.
-        A row that contradicts itself beyond rounding is refused.
+        Standard errors are derived from confidence intervals or p-values where necessary. It is
+        an error if the numbers in a row disagree by more than rounding can explain. A ratio named
+        ``hr`` is stored as its logarithm, ``log_hr``, and its claim is written ``"hr < 1.3"``.
 
         Parameters
         ----------
         table : DataFrame, str or path
-            It has the columns ``name`` and ``estimate``, and in each row one of: ``se``; ``lower``
-            and ``upper``, with ``level`` if that is not 0.95; ``p_two_sided``; or a one-sided
-            ``p``, which can also stand alone. ``scale`` is ``"difference"``, the default, or
-            ``"ratio"``. ``df`` and ``null``, the value that a p-value tests against, are optional.
-            A column that is named after a row holds correlations or covariances.
+            A table with the columns ``name`` and ``estimate``. Each row also needs a standard
+            error (``se``), confidence limits (``lower`` and ``upper``), or a p-value
+            (``p_two_sided``, or ``p`` if one-sided). A one-sided p-value needs no estimate.
+
+            The optional columns are ``scale`` (``"difference"``, the default, or ``"ratio"``),
+            ``level`` (the confidence level, by default 0.95), ``df``, and ``null`` (the null
+            value of the p-value's test). Columns named after the rows hold their correlations or
+            covariances. The headings used by SAS, broom and emmeans are also recognised.
         pooled : bool
-            As for :class:`Estimates`.
+            Whether the estimates share one estimated variance, as for :class:`Estimates`.
         **reading
-            For a file: ``sheet``, ``encoding``, ``delimiter``, ``decimal``, ``header_row`` and
-            ``missing``, as for :func:`read_table`.
+            Options for reading a file: ``sheet``, ``encoding``, ``delimiter``, ``decimal``,
+            ``header_row`` and ``missing``. See :func:`read_table`.
 
         Returns
         -------
@@ -267,25 +286,29 @@ class Estimates(HasContents, Displayable, Exportable):
         id: str | ArrayLike | None = None,
         errors: str = "robust",
     ) -> Estimates:
-        """Take coefficients, with influence functions, from a fitted statsmodels model.
+        """Extract coefficients and their influence functions from a fitted statsmodels model.
 
         Parameters
         ----------
-        result
-            A fitted OLS, WLS, GLM, Logit, Probit, Poisson or GEE model. Any other model, and a
-            fit to a table of counts, gives its own covariance, with a warning that it cannot be
-            stacked. An infinite coefficient (separation) is refused.
+        result : statsmodels results
+            A fitted OLS, WLS, GLM, Logit, Probit, Poisson, NegativeBinomial or GEE model. For any
+            other model, or a fit to aggregated counts, the model's own covariance is used, with
+            a warning that the estimates cannot be stacked.
         terms : str, list or mapping, optional
-            The coefficients to keep, or ``{new name: coefficient or linear expression}``.
+            The coefficients to keep, by default all. A mapping gives each new name a coefficient
+            or a linear contrast of coefficients. Selecting a coefficient that is infinite because
+            of separation is an error.
         id : str, Series or array_like, optional
-            The subject of each row, or the column that holds it; a Series is matched on the
-            data's index. Rows of one subject are summed. By default the model's clusters, or
-            else the data's index. Giving it also says that rows are not groups of subjects.
+            The subject id of each row, or the name of the column that holds it. A Series is
+            aligned with the index of the data. Rows with the same id form a cluster. The default
+            is the model's own clusters, or else the index. Giving ``id`` also confirms that the
+            rows are not aggregated over subjects.
         errors : {"robust", "model", "HC0"}
-            ``"robust"`` is the sandwich corrected for leverage (HC2, or CR2 for clusters), with
-            Satterthwaite's degrees of freedom; a ``cov_type`` that the fit was given keeps its
-            standard errors. ``"model"`` is the fit's own errors and degrees of freedom, which
-            give the textbook t test and Dunnett's. ``"HC0"`` is the sandwich of large samples.
+            The kind of standard errors. ``"robust"`` is the bias-corrected sandwich (HC2, or CR2
+            for clusters) with Satterthwaite's degrees of freedom. ``"model"`` uses the
+            model-based standard errors and degrees of freedom, as in the usual t test or
+            Dunnett's test. ``"HC0"`` is the uncorrected sandwich. A model that was fitted with a
+            ``cov_type`` keeps the standard errors of that type.
 
         Returns
         -------
@@ -317,20 +340,22 @@ class Estimates(HasContents, Displayable, Exportable):
         id: str | ArrayLike | None = None,
         ties: str = "lifelines",
     ) -> Estimates:
-        """Take coefficients, with influence functions, from a fitted lifelines model.
+        """Extract log hazard ratios and their influence functions from a lifelines Cox model.
 
         Parameters
         ----------
-        fitter
-            A fitted ``CoxPHFitter``. Standard errors are those of ``robust=True``. Any other
-            regression fitter gives its own covariance, with a warning that it cannot be stacked.
+        fitter : lifelines fitter
+            A fitted ``CoxPHFitter``. Robust standard errors are used, as with ``robust=True``.
+            For any other regression model, or a Cox model with a penalty or delayed entry, the
+            model's own covariance is used, with a warning that the estimates cannot be stacked.
         data : DataFrame
-            The frame it was fitted on, which lifelines does not keep.
+            The data that the model was fitted to. lifelines does not store them.
         terms, id
-            As in :meth:`from_statsmodels`.
+            The coefficients to keep, and the subject ids, as in :meth:`from_statsmodels`.
         ties : {"lifelines", "efron"}
-            lifelines' robust errors break tied times by row order. ``"efron"`` allows for ties
-            as R's ``coxph`` does; a warning says when the two differ by more than 5%.
+            How the robust standard errors treat tied event times. ``"lifelines"`` breaks ties by
+            row order, as lifelines does, and warns if that changes a standard error by more than
+            5%. ``"efron"`` uses Efron's method, as R's ``coxph`` does.
 
         Returns
         -------
@@ -369,29 +394,29 @@ class Estimates(HasContents, Displayable, Exportable):
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The covariance matrix, by name; NaN where it is unknown."""
+        """The covariance matrix, with NaN for unknown entries."""
         return pd.DataFrame(self._contents.cov, index=self.names, columns=self.names, copy=True)
 
     @property
     def corr(self) -> pd.DataFrame:
-        """The correlation matrix, by name; NaN where it is unknown or a standard error is zero."""
+        """The correlation matrix, with NaN where it is unknown or a standard error is zero."""
         se = self._contents.se
         return (self.cov / np.outer(se, se)).clip(-1, 1)
 
     @property
     def df(self) -> pd.Series:
-        """The degrees of freedom, by name; infinite for a normal estimate."""
+        """The degrees of freedom, by name. They are infinite for a normal estimate."""
         return self._series(self._contents.df.copy(), "df")
 
     @property
     def pooled(self) -> bool:
-        """Whether the covariance is one estimated variance times a known matrix."""
+        """Whether the covariance is a single estimated variance times a known matrix."""
         pools = self._contents.pools
         return bool(0 < pools.min() == pools.max())
 
     @property
     def influence(self) -> pd.DataFrame | None:
-        """The influence functions, a row per subject; ``None`` if built from a covariance."""
+        """The influence functions, with a row for each subject, or ``None`` if there are none."""
         contents = self._contents
         if contents.influence is None:
             return None
@@ -411,12 +436,12 @@ class Estimates(HasContents, Displayable, Exportable):
         return _map(contents, rows, selected, contents.values[columns], np.zeros(len(columns)))
 
     def rename(self, names: Mapping[str, str]) -> Estimates:
-        """Return the same estimates with ``{old: new}`` names.
+        """Return the same estimates under new names.
 
         Parameters
         ----------
         names : mapping
-            Names that it leaves out stay.
+            The new name for each old name. Estimates that are not listed keep their names.
 
         Returns
         -------
@@ -437,18 +462,18 @@ class Estimates(HasContents, Displayable, Exportable):
         return _map(contents, np.eye(len(self)), renamed, contents.values, np.zeros(len(self)))
 
     def contrast(self, contrasts: Mapping[str, str | Mapping[str, float]]) -> Estimates:
-        """Form linear combinations.
+        """Form linear contrasts of the estimates.
 
         Parameters
         ----------
         contrasts : mapping
-            From each new name to an expression such as ``"high - placebo"``, or to
-            coefficients such as ``{"high": 1, "placebo": -1}``.
+            For each new name, an expression such as ``"high - placebo"``, or coefficients such as
+            ``{"high": 1, "placebo": -1}``.
 
         Returns
         -------
         Estimates
-            The combinations alone.
+            The contrasts, without the original estimates.
 
         Examples
         --------
@@ -471,20 +496,22 @@ class Estimates(HasContents, Displayable, Exportable):
     def transform(
         self, func: Callable[[pd.Series], Any], names: Iterable[str] | None = None
     ) -> Estimates:
-        """Apply a smooth function by the delta method.
+        """Apply a smooth function to the estimates, with its covariance by the delta method.
+
+        A function of probabilities gets the Wald variance, which is too small when there are few
+        events. Use :meth:`contrast` where you can, because it keeps the Farrington–Manning test.
 
         Parameters
         ----------
         func : callable
-            Takes the estimates as a Series; returns a number, sequence, Series or mapping.
+            A function that takes the estimates as a Series, and returns a number, sequence,
+            Series or mapping.
         names : sequence of str, optional
-            By default the labels of what ``func`` returns.
+            The names of the new estimates. The default is the labels of what ``func`` returns.
 
         Returns
         -------
         Estimates
-            What ``func`` returns, with its first-order covariance. That is not taken at the
-            margin for probabilities, as it is by :meth:`contrast`.
 
         Examples
         --------
@@ -519,18 +546,18 @@ class Estimates(HasContents, Displayable, Exportable):
         return transformed
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate estimates, standard errors and unadjusted two-sided confidence limits.
+        """Return a table of the estimates with standard errors and confidence intervals.
 
         Parameters
         ----------
         level : float
-            The confidence level.
+            The two-sided confidence level. The intervals are not adjusted for multiplicity.
 
         Returns
         -------
         DataFrame
-            A row per estimate: ``estimate``, ``se``, ``lower`` and ``upper``; and ``df``, if any
-            has degrees of freedom.
+            A row for each estimate, with the columns ``estimate``, ``se``, ``lower`` and
+            ``upper``. There is also a column ``df`` if any estimate has degrees of freedom.
 
         Examples
         --------
@@ -542,10 +569,10 @@ class Estimates(HasContents, Displayable, Exportable):
         return interval_table(self._contents, level)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the arguments that make these estimates.
+        """Return the estimates as plain Python values, under the constructor's argument names.
 
-        Influence functions are left out, and so are the class of a warning among the notes, and
-        any :class:`swald.plugin.Caution` that has a condition.
+        Influence functions are not included. Notes are stored as text, without their warning
+        class, and a :class:`swald.plugin.Caution` that has a condition is omitted.
         """
         contents = self._contents
         fields: dict[str, Any] = {

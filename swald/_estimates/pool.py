@@ -16,19 +16,20 @@ from .rubin import rubins_rules
 
 
 def pool(estimates: Iterable[Estimates]) -> Estimates:
-    """Combine the same analysis of several imputed data sets, by Rubin's rules.
+    """Combine the analyses of multiply imputed data sets by Rubin's rules.
 
     Parameters
     ----------
     estimates : list of Estimates
-        One for each imputation, with the same names. Their ``df`` are those of complete data. To
-        test several models together, :func:`stack` them within each imputation first.
+        The estimates from each imputed data set, with the same names and with their complete-data
+        degrees of freedom. To test several models together, first :func:`stack` them within each
+        imputed data set.
 
     Returns
     -------
     Estimates
-        Their mean, with the joint covariance. Each estimate, and each contrast or claim made of
-        them, has its own Barnard–Rubin degrees of freedom.
+        The pooled estimates and their covariance. Barnard–Rubin degrees of freedom are computed
+        separately for each estimate, contrast and claim.
 
     References
     ----------

@@ -39,27 +39,27 @@ _VARIANCE_ROUND_OFF = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Proportions:
-    """The binomial proportions that estimates depend on, for ``Estimates(proportions=)``.
+    """The binomial proportions that estimates are computed from, for ``Estimates(proportions=)``.
 
-    Claims and intervals then use the variance at the margin, as Farrington and Manning's test and
-    Wilson's interval do.
+    Tests and confidence intervals then use the variance under the null hypothesis, as the
+    Farrington–Manning test and the Wilson interval do.
 
     Parameters
     ----------
     values : array_like
-        The proportions.
+        The observed proportions.
     sizes : array_like
-        Their effective numbers of subjects.
+        The effective sample size of each proportion.
     slopes : array_like
-        Estimates × proportions: the derivative of each estimate in each proportion.
+        The derivative of each estimate (rows) with respect to each proportion (columns).
     corr : array_like, optional
-        Their correlation matrix. The default is the identity, as for different subjects. A
-        proportion of 0 or 1 has no sample correlation, so smooth the counts before computing it.
+        The correlation matrix of the proportions. By default they are independent. The sample
+        correlation is undefined for a proportion of 0 or 1, so smooth the counts first.
     wald_from : array_like, optional
-        For each proportion, the least count of events, and of non-events, at which the Wald
-        variance is used. An estimate has the Wald variance if all of its proportions reach their
-        counts. By default none does. Give it to plan a trial whose analysis switches in this way,
-        and :func:`swald.power` follows the rule at every size.
+        For each proportion, the number of events, and of non-events, from which the analysis
+        switches to the Wald variance. An estimate uses the Wald variance once all of its
+        proportions reach these numbers. By default there is no switch. :func:`swald.power` applies
+        the rule at each sample size.
 
     References
     ----------
@@ -128,7 +128,8 @@ def checked_proportions(proportions: object, size: int) -> Proportions | None:
         return None
     if not isinstance(proportions, Proportions) or len(proportions.slopes) != size:
         raise InputError(
-            f"proportions must be swald.plugin.Proportions with {size} row(s) of slopes."
+            "proportions must be swald.plugin.Proportions, with a row of slopes for each estimate "
+            f"({size} in all)."
         )
     return proportions
 

@@ -20,20 +20,23 @@ def _powers(matrix: Floats, *exponents: float) -> list[Floats]:
 
 
 def rescaled_influence(influence: Floats, cov: Floats) -> Floats:
-    """Move influence functions as little as will give them the covariance ``cov``.
+    """Rescale influence functions so that they give the covariance ``cov``.
 
-    They then still serve to stack estimates, such as those with a bootstrap covariance. A
-    combination without any influence stays so.
+    Use this when the covariance comes from elsewhere, such as a bootstrap, but the estimates must
+    still be stacked with others. The influence functions change as little as possible. Any linear
+    combination of them that is zero remains zero.
 
     Parameters
     ----------
     influence : ndarray
-        Subjects × estimates, scaled as for :class:`~swald.Estimates`.
+        A row for each subject and a column for each estimate, as for :class:`~swald.Estimates`.
     cov : ndarray
+        The covariance matrix to match.
 
     Returns
     -------
     ndarray
+        The rescaled influence functions.
 
     Examples
     --------

@@ -9,22 +9,25 @@ from .estimates import Estimates
 
 
 def stack(*estimates: Estimates, independent: bool = False) -> Estimates:
-    """Join estimates, with the covariance implied by the subjects they share.
+    """Join estimates from separate analyses, and estimate the covariance between them.
+
+    The covariance comes from the influence functions of the subjects that the analyses share.
 
     Parameters
     ----------
     *estimates : Estimates
-        Each with influence functions indexed by subject id. Subjects may overlap in part.
-        Where all come from data with the same column of ids, they are matched on that.
+        The estimates to join. Each needs influence functions that are indexed by subject id, or
+        that come from data with a common id column. The analyses need not use the same subjects.
     independent : bool
-        State that the estimates come from separate subjects, so that their covariance is zero.
-        Estimates without influence functions can be joined only so.
+        Whether the analyses use different subjects, so that the covariance between them is zero.
+        This is the only way to join estimates that have no influence functions.
 
     Returns
     -------
     Estimates
-        All of them, in the order given, each with its own degrees of freedom. A contrast between
-        parts has the least of theirs, or Satterthwaite's if they are independent.
+        All the estimates, in the order given, each with its own degrees of freedom. A contrast
+        between analyses has the smallest of their degrees of freedom, or Satterthwaite's if
+        ``independent`` is true.
 
     References
     ----------

@@ -142,9 +142,9 @@ def _check_comparable(indexes: Sequence[pd.Index]) -> None:
     if len({ids.name for ids in indexes if ids.name or ids.dtype.kind == "i"}) > 1:
         names = listing(ids.name or "unnamed numbers" for ids in indexes)
         warn(
-            f"The estimates are indexed by different things ({names}). If these are not the same "
-            "ids, such as sites and subjects, or row positions, the covariance is wrong: give all "
-            "the same ids.",
+            f"The estimates are indexed by different things ({names}). The covariance is wrong "
+            "unless these identify the same units. Give every analysis the same ids, and do not "
+            "mix subjects with sites or row positions.",
             SubjectWarning,
         )
     elif any(_may_be_positions(a, b) and a.isin(b).any() for a in indexes for b in indexes):

@@ -28,7 +28,7 @@ PathLike = str | os.PathLike[str]
 
 
 def read_result(path: PathLike) -> dict[str, Any]:
-    """Open a JSON result stored by this or any earlier release.
+    """Read a JSON result that was saved by this or any earlier release.
 
     Parameters
     ----------
@@ -38,7 +38,7 @@ def read_result(path: PathLike) -> dict[str, Any]:
     Returns
     -------
     dict
-        The result in the current format, as its ``to_dict`` method gave it.
+        The result, as its ``to_dict`` method returned it.
 
     Examples
     --------
@@ -78,21 +78,23 @@ def _read_json(path: PathLike) -> Any:
 def read_toml(
     path: PathLike, kind: str, version: int = 1, *, keep_version: bool = False
 ) -> dict[str, Any]:
-    r"""Return the file's keys, less ``format_version``, which must be at most ``version``.
+    r"""Read a TOML file, and check its ``format_version``.
 
     Parameters
     ----------
     path : path
+        The file to read.
     kind : str
-        What messages call the file, such as ``"plan"``.
+        What error messages should call the file, such as ``"plan"``.
     version : int
-        The newest format that the caller reads.
+        The newest format version that the caller can read. A newer file is an error.
     keep_version : bool
-        Leave ``format_version`` among the keys.
+        Whether to keep ``format_version`` in the result.
 
     Returns
     -------
     dict
+        The contents of the file.
 
     Examples
     --------

@@ -18,13 +18,19 @@ if TYPE_CHECKING:
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse an output path that is one of ``inputs``, a folder, or in no folder.
+    """Check that an output file can be written without overwriting an input.
 
     Parameters
     ----------
     path : path
+        The file to be written.
     inputs : list of paths
         The files that were read.
+
+    Raises
+    ------
+    InputError
+        If ``path`` is one of the inputs, is a folder, or is in a folder that does not exist.
 
     Examples
     --------
@@ -56,15 +62,16 @@ def encode_utf8(text: str, what: str) -> bytes:
 
 
 def write_atomic(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
-    """Write a file whole or not at all, and never over one of ``inputs``.
+    """Write a file atomically, so that a failure never leaves it half written.
 
     Parameters
     ----------
     path : path
+        The file to write.
     content : str or bytes
-        Text is written as UTF-8.
+        The content. Text is encoded as UTF-8.
     inputs : list of paths
-        The files that were read.
+        The files that were read. It is an error to overwrite one of them.
 
     Examples
     --------
@@ -112,19 +119,20 @@ def _json_value(value: Any) -> Any:
 
 
 def record(kind: str, fields: Mapping[str, Any]) -> dict[str, Any]:
-    """Make a versioned result of plain Python values; non-finite numbers become ``None``.
+    """Build the dictionary that a result's ``to_dict`` method returns.
 
     Parameters
     ----------
     kind : str
-        What the result is.
+        The name of the type of result.
     fields : mapping
-        Its content, which may hold arrays and NumPy numbers. A ``format_version`` among them
-        replaces the default of 1.
+        The content, which may include NumPy arrays and numbers. Include ``format_version`` if it
+        is not 1.
 
     Returns
     -------
     dict
+        Plain Python values that are valid in JSON. NaN and infinity become ``None``.
 
     Examples
     --------
@@ -136,7 +144,7 @@ def record(kind: str, fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Exportable:
-    """Base of results that export as JSON. A subclass implements :meth:`to_dict`."""
+    """A base class for results that can be saved as JSON. Subclasses implement :meth:`to_dict`."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain Python values, with ``format_version``."""
@@ -148,10 +156,12 @@ class Exportable:
         Parameters
         ----------
         path : path, optional
+            The file to write.
 
         Returns
         -------
         str
+            The JSON text.
 
         Examples
         --------
@@ -173,11 +183,14 @@ def _escape_formula(cell: Any) -> Any:
 
 
 def csv_text(frame: pd.DataFrame) -> str:
-    """Write a table (without its index) as CSV in which no label can run as a formula.
+    """Return a table as CSV text that is safe to open in a spreadsheet.
+
+    Text that a spreadsheet would run as a formula is prefixed with an apostrophe.
 
     Parameters
     ----------
     frame : DataFrame
+        The table. Its index is not written.
 
     Returns
     -------

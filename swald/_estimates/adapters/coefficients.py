@@ -76,10 +76,10 @@ class Coefficients:
         infinite = terms.columns[change > _CANCELLATION_TOLERANCE * change_without_cancellation]
         if len(infinite):
             raise InputError(
-                f"The estimate of {listing(infinite)} is infinite (separation): some group has no "
-                "events, or nothing else, so the fit has not converged whatever it reports, and "
-                "there is no Wald test. Use an exact test, merge that group with another, or ask "
-                "only for other terms."
+                f"The estimate of {listing(infinite)} is infinite (separation), so it has no Wald "
+                "test, even if the fit reports convergence. This happens when a group has no "
+                "events, or only events. Use an exact test, merge that group with another, or "
+                "select only the other terms."
             )
 
 

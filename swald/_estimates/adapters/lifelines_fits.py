@@ -49,7 +49,10 @@ def from_lifelines(
     elif model.endswith("AFTFitter"):
         replace(fit, unbounded=_aft_directions(fitter, data)).refuse_infinite_terms()
 
-    what = f"this {model} (only for a plain, unpenalised Cox model without delayed entry)"
+    what = (
+        f"this {model} (they exist only for an unpenalised semiparametric Cox model without "
+        "delayed entry)"
+    )
     if _is_robust(fitter):
         _refuse_larger_robust_errors(fitter, fit)
         what += ", and lifelines keeps only its model-based covariance, not the robust one"
@@ -112,9 +115,9 @@ def _cox_estimates(fitter: Any, fit: Coefficients, data: CoxData, ids: Any, ties
     effect_of_ties = np.abs(np.sqrt((dfbeta**2).sum(axis=0)) / efron_se - 1)[fit.is_finite].max()
     if effect_of_ties > _SE_TOLERANCE:
         warn(
-            "lifelines' robust standard errors ignore tied times, which moves one by "
-            f"{effect_of_ties:.0%} here. Pass ties='efron' for errors that allow for ties, as R's "
-            "coxph gives.",
+            "lifelines' robust standard errors ignore tied times, which changes a standard error "
+            f"by {effect_of_ties:.0%} here. Pass ties='efron' to allow for ties, as R's coxph "
+            "does.",
             FitWarning,
         )
 

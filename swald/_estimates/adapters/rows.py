@@ -47,8 +47,8 @@ class ModelRows:
             repeated = index[index.duplicated()]
             if repeated.isin(self.labels).any():
                 raise InputError(
-                    f"The data's index repeats {listing(repeated.unique())}. Give id= the subject "
-                    "of each row; rows of one subject are then summed."
+                    f"The data's index repeats {listing(repeated.unique())}. Pass the subject of "
+                    "each row as id=, so that the rows of one subject form a cluster."
                 )
         column = id_column(self.frame)
         return Rows(self.labels, None if column is None else pd.Index(column.iloc[self.kept]))

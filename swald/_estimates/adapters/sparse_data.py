@@ -34,7 +34,7 @@ _MIN_DF = 4
 _NEGLIGIBLE_SHARE = 0.05
 # Standard errors that differ by more than this factor are a sign of a wrong model.
 _MAX_SE_RATIO = 1.5
-_EXACT_TEST_ADVICE = "No correction of a Wald test makes up for that. Use an exact or a score test"
+_EXACT_TEST_ADVICE = "A Wald test cannot be corrected for this. Use an exact or a score test"
 
 
 def flag_few_events(
@@ -92,19 +92,22 @@ def flag_few_clusters(estimates: Estimates, count: int, remedy: str) -> Estimate
     """Flag every term if its uncorrected variance comes from few independent units."""
     if count >= _MIN_UNCORRECTED_CLUSTERS:
         return estimates
-    problem = f"its variance comes from only {count} subjects or clusters, uncorrected."
+    problem = (
+        f"its variance is estimated from only {count} subjects or clusters, without a "
+        "small-sample correction."
+    )
     return _flag_all(estimates, f"{problem} {remedy}")
 
 
 def flag_high_leverage(estimates: Estimates, terms: pd.DataFrame, leverage: Leverage) -> Estimates:
     """Flag the terms whose sandwich omits a cluster's variance, or has few degrees of freedom."""
-    remedy = "If the model's variance holds, use errors='model'."
+    remedy = "If the model's variance assumptions hold, use errors='model'."
     fitted_exactly = leverage.exactly_fitted_share(terms.to_numpy().T) > _NEGLIGIBLE_SHARE
     estimates = _flag(
         estimates,
         fitted_exactly,
-        "it depends on a subject or cluster that the model fits exactly, whose variance a robust "
-        f"standard error leaves out. {remedy}",
+        "it depends on a subject or cluster that the model fits exactly. A robust standard error "
+        f"omits the variance of that subject or cluster. {remedy}",
     )
     return _flag(
         estimates,
@@ -129,8 +132,9 @@ def flag_ignored_clustering(model_based: Estimates, corrected: Estimates) -> Est
     return _flag(
         model_based,
         np.abs(np.asarray(log_ratio)) > np.log(_MAX_SE_RATIO),
-        "errors='model' takes the rows of one subject as independent, and its standard error is "
-        "far from the one that does not. Put the subject in the model, or leave errors unset.",
+        "errors='model' treats the rows of one subject as independent, and its standard error is "
+        "far from the cluster-robust one. Add the subject to the model, or leave errors at its "
+        "default.",
     )
 
 

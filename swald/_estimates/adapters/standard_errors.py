@@ -107,8 +107,9 @@ def warn_if_errors_disagree(
     names = [record.names[position] for position in positions]
     warn(
         f"The robust standard error of {listing(names)} is far from the fit's own "
-        f"({record.se[worst]:.3g} against {fit_se[worst]:.3g}), and is the one used. It is right "
-        f"only if the {cluster_count:,} rows or clusters are independent subjects and many; the "
-        f"fit's own is right only if its variance model is. To test with that one, {remedy}.",
+        f"({record.se[worst]:.3g} against {fit_se[worst]:.3g}). The robust one is used. It is "
+        f"valid only with many independent subjects, and this fit has {cluster_count:,} rows or "
+        "clusters. The fit's own is valid only if the model's variance assumptions hold. To use "
+        f"it instead, {remedy}.",
         FitWarning,
     )

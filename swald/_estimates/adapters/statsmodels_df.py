@@ -51,8 +51,8 @@ def _df_from_imputed_fits(result: Any) -> DegreesOfFreedom:
     mean, _, freedom = rubins_rules(values, covs, [_residual_df(fit) for fit in fits])
     if not np.allclose(mean, result.params, rtol=1e-12, atol=0):
         raise InputError(
-            "This MICE model has been fitted again, and no longer has the imputations of this "
-            "result. Pass its latest result, or errors='HC0' to go without degrees of freedom."
+            "This MICE model has been fitted again, so the imputations behind this result are "
+            "lost. Pass its latest result, or use errors='HC0', which needs no degrees of freedom."
         )
     return freedom
 

@@ -194,7 +194,10 @@ def _flag_sparse_data(
         remedy = "Leave cov_type and errors at their defaults, and give any clusters as id=."
         estimates = flag_few_clusters(estimates, len(pd.unique(np.asarray(clusters))), remedy)
     if name == "MixedLM":
-        remedy = "Give swald.Estimates its Kenward-Roger or Satterthwaite df from other software."
+        remedy = (
+            "Compute Kenward-Roger or Satterthwaite degrees of freedom in other software, and "
+            "pass them to swald.Estimates as df."
+        )
         return flag_few_clusters(estimates, model.n_groups, remedy)
     if name == "PHReg":
         design = model.exog - model.exog.mean(axis=0)
@@ -234,8 +237,9 @@ def _check_converged(fit: Coefficients, dfbeta: Floats, model: str, cov_type: st
     exempt = model in ("OLS", "WLS") or cov_type.upper() in ("HC2", "HC3")
     if not np.isfinite(step).all() or (not exempt and (step > _MAX_REMAINING_STEP * se).any()):
         raise InputError(
-            f"The {model} fit has not converged to a solution of its own equations, as happens on "
-            "the edge of the parameter space. Simplify the model, or choose another link or solver."
+            f"The {model} fit has not converged to a solution of its estimating equations. This "
+            "can happen on the boundary of the parameter space. Simplify the model, or choose "
+            "another link or solver."
         )
 
 

@@ -108,9 +108,9 @@ def _warn_of_whole_weights(model: Any) -> None:
         return
     if _is_binary(model) and _may_be_counts(_weights(model)):
         warn(
-            "The weights of this fit are whole numbers, and were taken for weights of single "
-            "subjects. If they count subjects, the standard errors are too large: fit with "
-            "freq_weights. If not, confirm this with id=.",
+            "The weights of this fit are whole numbers, but each row was treated as one subject. "
+            "If the weights count subjects, the standard errors are too large, and you should "
+            "refit with freq_weights. If each row is one subject, confirm this with id=.",
             FitWarning,
         )
 
@@ -118,9 +118,9 @@ def _warn_of_whole_weights(model: Any) -> None:
 def _grouped_rows_error(rows: int, coefficients: int) -> InputError:
     return InputError(
         f"The {rows} rows of this fit, for {coefficients} coefficients, look like groups and not "
-        "subjects, so their scatter gives no standard errors. Fit to a row per subject; or, for a "
-        "table of events, fit a binomial or Poisson GLM that describes it, without a robust "
-        "cov_type. If each row is a subject, say so with id=."
+        "subjects, so robust standard errors cannot be estimated. Fit the model to a row per "
+        "subject. For aggregated counts, you can instead use a binomial or Poisson GLM without "
+        "overdispersion or a robust cov_type. If each row is a subject, say so with id=."
     )
 
 

@@ -95,8 +95,8 @@ def _check_result(result: Any) -> None:
     if _is_on_boundary(result):
         raise InputError(
             f"This {kind} fit has a fitted mean at the edge of its range, as when a group has no "
-            "events or nothing else. Under this link its standard errors are then round-off. For "
-            "a difference in risks use least squares on the 0/1 outcome, or an exact test."
+            "events or only events. Its standard errors are then meaningless under this link. For "
+            "a risk difference, use least squares on the 0/1 outcome, or an exact test."
         )
     design = _design(result)
     if design is not None and design.size:

@@ -67,8 +67,9 @@ def overstatement_warnings(comparison: Comparison, layout: Layout) -> list[str]:
         denies = denies or scaled.limits[0].value < scaled.null < scaled.limits[1].value
     if is_significant and denies:
         return [
-            f"{row.place} is significant at the two-sided 5% level by its standard error, which is "
-            "used, but not by its own p-value or interval. Give more digits, and any df."
+            f"{row.place} is significant at the two-sided 5% level according to its standard "
+            "error, but not according to its p-value or interval. The standard error is used. "
+            "Give more digits, and the df if there are any."
         ]
     if layout.has_t_statistic and not layout.columns("df") and not layout.is_native:
         return [f"{row.place} is from a t test, but is taken to be normal. Add the column df."]

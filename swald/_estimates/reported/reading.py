@@ -67,14 +67,15 @@ def read_row(row: Row, layout: Layout) -> Reading:
         comparison, warnings = compare_as_ratio(ratio_scale(row, printed), layout)
     if comparison.conflicts:
         raise row.error(
-            f"contradicts itself: {comparison.conflicts[0]}. Correct it, or leave empty what comes "
-            "from another method or is adjusted for multiplicity. If they apply, add the column "
-            "df, level, or null for a test against a margin."
+            f"contradicts itself: {comparison.conflicts[0]}. Correct the row, or delete any "
+            "number that comes from another method or is adjusted for multiplicity. You may also "
+            "need a column df for a t test, level for another confidence level, or null for a "
+            "test against a margin."
         )
     warnings += [
-        f"{row.place} has a standard error that is used as given, but {doubt}. That may come from "
-        "another method, level or margin, from an adjustment for multiplicity, or from degrees of "
-        "freedom, which belong in a column df."
+        f"{row.place} has a standard error that is used as given, but {doubt}. The cause may be "
+        "another method, confidence level or margin, or an adjustment for multiplicity. If the "
+        "row comes from a t test, add a column df."
         for doubt in comparison.doubts[:1]
     ]
     warnings = warnings or overstatement_warnings(comparison, layout)

@@ -96,9 +96,9 @@ def compare_as_ratio(scaled: Scaled, layout: Layout) -> tuple[Comparison, list[s
     if of_log.misfit < of_ratio.misfit or is_confirmed:
         return of_log, []
     return of_log, [
-        f"{row.place} is a ratio, and its standard error is taken to be that of its logarithm. "
-        "Head the column log_se to confirm. If it is the ratio's own, as Stata and emmeans print "
-        "it, divide it by the ratio."
+        f"{row.place} is a ratio, and its standard error is taken to be that of its logarithm. To "
+        "confirm this, rename the column log_se. If the standard error is on the ratio scale, as "
+        "Stata and emmeans print it, first divide it by the ratio."
     ]
 
 

@@ -150,7 +150,7 @@ def _level_warnings(source: Source, layout: Layout, rows: Sequence[Row]) -> list
         return []
     return [
         f"The interval of {listing(assumed)} is taken to be 95%, but the table mentions another "
-        "level. Give each row's in a column level."
+        "level. Add a column level with the confidence level of each row."
     ]
 
 
@@ -300,8 +300,9 @@ def _sign_warnings(readings: Sequence[Reading], matrix: Floats) -> list[str]:
     if not names:
         return []
     return [
-        f"The correlations of {listing(names)} are read as those of the estimates. If they are of "
-        "statistics that are signed in the claims' favour, change their signs."
+        f"The correlations of {listing(names)} are read as those of the estimates. If they refer "
+        "to test statistics that are positive when the claim is favoured, change their signs to "
+        "match the estimates."
     ]
 
 
@@ -321,7 +322,7 @@ def _unused_warning(columns: list[str], estimates: Estimates) -> str:
     has_unit_se = not contents(estimates).pvalues and (estimates.se == 1).all()
     hint = " As read, every standard error is 1." if has_unit_se else ""
     return (
-        f"The values in {listing(dict.fromkeys(columns))} are not used.{hint} A column of "
-        "correlations is named after its row, one of standard errors se, and one of their degrees "
-        "of freedom df."
+        f"The values in {listing(dict.fromkeys(columns))} are not used.{hint} To use a column, "
+        "name it se for standard errors or df for degrees of freedom. For correlations, give it "
+        "the name of the corresponding row."
     )

@@ -38,7 +38,8 @@ def check_totals(rows: Sequence[Row]) -> list[str]:
         ]
         if all(sums):
             raise row.error(
-                "is a row of totals, not an estimate. Delete it or, if it is one, rename it."
+                "is a row of totals, not an estimate. Delete it, or rename it if it really is an "
+                "estimate."
             )
         warnings.append(
             f"{row.place} is read as an estimate of its own. Delete it if it only sums up the "

@@ -276,8 +276,8 @@ def _parse_if_numeric(
         n = next(n for n, cell in enumerate(cells) if not cell.lstrip("+-").isdigit())
         raise InputError(
             f"Column {name!r}, row {rows[n]} holds {quote_cell(cells[n])}, where the mark could "
-            "be a decimal one or separate thousands. If it is decimal, set the decimal option; "
-            "if not, save the numbers without thousands separators."
+            "be a decimal mark or a thousands separator. If it is a decimal mark, set the decimal "
+            "option. Otherwise, save the numbers without thousands separators."
         )
     values = numbers.parse_numbers(cells, mark)
     if values is None:
@@ -331,7 +331,10 @@ def _stray_text_error(
     elif numbers.has_thousands_separators(first):
         remedy = "Save the numbers without thousands separators."
     elif _DATE.match(first):
-        remedy = "It looks like a date. Give a number, or where dates serve, one like 2021-03-04."
+        remedy = (
+            "It looks like a date. Give a number or, if this column may hold dates, write them "
+            "like 2021-03-04."
+        )
     else:
         remedy = "Correct the value or, if it means missing, add it to the missing option."
         if positions == [0] and rows[0] == context.rows[0]:

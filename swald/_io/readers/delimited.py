@@ -326,7 +326,7 @@ def _ragged_rows_error(
     if len(cells) > expected:
         remedy = (
             f"Put quotation marks around values that hold {delimiter!r}, and name every column, "
-            "also one of row names"
+            "including any column of row names"
         )
     else:
         remedy = (

@@ -80,43 +80,49 @@ def read_table(
     Parameters
     ----------
     path : str or path
-        A local file. Its format is told from its content, which may be compressed.
+        A local file, which may be compressed. The format is detected from the content.
     columns : str or list of str, optional
-        The columns that will be used. They are found whatever their case and spacing, take the
-        spelling given here, and are checked: one that mixes numbers with other text is an error,
-        and labels that differ only in case are merged with a warning. The file's other columns
-        are returned too, unchecked.
+        The columns that you will use. They are matched regardless of case and spacing, renamed to
+        the spelling given here, and checked. A column that mixes numbers with text is an error,
+        and labels that differ only in case are merged with a warning. All other columns are
+        returned without checks.
     numeric : str or list of str, optional
-        Further such columns, which must hold numbers.
+        Like ``columns``, for columns that must hold numbers.
     text : str or list of str, optional
-        Further such columns, such as ids, which stay strings and keep their letter case.
+        Like ``columns``, for columns such as ids that must remain strings and keep their case.
     sheet : str or int, optional
-        A workbook's sheet, an R workspace's data frame or a zip archive's file, by name or by
-        position from 1. Needed if several could be meant.
+        The sheet of a workbook, the data frame in an R workspace, or the file in a zip archive.
+        Give its name, or its position counting from 1. It is needed only if the choice is
+        ambiguous.
     encoding : str, optional
-        For a file that is not Unicode. Without it, Windows-1252 is tried, with a warning.
+        The encoding of a file that is not Unicode. By default Windows-1252 is tried, with a
+        warning.
     delimiter : str, optional
-        The separator in a text file. Comma, semicolon, tab and ``|`` are detected.
+        The separator in a text file. A comma, semicolon, tab or ``|`` is detected automatically.
     decimal : {".", ","}, optional
-        The decimal mark. Needed where the numbers leave it open, as ``1,234`` does.
+        The decimal mark. It is needed only if the numbers are ambiguous, as ``1,234`` is.
     header_row : int, optional
-        The row of column names, counted from 1. It is usually found, also under a title.
+        The row that holds the column names, counting from 1. It is usually detected, even below
+        a title.
     missing : str, number or list of them, optional
-        Codes that mean missing in every column, besides empty, ``NA`` and ``.``.
+        Further codes for a missing value, in any column. Empty cells, ``NA`` and ``.`` are always
+        missing.
 
     Returns
     -------
     pandas.DataFrame
-        Indexed by ``row``: the line of a text file, the row of a sheet, or else the record
-        number from 1. ``attrs["notes"]`` lists what was not obvious about the reading, and
-        ``attrs["value_labels"]`` maps each labelled column asked for to ``{code: label}``.
-        If the file has variable labels, they are in ``attrs["labels"]``.
+        The table. Its index, ``row``, is the line number in a text file, the row number in a
+        sheet, or otherwise the record number from 1.
+
+        ``attrs["notes"]`` lists any assumptions that were made in reading the file.
+        ``attrs["value_labels"]`` gives ``{code: label}`` for each requested column that has value
+        labels, and ``attrs["labels"]`` holds any variable labels.
 
     Raises
     ------
     InputError
-        If the file is unreadable, too large or ambiguous, or a column asked for is absent or
-        holds a value that does not fit it.
+        If the file is unreadable, too large or ambiguous, or if a requested column is absent or
+        holds an invalid value.
 
     Examples
     --------
@@ -202,7 +208,7 @@ def _read(path: Path, options: ReadOptions, layers: int = 0) -> RawTable:
     limits.check_bytes(path.stat().st_size, limits.byte_limit(kind))
     if kind in archives.KINDS:
         if layers == _MAX_COMPRESSION_LAYERS:
-            raise InputError("The file is compressed over and over. Unpack it.")
+            raise InputError("The file is compressed too many times. Unpack it.")
         notes: list[str] = []
         with archives.unpack(path, kind, options, notes) as (inner_path, inner_options):
             raw = _read(inner_path, inner_options, layers + 1)
