@@ -64,6 +64,12 @@ def export_arms(results: Sequence[EstimandResult], notes: Sequence[Note]) -> Est
     return _as_estimates(entries, results[0].estimand)
 
 
+def confidence_limits(quantity: Quantity, estimand: Estimand, level: float) -> tuple[float, float]:
+    """The limits of a further quantity of an estimand, as a contrast would have them."""
+    row = _as_estimates([_Entry("quantity", quantity, [])], estimand).to_frame(level).iloc[0]
+    return float(row["lower"]), float(row["upper"])
+
+
 def _margin_caution(estimand: Estimand) -> list[Caution]:
     """The warning for a claim about arms whose margin no values could reach.
 

@@ -148,6 +148,13 @@ def read_status(
     return cause[codes], tuple(groups)
 
 
+def status_text(data: pd.DataFrame, name: str, value_labels: Mapping[Any, str]) -> np.ndarray:
+    """Write each row's status as text, by the file's label for its value if there is one."""
+    codes, labels = distinct(column(data, name))
+    texts = [str(value_labels.get(label, label_text(label))) for label in labels]
+    return np.array(texts, dtype=object)[codes]
+
+
 def _censoring_labels(
     name: str, labels: list[Any], censored: list[Any], event: str, notes: Notes
 ) -> list[int]:

@@ -25,7 +25,7 @@ from ..source_record import SourceRecord
 from .arms import check_id_columns, ids_in_column, read_arms, read_ids
 from .baseline_guard import BaselineGuard
 from .cut_checks import censoring_codes, warn_of_values_after_cut
-from .events import CENSORED, FollowUp, note_ties, read_status, read_times
+from .events import CENSORED, FollowUp, note_ties, read_status, read_times, status_text
 from .further import BaselineValues, Event
 from .further_values import read_baseline, read_event
 from .history import read_history
@@ -44,6 +44,7 @@ class Trial:
     ``arm`` indexes ``arms``, whose first label is the control's. ``cause`` indexes ``causes``; it
     is ``CENSORED`` for no event, and ``len(causes)`` for an event of any other cause. With strata,
     ``randomisation`` has everyone who was randomised, of whom these subjects may be a part.
+    ``status`` is the text of each subject's status, which tells apart causes that are not named.
     ``baselines`` and ``events`` hold the further columns that the requested estimands declare.
     """
 
@@ -57,6 +58,7 @@ class Trial:
     landmarks: tuple[float, ...]
     scores: tuple[Score, ...]
     randomisation: Randomisation | None
+    status: np.ndarray
     history: tuple[Measure, ...] = ()
     baselines: Mapping[str, BaselineValues] = field(default_factory=dict)
     events: Mapping[Event, FollowUp] = field(default_factory=dict)
@@ -115,6 +117,7 @@ class Trial:
             arm=self.arm[rows],
             time=self.time[rows],
             cause=self.cause[rows],
+            status=self.status[rows],
         )
 
     def subgroup(self, members: Flags) -> Trial:
@@ -179,7 +182,10 @@ def read_trial(
     _check_follow_up(time, arm, arms, max(landmarks), options.time)
 
     scores, history = _read_measurements(data, variables, record, follow_up, arm, options, notes)
-    trial = Trial(ids, subjects, arms, arm, time, cause, causes, landmarks, scores, None, history)
+    status = status_text(data, options.status, record.value_labels.get(options.status, {}))
+    trial = Trial(
+        ids, subjects, arms, arm, time, cause, causes, landmarks, scores, None, status, history
+    )
     guard = BaselineGuard(data, variables, lambda: follow_up, notes)
     baselines = {
         name: read_baseline(data, name, guard, options, notes) for name in further.baselines
