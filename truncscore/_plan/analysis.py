@@ -38,22 +38,26 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Displayable, Exportable):
-    """The result of :func:`run_plan`. It never writes over one of the plan's inputs.
+    """The result of :func:`run_plan`: the estimates, tests and sensitivity analyses of a plan.
+
+    Its methods refuse to overwrite the plan or its data files.
 
     Attributes
     ----------
     fit, naive : Fit
-        The estimates as planned, and the unadjusted ones.
+        The estimates by the planned method, and the unadjusted estimates for comparison. If the
+        plan has interim looks, they are those of the latest look.
     test : swald.ClosedTest or swald.SequentialTest
-        The second if the plan has looks; the fits are then those of the latest.
+        The test of the claims. It is a sequential test if the plan has interim looks.
     sweeps : tuple of Sweep or TippingMap
         The sensitivity analyses that the plan asked for.
     by_subgroup : SubgroupAnalysis or None
         The claimed contrasts over the levels of the plan's factors, if it lists any.
     warnings : tuple of str
-        Every warning that was issued.
+        The text of every warning that the analysis issued.
     provenance : mapping
-        The ``plan`` as text, the ``seed``, library ``versions`` and each input's ``sha256``.
+        What is needed to repeat the analysis: the text of the ``plan``, the ``seed``, the library
+        ``versions``, and the ``sha256`` hash of each input.
     """
 
     title: str
@@ -87,12 +91,12 @@ class Analysis(Displayable, Exportable):
         return super().to_json(path)
 
     def to_html(self, path: PathLike | None = None) -> str:
-        """Return the self-contained report, and write it to ``path`` if one is given.
+        """Return the report as a self-contained HTML page, and optionally save it.
 
         Parameters
         ----------
         path : path, optional
-            It may not be the plan or its data.
+            The file to write. It must not be the plan or one of its data files.
 
         Returns
         -------
@@ -119,7 +123,7 @@ class Analysis(Displayable, Exportable):
         Parameters
         ----------
         path : path
-            It ends in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
+            A name ending in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
 
         Examples
         --------
@@ -155,7 +159,7 @@ class Analysis(Displayable, Exportable):
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Return every table by name, each without an index."""
+        """Return the tables of the analysis by name, as DataFrames without an index."""
         tables = {
             "subjects": self.fit.counts.reset_index(),
             "estimates": self.fit.to_frame().reset_index(),
@@ -182,6 +186,7 @@ class Analysis(Displayable, Exportable):
         Parameters
         ----------
         folder : path
+            The folder to write to. It is created if it does not exist.
 
         Examples
         --------

@@ -229,15 +229,16 @@ def _provenance(
 def run_plan(
     plan: str | os.PathLike[str] | Mapping[str, Any], data: pd.DataFrame | None = None
 ) -> Analysis:
-    """Run a pre-specified analysis.
+    """Run a pre-specified analysis plan: read the data, estimate, and test the claims.
 
     Parameters
     ----------
     plan : path or mapping
-        A plan file, whose data paths are relative to it, or the same content as a mapping.
-        Without a ``format_version``, a mapping has the defaults of the functions that it calls.
+        A plan file in TOML, or the same content as a mapping. Paths in a plan file are relative to
+        that file. A mapping without ``format_version`` uses the current defaults of
+        :func:`estimate` and :func:`swald.closed_test`.
     data : DataFrame, optional
-        In place of the plan's ``data.file``.
+        The data to analyse, in place of the plan's ``data.file``.
 
     Returns
     -------
