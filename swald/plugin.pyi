@@ -21,6 +21,7 @@ from ._cli.options import option_bundle as option_bundle
 from ._cli.options import option_files as option_files
 from ._cli.options import reading_options as reading_options
 from ._cli.options import testing_options as testing_options
+from ._cli.options import verbose_option as verbose_option
 from ._estimates.notes import Caution as Caution
 from ._estimates.proportions import Proportions as Proportions
 from ._estimates.rescale import rescaled_influence as rescaled_influence
@@ -31,8 +32,10 @@ from ._io.display import Block as Block
 from ._io.display import Bullets as Bullets
 from ._io.display import Displayable as Displayable
 from ._io.display import Heading as Heading
+from ._io.display import Summarised as Summarised
 from ._io.display import Table as Table
 from ._io.display import render_html as render_html
+from ._io.display import without_messages as without_messages
 from ._io.documents import read_toml as read_toml
 from ._io.output import Exportable as Exportable
 from ._io.output import check_output as check_output

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -36,6 +36,12 @@ def printable(text: object) -> str:
     red\x1b
     """
     return _UNPRINTABLE.sub(lambda match: ascii(match.group())[1:-1], str(text))
+
+
+def joined(items: Iterable[object]) -> str:
+    """Join items as a sentence lists them: "a", "a and b", or "a, b and c"."""
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def format_number(value: float, se: float | None = None) -> str:

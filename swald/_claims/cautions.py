@@ -10,10 +10,12 @@ import numpy as np
 
 from .._base.errors import InputError, SwaldWarning, warn
 from .._base.kinds import ClaimWarning
+from .._base.text import joined
 from .._estimates.contents import Contents
 from .._estimates.descriptions import Description
 from .._estimates.notes import Note
 from .._estimates.ranges import Range
+from .._io.display import Bullets
 from .claims import LARGEST_LOG, Claim
 from .references import claim_number
 
@@ -23,14 +25,33 @@ _RATIO_LIKE_MARGIN = 0.5
 
 @dataclass(frozen=True)
 class ClaimNote:
-    """A note on some claims of a family, by position. With a ``kind`` it is also a warning."""
+    """A note on a test, or on some of its ``claims`` at some of its ``looks``.
+
+    Claims are positions in the family, and looks count from 1. With a ``kind`` the note is also a
+    warning of that class. An ``urgent`` note is printed before the results.
+    """
 
     text: str
-    kind: type[SwaldWarning] | None
-    claims: tuple[int, ...]
+    kind: type[SwaldWarning] | None = None
+    claims: tuple[int, ...] = ()
+    looks: tuple[int, ...] = ()
+    urgent: bool = False
 
     def sentence(self) -> str:
-        return f"Caution for {', '.join(map(claim_number, self.claims))}: {self.text}"
+        """Return the text, after the looks and the claims that it concerns."""
+        sentence = self.text
+        if self.claims:
+            sentence = f"Caution for {', '.join(map(claim_number, self.claims))}: {sentence}"
+        if self.looks:
+            noun = "Look" if len(self.looks) == 1 else "Looks"
+            sentence = f"{noun} {joined(self.looks)}. {sentence}"
+        return sentence
+
+
+def note_list(notes: Iterable[ClaimNote]) -> Bullets:
+    """Return the notes as a list to print."""
+    repeats = {note.sentence(): note.text for note in notes}
+    return Bullets(list(repeats), repeats)
 
 
 def refuse_impossible_claim(claim: Claim, quantity: Description) -> None:
@@ -67,7 +88,7 @@ def _percentage_hint(claim: Claim, possible: Range) -> str:
     return ""
 
 
-def doubtful_log_margin(claim: Claim, quantity: Description) -> Note | None:
+def _doubtful_log_margin(claim: Claim, quantity: Description) -> Note | None:
     """Return a warning if a ratio's margin seems to have been put on its logarithm."""
     margin = claim.margin - claim.offset
     if not quantity.is_log_ratio or claim.ratio or margin < _RATIO_LIKE_MARGIN:
@@ -100,6 +121,9 @@ def notes_on_claims(
         notes = [note for note in quantity.notes if note.applies_to(claim.sign, claim.margin)]
         if claim.ratio and quantity.range is not None and not quantity.is_log_ratio:
             notes.append(_not_a_logarithm(claim))
+        doubt = _doubtful_log_margin(claim, quantity)
+        if doubt is not None:
+            notes.append(doubt)
         for key in dict.fromkeys((note.text, note.kind) for note in notes):
             concerned.setdefault(key, []).append(row)
     return [ClaimNote(text, kind, tuple(rows)) for (text, kind), rows in concerned.items() if rows]
@@ -113,8 +137,8 @@ def _not_a_logarithm(claim: Claim) -> Note:
     )
 
 
-def issue_warnings(notes: Iterable[Note]) -> None:
-    """Issue each of these notes as a warning of its class, once."""
-    for note in dict.fromkeys(notes):
-        if note.kind is not None:
-            warn(note.text, note.kind)
+def issue_warnings(notes: Iterable[ClaimNote]) -> None:
+    """Issue those of the notes that are warnings, each once."""
+    for text, kind in dict.fromkeys((note.text, note.kind) for note in notes):
+        if kind is not None:
+            warn(text, kind)

@@ -17,7 +17,6 @@ from .._estimates.alignment import index_of
 from .._estimates.contents import Contents, contents
 from .._estimates.descriptions import Description, map_descriptions
 from .._estimates.estimates import Estimates
-from .._estimates.notes import Note
 from .._estimates.proportions import ScoreTest, paired_differences, score_tests
 from .._numerics.draws import Draws
 from .._numerics.local.base import LocalTest
@@ -29,7 +28,6 @@ from .._numerics.reference.mixed import DFOfSums, reference_of
 from .._numerics.reference.normal import NORMAL
 from .cautions import (
     ClaimNote,
-    doubtful_log_margin,
     issue_warnings,
     notes_on_claims,
     refuse_impossible_claim,
@@ -69,8 +67,8 @@ class Family:
         The score tests of the claims whose ``se`` is taken at the margin, by position.
     descriptions
         The scale, range and label of each claim's quantity.
-    cautions, warnings
-        The notes that a test of these claims lists, and those that it issues as warnings.
+    cautions
+        The notes that a test of these claims lists. Those with a kind are also warnings.
     typed_corr
         The claims use at least two estimates whose correlation the user gave as such.
     """
@@ -88,7 +86,6 @@ class Family:
     score_tests: Mapping[int, ScoreTest]
     descriptions: tuple[Description, ...]
     cautions: tuple[ClaimNote, ...]
-    warnings: tuple[Note, ...]
     typed_corr: bool = False
 
     def __len__(self) -> int:
@@ -239,7 +236,7 @@ def standardize(estimates: Estimates, claims: Claims, *, quiet: bool = False) ->
         family = _family(record, _parse(texts, record))
         _LAST_FAMILY[record] = texts, family
     if not quiet:
-        issue_warnings(family.warnings)
+        issue_warnings(family.cautions)
     return family
 
 
@@ -298,8 +295,6 @@ def _family(estimates: Contents, claims: Sequence[Claim]) -> Family:
     cautions = notes_on_claims(claims, descriptions, estimates)
     cautions += interval_cautions
     cautions += [ClaimNote(_PAIRED, None, (row,)) for row in paired_differences(signed.proportions)]
-    warnings = [note for note in map(doubtful_log_margin, claims, descriptions) if note is not None]
-    warnings += [Note(note.text, note.kind) for note in cautions if note.kind is not None]
     return Family(
         names=estimates.names,
         claims=tuple(claims),
@@ -314,7 +309,6 @@ def _family(estimates: Contents, claims: Sequence[Claim]) -> Family:
         score_tests=tests,
         descriptions=descriptions,
         cautions=tuple(cautions),
-        warnings=tuple(warnings),
         typed_corr=_uses_typed_corr(coefficients, estimates),
     )
 

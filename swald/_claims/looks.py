@@ -246,7 +246,7 @@ def read_looks(
         families.append(family)
         for row, label in zip(rows, family.labels, strict=True):
             labels[row] = label
-    issue_warnings(note for family in families for note in family.warnings)
+    issue_warnings(note for family in families for note in family.cautions)
     user_corr = None
     cautions: list[str] = []
     if cov is not None:

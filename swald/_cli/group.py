@@ -6,6 +6,7 @@ import atexit
 import gc
 import sys
 import warnings
+from functools import partial
 from typing import Any
 
 import click
@@ -13,9 +14,21 @@ import click
 from .._base.errors import InputError, SwaldWarning
 from .._base.text import printable
 
+_WARNED = "swald.warned"
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    click.echo(f"Warning: {printable(message)}", err=True)
+
+def shown_warnings() -> list[str]:
+    """Return the warnings that the running command has shown so far."""
+    ctx = click.get_current_context(silent=True)
+    return [] if ctx is None else list(ctx.meta.get(_WARNED, ()))
+
+
+def _show_warning(shown: list[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    """Write a warning on standard error, unless it is among those already ``shown``."""
+    text = printable(message)
+    if text not in shown:
+        shown.append(text)
+        click.echo(f"Warning: {text}", err=True)
 
 
 def _refuse_repeated_options(command: click.Command, arguments: list[str]) -> None:
@@ -53,7 +66,7 @@ class CommandGroup(click.Group):
             sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.simplefilter("default", SwaldWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, ctx.meta.setdefault(_WARNED, []))
             try:
                 return super().invoke(ctx)
             except InputError as error:

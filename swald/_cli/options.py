@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .._base.names import TESTS, WEIGHTINGS
+from .._io.display import Displayable, Summarised, render_text, without_messages
 from .._io.documents import read_toml
 from .._io.output import Exportable, PathLike, check_output
+from .group import shown_warnings
 
 if TYPE_CHECKING:
     from .._claims.graph import Graph
@@ -203,6 +205,34 @@ def json_options(command: Command) -> Command:
     return option_bundle(command, "outputs", options)
 
 
+def verbose_option(command: Command) -> Command:
+    """Add ``--verbose``; the command receives it in the dict ``outputs``, for :func:`emit`.
+
+    With this option a command prints the summary of a result unless ``--verbose`` is given.
+    A command without it always prints the full result.
+
+    Parameters
+    ----------
+    command : callable
+        The function of a click command.
+
+    Returns
+    -------
+    callable
+        The function to make a command of.
+
+    Examples
+    --------
+    >>> import click
+    >>> from swald.plugin import verbose_option
+    >>> main = click.command()(verbose_option(lambda outputs: print(outputs)))
+    >>> main(["--verbose"], standalone_mode=False)
+    {'verbose': True}
+    """
+    option = click.Option(["--verbose"], is_flag=True, help="Print the full result, not a summary.")
+    return option_bundle(command, "outputs", [option])
+
+
 def option_files() -> list[Path]:
     """Return the files that the running command's options were read from.
 
@@ -225,6 +255,9 @@ def option_files() -> list[Path]:
 def emit(result: Exportable, outputs: Mapping[str, Any], inputs: Iterable[PathLike] = ()) -> None:
     """Print a result and write it, as :func:`json_options` asked, but never over ``inputs``.
 
+    The printed result leaves out the warnings that the command has shown on standard error, and
+    says how many there were.
+
     Parameters
     ----------
     result : Exportable
@@ -245,4 +278,23 @@ def emit(result: Exportable, outputs: Mapping[str, Any], inputs: Iterable[PathLi
     if "output" in outputs:
         check_output(outputs["output"], [*inputs, *option_files()])
         result.to_json(outputs["output"])
-    click.echo(result.to_json() if outputs.get("json") else result)
+    if outputs.get("json"):
+        click.echo(result.to_json())
+    elif isinstance(result, Displayable):
+        click.echo(_printed(result, verbose=outputs.get("verbose", True)))
+    else:
+        click.echo(result)
+
+
+def _printed(result: Displayable, verbose: bool) -> str:
+    """Return what a command prints of a result."""
+    warned = shown_warnings()
+    closing = []
+    if warned:
+        count = "warning" if len(warned) == 1 else f"{len(warned)} warnings"
+        closing.append(f"Read this result with the {count} on standard error.")
+    if isinstance(result, Summarised) and verbose:
+        result = result.details()
+    elif isinstance(result, Summarised):
+        closing.append("Add --verbose to see the full result.")
+    return render_text([*without_messages(result.blocks(), warned), " ".join(closing)])

@@ -9,10 +9,12 @@ import click
 
 import swald
 
+from .._io.output import check_output
 from .options import (
     emit,
     file_argument,
     json_options,
+    option_files,
     pooled_option,
     reading_options,
     testing_options,
@@ -58,6 +60,8 @@ def power(
     """
     from .estimates_file import read_estimates
 
+    if "output" in outputs:
+        check_output(outputs["output"], [file, *option_files()])
     estimates = read_estimates(file, reading, pooled)
     options = {**testing, **design}
     options["information"] = looks or None

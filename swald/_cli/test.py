@@ -10,6 +10,7 @@ import click
 import swald
 
 from .._base.names import NULLS, SOLVERS
+from .._io.output import check_output
 from .options import (
     emit,
     file_argument,
@@ -19,6 +20,7 @@ from .options import (
     reading_options,
     testing_options,
     tests_option,
+    verbose_option,
 )
 
 
@@ -38,6 +40,7 @@ from .options import (
     help="Add two-sided equivalents of the adjusted p-values. Alpha stays one-sided.",
 )
 @click.option("--report", type=click.Path(path_type=Path), help="Write a .html or .docx report.")
+@verbose_option
 @json_options
 @reading_options
 def test(
@@ -62,6 +65,8 @@ def test(
     """
     from .estimates_file import read_estimates
 
+    if "output" in outputs:
+        check_output(outputs["output"], [file, *option_files()])
     if report is not None:
         from .._io.report.report import check_report
 

@@ -11,6 +11,7 @@ from .._base.checks import Flags
 from .._base.correlation_blocks import known_blocks
 from .._base.errors import listing, warn
 from .._base.kinds import PowerWarning
+from .._claims.cautions import ClaimNote
 from .._claims.claims import Claim
 from .._claims.family import Family
 from .._claims.weighting import Weighting
@@ -33,15 +34,15 @@ EQUIVALENCE_RULE = (
 _MAX_DF_GAP = 0.15
 
 
-def choice_cautions(family: Family, test: LocalTest, weighting: Weighting) -> list[str]:
+def choice_cautions(family: Family, test: LocalTest, weighting: Weighting) -> list[ClaimNote]:
     """Warn if unequal df cost power, and return that with the other notes on the test."""
     if hierarchical_order(weighting, test):  # it tests no claims jointly
         return []
     return [
-        *test.cautions(family.corr),
-        *correlation_cautions(family, test, weighting),
-        *warn_of_unequal_df(family, test, weighting),
-        *equivalence_cautions(family, test, weighting),
+        *map(ClaimNote, test.cautions(family.corr)),
+        *map(ClaimNote, correlation_cautions(family, test, weighting)),
+        *(ClaimNote(text, PowerWarning) for text in warn_of_unequal_df(family, test, weighting)),
+        *map(ClaimNote, equivalence_cautions(family, test, weighting)),
     ]
 
 
@@ -55,7 +56,7 @@ def correlation_cautions(family: Family, test: LocalTest, weighting: Weighting) 
 
 def equivalence_cautions(family: Family, test: LocalTest, weighting: Weighting) -> list[str]:
     """Name the regulatory rule for equivalence, unless the test decides as that does."""
-    if isinstance(test, AllOrNone) or not _are_equivalence_pairs(family.claims):
+    if isinstance(test, AllOrNone) or not are_equivalence_pairs(family.claims):
         return []
     if hierarchical_order(weighting, test):
         return []
@@ -110,7 +111,7 @@ def _joint_sets(family: Family, weighting: Weighting) -> Iterator[Flags]:
         yield from sets[sets.sum(axis=1) > 1]
 
 
-def _are_equivalence_pairs(claims: Sequence[Claim]) -> bool:
+def are_equivalence_pairs(claims: Sequence[Claim]) -> bool:
     """Return whether the claims are one lower and one upper limit on each of their quantities."""
     signs: dict[tuple[float, ...], list[float]] = {}
     for claim in claims:

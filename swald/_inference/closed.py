@@ -5,8 +5,8 @@ from __future__ import annotations
 from itertools import compress
 
 from .._base.checks import Rng, check_alpha
-from .._base.errors import warn
 from .._base.kinds import ClaimWarning, PrecisionWarning
+from .._claims.cautions import ClaimNote, issue_warnings
 from .._claims.family import Claims, Family, Weights, listed_claims, standardize
 from .._claims.graph import Graph
 from .._claims.weighting import Weighting
@@ -22,6 +22,8 @@ from .closed_result import ClosedTest
 from .limits import check_closure_limit
 from .options import ClosedTestOptions
 from .wording import borderline_line, far_tail_lines, graph_cautions
+
+_UPPER_BOUND = "An adjusted p-value marked <= is an upper bound, because the search stopped early."
 
 
 def closed_test(
@@ -116,28 +118,28 @@ def close_family(family: Family, alpha: float, options: ClosedTestOptions) -> Cl
     return ClosedTest(alpha, tuple(_warn_and_list_notes(analysis)), analysis)
 
 
-def _warn_and_list_notes(analysis: ClosedAnalysis) -> list[str]:
+def _warn_and_list_notes(analysis: ClosedAnalysis) -> list[ClaimNote]:
     """Issue the test's warnings, and return them with its other notes."""
     family = analysis.family
     closure = analysis.closure
-    graph = analysis.weighting.graph
+    weighting = analysis.weighting
     notes = []
     borderline = analysis.borderline
     if borderline.any():
-        notes.append(borderline_line(compress(family.labels, borderline)))
-        warn(notes[-1], PrecisionWarning)
-    if graph is not None:
-        for note in graph_cautions(graph, family.labels, analysis.rejected, analysis.alpha):
-            warn(note, ClaimWarning)
-            notes.append(note)
+        text = borderline_line(compress(family.labels, borderline))
+        notes.append(ClaimNote(text, PrecisionWarning))
+    if weighting.graph is not None:
+        texts = graph_cautions(weighting.graph, family.labels, analysis.rejected, analysis.alpha)
+        notes += [ClaimNote(text, ClaimWarning) for text in texts]
+    issue_warnings(notes)
     is_marked = closure.is_upper_bound
     if closure.algorithm == "consonant":  # its own bounds are so small that they print as such
         is_marked = is_marked & (closure.adjusted > LEVELS[0])
     if is_marked.any():
-        notes.append("An adjusted p-value marked <= is an upper bound: the search stopped there.")
+        notes.append(ClaimNote(_UPPER_BOUND))
     if closure.tested.se.any():
-        notes += far_tail_lines(closure.adjusted, closure.tested.max_pvalue_se())
-    notes += analysis.weighting.cautions(family, analysis.test, analysis.alpha)
-    notes += choice_cautions(family, analysis.test, analysis.weighting)
-    notes += family.notes
-    return notes
+        notes += map(ClaimNote, far_tail_lines(closure.adjusted, closure.tested.max_pvalue_se()))
+    for text in weighting.cautions(family, analysis.test, analysis.alpha):
+        notes.append(ClaimNote(text, ClaimWarning))
+    notes += choice_cautions(family, analysis.test, weighting)
+    return [*notes, *family.cautions]

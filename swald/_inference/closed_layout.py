@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._base.text import format_number
+from .._base.text import format_number, joined
+from .._claims.references import claim_number
 from .._io.display import Block, Bullets, Table
 from .._io.report.content import Picture
 from .._numerics.closure.records import SEARCH_ALGORITHMS, snap_to_alpha
 from .._numerics.local.all_or_none import AllOrNone
 from .._numerics.local.consonant import Consonant
+from .choice_cautions import are_equivalence_pairs
 from .claim_result import ClaimResult
 from .closed_analysis import ClosedAnalysis
 from .hierarchy import hierarchical_order
 from .result import Layout
-from .verdicts import adjusted_pvalue_text, decision, estimate_with_interval
+from .summary import Summary, claim_phrases, multiplicity_lines, phrase_lines, summary_table
+from .verdicts import adjusted_pvalue_text, decision, discoveries_conclusion, estimate_with_interval
 from .wording import (
     INTERSECTION_HEADER,
     claim_table,
@@ -43,15 +46,75 @@ def closed_layout(
         "Adjusted p": [adjusted_pvalue_text(result) for result in results],
         "Decision": [decision(result) for result in results],
     }
-    name = procedure_name(analysis.weighting, analysis.test)
     return Layout(
-        title=f"{name[0].upper()}{name[1:]}, one-sided alpha = {analysis.alpha:g}",
+        title=_title(analysis),
         claims=claim_table(analysis.family, columns),
         details=[*bounds, *_grounds(analysis, results)],
         method=_method_lines(analysis),
         graph=analysis.weighting.graph,
         conclusion_pictures=(forest,),
     )
+
+
+def closed_summary(
+    analysis: ClosedAnalysis,
+    results: Sequence[ClaimResult],
+    bounds: list[Block],
+    phrases: Mapping[str, str],
+) -> Summary:
+    """Summarise a closed test. ``phrases`` has the words that were given for its quantities."""
+    remarks = [
+        *overall_conclusions(analysis),
+        *_reasons_not_shown(analysis, results),
+        *phrase_lines(results, claim_phrases(analysis.family), phrases),
+        *weight_lines(analysis.weighting, analysis.test),
+    ]
+    return Summary(_title(analysis), summary_table(results), remarks, bounds)
+
+
+def overall_conclusions(analysis: ClosedAnalysis) -> list[str]:
+    """Return what is concluded of the claims as a whole, if that adds to their decisions."""
+    size = len(analysis.family)
+    if isinstance(analysis.test, AllOrNone) and size > 1:
+        return [_all_or_none_conclusion(analysis)]
+    rejections = int(analysis.rejected.sum())
+    if analysis.discoveries <= rejections:
+        return []
+    return [discoveries_conclusion(analysis.discoveries, rejections, size)]
+
+
+def _all_or_none_conclusion(analysis: ClosedAnalysis) -> str:
+    family = analysis.family
+    is_equivalence = are_equivalence_pairs(family.claims)
+    if analysis.rejected.all():
+        if is_equivalence:
+            return "Equivalence is shown: the one-sided test at every limit passes (TOST)."
+        return "Both claims are shown." if len(family) == 2 else "All the claims are shown."
+    failed = np.flatnonzero(snap_to_alpha(family.pvalues, analysis.alpha) > analysis.alpha)
+    outcome = "Equivalence is not shown" if is_equivalence else "No claim is shown"
+    verb = "does" if len(failed) == 1 else "do"
+    names = joined(map(claim_number, failed))
+    return f"{outcome}, because every test must pass and {names} {verb} not."
+
+
+def _reasons_not_shown(analysis: ClosedAnalysis, results: Sequence[ClaimResult]) -> list[str]:
+    """Explain the decisions that the intervals alone would not lead a reader to expect."""
+    if isinstance(analysis.test, AllOrNone):
+        return []
+    order = hierarchical_order(analysis.weighting, analysis.test)
+    if not order:
+        return [*multiplicity_lines(results), *_unreached_lines(analysis)]
+    not_shown = [claim for claim in order if not results[claim].rejected]
+    if len(not_shown) < 2:
+        return []
+    stop, *untested = map(claim_number, not_shown)
+    verb = "was" if len(untested) == 1 else "were"
+    return [f"{joined(untested)} {verb} not tested, because {stop} was not shown."]
+
+
+def _title(analysis: ClosedAnalysis) -> str:
+    name = procedure_name(analysis.weighting, analysis.test)
+    return f"{name[0].upper()}{name[1:]}, one-sided alpha = {analysis.alpha:g}"
 
 
 def bound_blocks(analysis: ClosedAnalysis) -> list[Block]:

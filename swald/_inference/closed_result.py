@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._base.checks import Flags
+from .._base.errors import SwaldWarning
+from .._claims.cautions import ClaimNote
 from .._claims.family import Claims
 from .._estimates.alignment import index_of
 from .._io.display import Block
@@ -18,10 +20,11 @@ from .._io.report.content import Picture
 from .._numerics.closure.records import snap_to_alpha
 from .claim_result import ClaimResult, claim_estimates, matching_level
 from .closed_analysis import ClosedAnalysis
-from .closed_layout import bound_blocks, closed_layout
+from .closed_layout import bound_blocks, closed_layout, closed_summary, overall_conclusions
 from .report import report
 from .result import Layout, MultipleTest
-from .verdicts import conclusion, discoveries_conclusion
+from .summary import Summary
+from .verdicts import conclusion
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,12 +38,10 @@ class ClosedTest(MultipleTest):
     ----------
     alpha : float
         The one-sided family-wise error rate.
-    notes : tuple of str
-        What a reader must know beyond the numbers.
     """
 
     alpha: float
-    notes: tuple[str, ...]
+    _notes: tuple[ClaimNote, ...]
     _analysis: ClosedAnalysis
     _phrases: Mapping[str, str] = field(default_factory=dict)
     _with_bounds: bool = False
@@ -112,11 +113,7 @@ class ClosedTest(MultipleTest):
 
     @property
     def overall_conclusions(self) -> list[str]:
-        discoveries = self.discoveries()
-        rejections = int(self._analysis.rejected.sum())
-        if discoveries <= rejections:
-            return []
-        return [discoveries_conclusion(discoveries, rejections, len(self._analysis.family))]
+        return overall_conclusions(self._analysis)
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -256,7 +253,7 @@ class ClosedTest(MultipleTest):
 
     def annotated(
         self,
-        notes: Iterable[str] = (),
+        notes: Iterable[str | SwaldWarning] = (),
         phrases: Mapping[str, str] | None = None,
         *,
         bounds: bool = False,
@@ -265,8 +262,8 @@ class ClosedTest(MultipleTest):
 
         Parameters
         ----------
-        notes : list of str
-            Printed after the result's own notes.
+        notes : list of str or SwaldWarning
+            Text is printed after the result's own notes, and a warning before the results.
         phrases : mapping, optional
             From an estimate's name to what the conclusions call it.
         bounds : bool
@@ -287,7 +284,7 @@ class ClosedTest(MultipleTest):
             self._analysis.check_bounds()
         return replace(
             self,
-            notes=(*self.notes, *map(str, notes)),
+            _notes=self._notes_with(notes),
             _phrases={**self._phrases, **(phrases or {})},
             _with_bounds=bounds or self._with_bounds,
         )
@@ -363,6 +360,10 @@ class ClosedTest(MultipleTest):
             caption="Each claim's estimate and interval, against its margin.",
         )
         return closed_layout(self._analysis, results, self._bound_blocks(), forest)
+
+    def _summary(self) -> Summary:
+        results = self.claim_results(matching_level(self.alpha))
+        return closed_summary(self._analysis, results, self._bound_blocks(), self._phrases)
 
     def _members(self) -> Flags:
         """Return which claims each row of :attr:`intersections` has, even if two read alike."""

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import pandas as pd
 
+from .._base.errors import SwaldWarning
+from .._claims.cautions import ClaimNote, note_list
 from .._claims.graph import Graph
-from .._io.display import Block, Bullets, Displayable, Heading, Table
+from .._io.display import Block, Bullets, Heading, Summarised, Table
 from .._io.output import Exportable
 from .._io.report.content import Picture
 from .claim_result import ClaimResult
+from .summary import Summary
 from .two_sided import two_sided_blocks, with_two_sided_column
 
 
@@ -35,15 +39,25 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MultipleTest(Displayable, Exportable):
+class MultipleTest(Summarised, Exportable):
     """The result of testing a family of claims, once or at several looks.
 
     Printing, reports and plugins use only what is declared here, and so take either kind.
     """
 
     alpha: float
-    notes: tuple[str, ...]
+    _notes: tuple[ClaimNote, ...]
     _two_sided: bool = field(default=False, kw_only=True)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings and other notes that could change how the result is read."""
+        return tuple(note.sentence() for note in self._notes)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of each warning that the test issued."""
+        return tuple(dict.fromkeys(note.text for note in self._notes if note.kind))
 
     @property
     @abstractmethod
@@ -100,7 +114,11 @@ class MultipleTest(Displayable, Exportable):
 
     @abstractmethod
     def _layout(self) -> Layout:
-        """Return what :meth:`blocks` and the report show beside the conclusions."""
+        """Return what :meth:`details` and the report show beside the conclusions."""
+
+    @abstractmethod
+    def _summary(self) -> Summary:
+        """Return what :meth:`blocks` shows beside the notes."""
 
     def with_two_sided_pvalues(self) -> Self:
         """Return the same result, which also gives two-sided equivalents of its adjusted p-values.
@@ -125,15 +143,46 @@ class MultipleTest(Displayable, Exportable):
         return replace(self, _two_sided=True)
 
     def blocks(self) -> list[Block]:
+        summary = self._summary()
+        notes = [*map(ClaimNote, summary.remarks), *self._later_notes()]
+        return [
+            Heading(summary.title),
+            *self._urgent_blocks(),
+            summary.claims,
+            *([note_list(notes)] if notes else []),
+            *self._two_sided_blocks(),
+            *summary.bounds,
+        ]
+
+    def detail_blocks(self) -> list[Block]:
         layout = self._layout()
         return [
             Heading(layout.title),
-            layout.claims,
+            *self._urgent_blocks(),
+            self._summary().claims,
             Bullets(self._printed_conclusions()),
+            layout.claims,
             *self._two_sided_blocks(),
             *layout.details,
-            Bullets([*layout.method, *self.notes]),
+            note_list([*map(ClaimNote, layout.method), *self._later_notes()]),
         ]
+
+    def _urgent_blocks(self) -> list[Block]:
+        urgent = [note for note in self._notes if note.urgent]
+        return [note_list(urgent)] if urgent else []
+
+    def _later_notes(self) -> list[ClaimNote]:
+        return [note for note in self._notes if not note.urgent]
+
+    def _notes_with(self, added: Iterable[str | SwaldWarning]) -> tuple[ClaimNote, ...]:
+        """Return the notes with further ones, of which any warnings are printed first."""
+        notes = list(self._notes)
+        for note in added:
+            if isinstance(note, SwaldWarning):
+                notes.append(ClaimNote(str(note), type(note), urgent=True))
+            else:
+                notes.append(ClaimNote(str(note)))
+        return tuple(notes)
 
     def _two_sided_blocks(self) -> list[Block]:
         return two_sided_blocks(self.claim_results()) if self._two_sided else []

@@ -9,8 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._base.checks import Rng, check_alpha, check_correlation
-from .._base.errors import InputError, warn
+from .._base.errors import InputError
+from .._base.kinds import PowerWarning
 from .._base.reuse import reusing
+from .._claims.cautions import ClaimNote, issue_warnings
 from .._claims.family import Claims, Weights
 from .._claims.graph import Graph
 from .._claims.looks import read_looks, sequential_options
@@ -22,7 +24,7 @@ from .._numerics.reference.normal import NORMAL
 from .._numerics.sequential.intersection import GroupSequentialIntersection
 from .choice_cautions import correlation_cautions, warn_of_unequal_df
 from .hierarchy import hierarchical_order
-from .sequential_cautions import sequential_cautions
+from .sequential_cautions import notes_of_looks, sequential_cautions
 from .sequential_closure import analyse_looks
 from .sequential_result import SequentialTest
 
@@ -161,21 +163,22 @@ def sequential_test(
         )
         if checked_looks.unrelated:
             local = local_test("holm", NORMAL, stream)
-        notes = []
+        notes: list[ClaimNote] = []
         for family in checked_looks.families:
             test_at_look = family.local_test(test, stream, "shares", null, solver)
             test_cautions = test_at_look.cautions(family.corr)
             # Those on unknown correlations do not apply if cov supplies them.
             applies = cov is None or not np.isnan(family.corr).any()
             if applies and not hierarchical_order(weighted, local):
-                notes += test_cautions
+                notes += map(ClaimNote, test_cautions)
         analysis = analyse_looks(checked_looks, local, weighted, alpha, progress)
     stream.forget()
     if len(checked_looks.families[-1]) == len(checked_looks.labels):
-        notes += correlation_cautions(checked_looks.families[-1], local, weighted)
-        notes += warn_of_unequal_df(checked_looks.families[-1], local, weighted)
-    for note, warning in sequential_cautions(analysis):
-        notes.append(note)
-        if warning is not None:
-            warn(note, warning)
+        latest = checked_looks.families[-1]
+        notes += map(ClaimNote, correlation_cautions(latest, local, weighted))
+        for text in warn_of_unequal_df(latest, local, weighted):
+            notes.append(ClaimNote(text, PowerWarning))
+    cautions = [ClaimNote(text, kind) for text, kind in sequential_cautions(analysis)]
+    issue_warnings(cautions)
+    notes += [*cautions, *notes_of_looks(analysis)]
     return SequentialTest(alpha, tuple(dict.fromkeys(notes)), analysis)

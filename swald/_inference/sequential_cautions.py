@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import compress, pairwise
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from .._base.checks import Floats
 from .._base.errors import SwaldWarning
 from .._base.kinds import ClaimWarning, PrecisionWarning, SampleWarning, SubjectWarning
+from .._claims.cautions import ClaimNote
 from .._claims.looks import Looks
 from .._numerics.sequential.boundaries import MAX_CRITICAL_VALUE, BoundarySolver, LookNull
 from .._numerics.sequential.one_claim import one_claim_look_null
@@ -157,7 +159,7 @@ def _several_look_cautions(looks: Looks) -> Iterator[Caution]:
 
 
 def sequential_cautions(analysis: SequentialAnalysis) -> Iterator[Caution]:
-    """Yield every note on a sequential test, in the order in which they are printed."""
+    """Yield the notes on the test itself, in the order in which they are printed."""
     looks = analysis.looks
     alpha = analysis.alpha
     graph = analysis.weighting.graph
@@ -174,9 +176,14 @@ def sequential_cautions(analysis: SequentialAnalysis) -> Iterator[Caution]:
         yield from _information_cautions(looks, claim, alpha)
         yield from _successive_look_cautions(looks, claim)
         yield from _look_back_cautions(analysis, claim)
-    for number, family in enumerate(looks.families, 1):
-        for caution in family.cautions:
-            if len(family) == len(looks.labels):
-                yield f"Look {number}. {caution.sentence()}", None
-            else:  # its H1, H2, ... would count only the claims of that look
-                yield f"Look {number}. Caution: {caution.text}", None
+
+
+def notes_of_looks(analysis: SequentialAnalysis) -> list[ClaimNote]:
+    """Return the notes on the estimates at each look. One that several looks share comes once."""
+    looks_of_note: dict[ClaimNote, list[int]] = {}
+    for look, family in enumerate(analysis.looks.families):
+        positions = np.arange(len(analysis.looks.labels))[analysis.analysed_at(look)]
+        for note in family.cautions:
+            claims = tuple(int(positions[row]) for row in note.claims)
+            looks_of_note.setdefault(replace(note, claims=claims), []).append(look + 1)
+    return [replace(note, looks=tuple(looks)) for note, looks in looks_of_note.items()]

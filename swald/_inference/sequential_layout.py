@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,11 @@ from .._base.text import format_number, format_pvalue
 from .._claims.across_looks import SOURCES
 from .._io.display import Table
 from .._io.report.content import Picture
+from .claim_result import ClaimResult
 from .hierarchy import hierarchical_order
 from .result import Layout
 from .sequential_closure import SequentialAnalysis
+from .summary import Summary, claim_phrases, multiplicity_lines, phrase_lines, summary_table
 from .verdicts import shown_or_not
 from .wording import (
     INTERSECTION_HEADER,
@@ -32,19 +35,42 @@ def sequential_layout(
     analysis: SequentialAnalysis, looks: pd.DataFrame, bounds: pd.Series | None, plot: Picture
 ) -> Layout:
     """Lay out a sequential test, given its table of ``looks`` and any repeated ``bounds``."""
-    schedule = analysis.looks.schedule
-    when = f"look {schedule.count}"
-    if all(schedule.finished):
-        when += ", the final one"
-    name = procedure_name(analysis.weighting, analysis.test)
     return Layout(
-        title=f"Sequential {name} at {when}, one-sided alpha = {analysis.alpha:g}",
+        title=_title(analysis),
         claims=_look_table(analysis, looks, bounds),
         details=[_boundary_table(analysis)],
         method=_method_lines(analysis),
         graph=analysis.weighting.graph,
         method_pictures=(plot,),
     )
+
+
+def sequential_summary(
+    analysis: SequentialAnalysis,
+    results: Sequence[ClaimResult],
+    conclusions: Sequence[str],
+    phrases: Mapping[str, str],
+) -> Summary:
+    """Summarise a sequential test, given each claim's latest result and the ``conclusions``."""
+    labels: dict[str, str] = {}
+    for family in analysis.looks.families:
+        labels |= claim_phrases(family)
+    remarks = [
+        *conclusions,
+        *multiplicity_lines(results),
+        *phrase_lines(results, labels, phrases),
+        *weight_lines(analysis.weighting, analysis.test),
+    ]
+    return Summary(_title(analysis), summary_table(results), remarks)
+
+
+def _title(analysis: SequentialAnalysis) -> str:
+    schedule = analysis.looks.schedule
+    when = f"look {schedule.count}"
+    if all(schedule.finished):
+        when += ", the final one"
+    name = procedure_name(analysis.weighting, analysis.test)
+    return f"Sequential {name} at {when}, one-sided alpha = {analysis.alpha:g}"
 
 
 def _look_table(

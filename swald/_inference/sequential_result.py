@@ -12,13 +12,15 @@ import numpy as np
 import pandas as pd
 
 from .._base.checks import Floats
+from .._base.errors import SwaldWarning
+from .._claims.cautions import ClaimNote
 from .._io.output import PathLike, record
 from .._io.report.content import Picture
-from .claim_result import ClaimResult, claim_estimates
+from .claim_result import ClaimResult, claim_estimates, matching_level
 from .report import report
 from .result import Layout, MultipleTest
 from .sequential_closure import SequentialAnalysis
-from .sequential_layout import sequential_layout
+from .sequential_layout import sequential_layout, sequential_summary
 from .sequential_tables import (
     boundaries_frame,
     bounds_frame,
@@ -26,6 +28,7 @@ from .sequential_tables import (
     intersections_frame,
     looks_frame,
 )
+from .summary import Summary
 from .verdicts import EARLY_STOPPING_BIAS, conclusion, stopping_conclusion
 
 if TYPE_CHECKING:
@@ -42,12 +45,10 @@ class SequentialTest(MultipleTest):
     ----------
     alpha : float
         The one-sided family-wise error rate, over all looks.
-    notes : tuple of str
-        What a reader must know beyond the numbers.
     """
 
     alpha: float
-    notes: tuple[str, ...]
+    _notes: tuple[ClaimNote, ...]
     _analysis: SequentialAnalysis
     _phrases: Mapping[str, str] = field(default_factory=dict)
 
@@ -217,7 +218,7 @@ class SequentialTest(MultipleTest):
         report(self, title).write(path)
 
     def annotated(
-        self, notes: Iterable[str] = (), phrases: Mapping[str, str] | None = None
+        self, notes: Iterable[str | SwaldWarning] = (), phrases: Mapping[str, str] | None = None
     ) -> SequentialTest:
         """Return the same result with more notes, and phrases to say in place of names.
 
@@ -238,7 +239,7 @@ class SequentialTest(MultipleTest):
         'Per protocol.'
         """
         phrases = {**self._phrases, **(phrases or {})}
-        return replace(self, notes=(*self.notes, *map(str, notes)), _phrases=phrases)
+        return replace(self, _notes=self._notes_with(notes), _phrases=phrases)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per claim: its estimate at its latest ``look``, and its decision."""
@@ -304,6 +305,10 @@ class SequentialTest(MultipleTest):
             caption="Each claim at every look, and its boundaries.",
         )
         return sequential_layout(self._analysis, self.looks, bounds, plot)
+
+    def _summary(self) -> Summary:
+        results = self.claim_results(matching_level(self.alpha))
+        return sequential_summary(self._analysis, results, self.overall_conclusions, self._phrases)
 
     def _claim_conclusions(self) -> list[str]:
         sentences = []

@@ -14,7 +14,7 @@ from swald.plugin import reading_options, write_atomic
 from .outputs import EXISTING_FILE, output_options, run_and_write
 
 _DEMO_PLAN = {
-    "title": "The paper's appendix trial: eGFR (y) at year 2, and kidney failure or death",
+    "title": "A simulated kidney trial, from the appendix of the paper",
     "columns": {
         "treatment": "a",
         "time": "time",
@@ -24,7 +24,21 @@ _DEMO_PLAN = {
     },
     "analysis": {"landmark": 2, "covariates": "x1 + x2"},
     "test": {"claims": ["y > 0", "event_free > -0.05"]},
+    "labels": {
+        "names": {
+            "y": "eGFR (mL/min/1.73 m2)",
+            "risk_1": "kidney failure",
+            "risk_2": "other death",
+        },
+        "arms": {"0": "placebo", "1": "active"},
+        "time_unit": "years",
+        "event_free": "alive without kidney failure",
+    },
 }
+_WHAT_TO_TRY = """
+Next, try:
+  truncscore demo --report demo.html           to write a report of this analysis
+  truncscore init DATA.csv --output plan.toml  to draft a plan for your own trial"""
 
 
 @click.command()
@@ -32,6 +46,8 @@ _DEMO_PLAN = {
 def demo(outputs: dict[str, Any]) -> None:
     """Analyse the simulated trial from the paper's appendix."""
     run_and_write(_DEMO_PLAN, outputs, truncscore.appendix_trial())
+    if not outputs["json"]:
+        click.echo(_WHAT_TO_TRY)
 
 
 @click.command()

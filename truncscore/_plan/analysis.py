@@ -19,11 +19,13 @@ from swald.plugin import (
     Exportable,
     Heading,
     Report,
+    Summarised,
     Table,
     Verbatim,
     check_output,
     csv_text,
     record,
+    without_messages,
     write_atomic,
 )
 
@@ -32,12 +34,13 @@ from .._results.sensitivity.sweep import Sweep
 from .._results.sensitivity.tipping_map import TippingMap
 from .._results.stored import estimates_by_name
 from .._results.subgroups.result import SubgroupAnalysis
+from .._results.summary import summary_blocks
 
 PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Displayable, Exportable):
+class Analysis(Summarised, Exportable):
     """The result of :func:`run_plan`: the estimates, tests and sensitivity analyses of a plan.
 
     Its methods refuse to overwrite the plan or its data files.
@@ -212,20 +215,33 @@ class Analysis(Displayable, Exportable):
             write_atomic(path, csv_text(table).encode("utf-8-sig"))
 
     def blocks(self) -> list[Block]:
-        blocks: list[Block] = []
-        if self.title:
-            blocks.append(Heading(self.title))
-        blocks += self.fit.blocks()
-        notes = {*self.fit.notes, *self.test.notes}
-        # A test lists a warning after the names of the claims that it is about.
-        other_warnings = [
-            text for text in self.warnings if not any(note.endswith(text) for note in notes)
-        ]
-        if other_warnings:
-            blocks.append(Bullets(other_warnings))
-        blocks += self.test.blocks()
-        if self.by_subgroup is not None:
-            blocks += self.by_subgroup.blocks()
-        for sweep in self.sweeps:
-            blocks += sweep.blocks()
+        claimed = {claim.name for claim in self.test.claim_results() if claim.name}
+        fit = summary_blocks(record_of(self.fit), claimed)
+        further = [result.blocks() for result in self._further_results()]
+        return self._in_order(fit, self.test.blocks(), *further)
+
+    def detail_blocks(self) -> list[Block]:
+        return self._in_order(
+            *(
+                result.detail_blocks() if isinstance(result, Summarised) else result.blocks()
+                for result in (self.fit, self.test, *self._further_results())
+            )
+        )
+
+    def _further_results(self) -> list[Displayable]:
+        """Return the results that are printed after the test."""
+        subgroups = [] if self.by_subgroup is None else [self.by_subgroup]
+        return [*subgroups, *self.sweeps]
+
+    def _in_order(self, *sections: list[Block]) -> list[Block]:
+        """Put the title and the warnings before the sections, and keep each message once."""
+        blocks: list[Block] = [self.title] if self.title else []
+        said = list(self.warnings)
+        if said:
+            blocks.append(Bullets(self.warnings))
+        for section in sections:
+            blocks += without_messages(section, said)
+            for block in section:
+                if isinstance(block, Bullets):
+                    said += [block.repeats.get(item, item) for item in block.items]
         return blocks

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import swald
-from swald.plugin import Block, Displayable, Exportable
+from swald.plugin import Block, Exportable, Summarised
 
 from .._base.labels import read_landmark_names
 from . import tables, wording
@@ -26,6 +26,7 @@ from .sensitivity.tipping_map import TippingMap
 from .stored import fit_as_dict
 from .subgroups import analysis as subgroup_analysis
 from .subgroups.result import SubgroupAnalysis
+from .summary import summary_blocks
 from .visit_means import visit_means
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Displayable, Exportable):
+class Fit(Summarised, Exportable):
     """The result of :func:`estimate`: a trial's estimates and their joint covariance.
 
     Print it for a summary, and call :meth:`test` to test claims about the treatment effects.
@@ -544,6 +545,9 @@ class Fit(Displayable, Exportable):
         return fit_as_dict(self._record)
 
     def blocks(self) -> list[Block]:
+        return summary_blocks(self._record)
+
+    def detail_blocks(self) -> list[Block]:
         return wording.fit_blocks(self._record)
 
     @cached_property

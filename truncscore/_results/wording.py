@@ -20,9 +20,10 @@ from . import tables
 from .record import FitRecord
 
 SCORE_CAUTION = (
-    "A score exists only among the event-free, and treatment can change who they are. "
-    "Never read a score's difference without the event-free difference beside it."
+    "A score is a mean among the event-free only, and treatment can change who is event-free. "
+    "Read a difference in the score together with the difference in event_free."
 )
+LEVEL = 0.95
 ESTIMATE_HEADER = ("", "Estimate", "SE", "95% CI", "Two-sided p")
 _COUNTS = {
     "randomised": "Randomised",
@@ -35,11 +36,16 @@ _COUNTS = {
 _COUNTS_BY_HORIZON = {"events": "Terminal event before time", "censored": "Censored before time"}
 
 
+def fit_title(record: FitRecord) -> str:
+    """The heading of a printed fit."""
+    by = f"by {record.settings.treatment}, {len(record.trial):,} subjects"
+    return f"{record.estimator.title} estimates {by}"
+
+
 def fit_blocks(record: FitRecord) -> list[Block]:
-    """All that printing a fit shows."""
+    """The full printed form of a fit."""
     trial = record.trial
-    by = f"by {record.settings.treatment}, {len(trial):,} subjects"
-    blocks: list[Block] = [Heading(f"{record.estimator.title} estimates {by}")]
+    blocks: list[Block] = [Heading(fit_title(record))]
     for population in (record, *record.subgroups):
         blocks.append(_subject_table(population))
     if trial.history:
@@ -48,6 +54,7 @@ def fit_blocks(record: FitRecord) -> list[Block]:
     pvalues = two_sided_pvalues(table, record.contrasts)
     for result in record.all_results:
         blocks += _estimate_blocks(result, table, pvalues)
+        blocks += result.estimand.detail_tables(result.estimates, record.labels, LEVEL)
     blocks += positivity_blocks(tables.positivity_table(record))
     return [*blocks, Bullets([*method_lines(record), *map(str, record.all_notes)])]
 
@@ -193,7 +200,7 @@ def method_lines(record: FitRecord) -> list[str]:
         lines.append(_working_models_line(settings))
     if trial.history:
         lines.append(_history_line(trial))
-    lines += [f"{name} is 1 where {text}." for name, text in settings.responders.items()]
+    lines += responder_lines(settings)
     if settings.folds > 1:
         lines.append(
             f"The models were cross-fitted in {settings.folds} folds, seed {settings.rng}."
@@ -203,14 +210,26 @@ def method_lines(record: FitRecord) -> list[str]:
         f"{estimator.conditional_on}."
     )
     lines += _variance_lines(settings, record.corrected)
-    for score, shifts in settings.shifts.items():
-        by_arm = zip(trial.arm_names, shifts, strict=True)
+    lines += shift_lines(record)
+    if trial.scores:
+        lines.append(SCORE_CAUTION)
+    return lines
+
+
+def responder_lines(settings: Settings) -> list[str]:
+    """The definition of each responder."""
+    return [f"{name} is 1 where {text}." for name, text in settings.responders.items()]
+
+
+def shift_lines(record: FitRecord) -> list[str]:
+    """The delta adjustments of the unobserved scores, if there are any."""
+    lines = []
+    for score, shifts in record.settings.shifts.items():
+        by_arm = zip(record.trial.arm_names, shifts, strict=True)
         moves = ", ".join(f"{shift:+g} in arm {arm}" for arm, shift in by_arm)
         lines.append(
             f"Sensitivity analysis: unobserved scores in {score!r} are shifted by {moves}."
         )
-    if trial.scores:
-        lines.append(SCORE_CAUTION)
     return lines
 
 
