@@ -117,4 +117,4 @@ def format_pvalue(pvalue: float, alpha: float | None = None) -> str:
         text = f"{pvalue:.{digits}f}" if fixed else f"{pvalue:.{digits - 3}e}"
         if alpha is None or (float(text) <= alpha) == (pvalue <= alpha):
             break
-    return text
+    return ">0.9999" if clinical and text == "1.0000" else text

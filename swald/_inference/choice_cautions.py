@@ -56,7 +56,7 @@ def correlation_cautions(family: Family, test: LocalTest, weighting: Weighting) 
 
 def equivalence_cautions(family: Family, test: LocalTest, weighting: Weighting) -> list[str]:
     """Name the regulatory rule for equivalence, unless the test decides as that does."""
-    if isinstance(test, AllOrNone) or not are_equivalence_pairs(family.claims):
+    if isinstance(test, AllOrNone) or not _are_equivalence_pairs(family.claims):
         return []
     if hierarchical_order(weighting, test):
         return []
@@ -111,7 +111,7 @@ def _joint_sets(family: Family, weighting: Weighting) -> Iterator[Flags]:
         yield from sets[sets.sum(axis=1) > 1]
 
 
-def are_equivalence_pairs(claims: Sequence[Claim]) -> bool:
+def _are_equivalence_pairs(claims: Sequence[Claim]) -> bool:
     """Return whether the claims are one lower and one upper limit on each of their quantities."""
     signs: dict[tuple[float, ...], list[float]] = {}
     for claim in claims:

@@ -13,13 +13,18 @@ from .._io.report.content import Picture
 from .._numerics.closure.records import SEARCH_ALGORITHMS, snap_to_alpha
 from .._numerics.local.all_or_none import AllOrNone
 from .._numerics.local.consonant import Consonant
-from .choice_cautions import are_equivalence_pairs
 from .claim_result import ClaimResult
 from .closed_analysis import ClosedAnalysis
 from .hierarchy import hierarchical_order
 from .result import Layout
-from .summary import Summary, claim_phrases, multiplicity_lines, phrase_lines, summary_table
-from .verdicts import adjusted_pvalue_text, decision, discoveries_conclusion, estimate_with_interval
+from .summary import Summary, multiplicity_lines, phrase_lines, summary_table
+from .verdicts import (
+    adjusted_pvalue_text,
+    decision,
+    discoveries_conclusion,
+    equivalence_conclusions,
+    estimate_with_interval,
+)
 from .wording import (
     INTERSECTION_HEADER,
     claim_table,
@@ -49,6 +54,7 @@ def closed_layout(
     return Layout(
         title=_title(analysis),
         claims=claim_table(analysis.family, columns),
+        statistics=claim_table(analysis.family, {}),
         details=[*bounds, *_grounds(analysis, results)],
         method=_method_lines(analysis),
         graph=analysis.weighting.graph,
@@ -64,52 +70,52 @@ def closed_summary(
 ) -> Summary:
     """Summarise a closed test. ``phrases`` has the words that were given for its quantities."""
     remarks = [
-        *overall_conclusions(analysis),
+        *overall_conclusions(analysis, results, phrases),
         *_reasons_not_shown(analysis, results),
-        *phrase_lines(results, claim_phrases(analysis.family), phrases),
+        *phrase_lines(results, phrases),
         *weight_lines(analysis.weighting, analysis.test),
     ]
     return Summary(_title(analysis), summary_table(results), remarks, bounds)
 
 
-def overall_conclusions(analysis: ClosedAnalysis) -> list[str]:
-    """Return what is concluded of the claims as a whole, if that adds to their decisions."""
-    size = len(analysis.family)
-    if isinstance(analysis.test, AllOrNone) and size > 1:
-        return [_all_or_none_conclusion(analysis)]
-    rejections = int(analysis.rejected.sum())
-    if analysis.discoveries <= rejections:
-        return []
-    return [discoveries_conclusion(analysis.discoveries, rejections, size)]
+def overall_conclusions(
+    analysis: ClosedAnalysis, results: Sequence[ClaimResult], phrases: Mapping[str, str]
+) -> list[str]:
+    """Return what is concluded of several claims together, if that adds to their decisions."""
+    size = len(results)
+    rejections = sum(result.rejected for result in results)
+    sentences = equivalence_conclusions(results, phrases)
+    if isinstance(analysis.test, AllOrNone):
+        is_one_equivalence = size == 2 and sentences
+        if size > 1 and not is_one_equivalence:
+            sentences.insert(0, _all_or_none_conclusion(analysis))
+    elif analysis.discoveries > rejections:
+        sentences.append(discoveries_conclusion(analysis.discoveries, rejections, size))
+    return sentences
 
 
 def _all_or_none_conclusion(analysis: ClosedAnalysis) -> str:
-    family = analysis.family
-    is_equivalence = are_equivalence_pairs(family.claims)
     if analysis.rejected.all():
-        if is_equivalence:
-            return "Equivalence is shown: the one-sided test at every limit passes (TOST)."
-        return "Both claims are shown." if len(family) == 2 else "All the claims are shown."
-    failed = np.flatnonzero(snap_to_alpha(family.pvalues, analysis.alpha) > analysis.alpha)
-    outcome = "Equivalence is not shown" if is_equivalence else "No claim is shown"
+        return "All the claims are shown, as the all-or-none test requires."
+    pvalues = snap_to_alpha(analysis.family.pvalues, analysis.alpha)
+    failed = np.flatnonzero(pvalues > analysis.alpha)
     verb = "does" if len(failed) == 1 else "do"
     names = joined(map(claim_number, failed))
-    return f"{outcome}, because every test must pass and {names} {verb} not."
+    return f"No claim is shown, because every claim must pass its test and {names} {verb} not."
 
 
 def _reasons_not_shown(analysis: ClosedAnalysis, results: Sequence[ClaimResult]) -> list[str]:
     """Explain the decisions that the intervals alone would not lead a reader to expect."""
     if isinstance(analysis.test, AllOrNone):
         return []
-    order = hierarchical_order(analysis.weighting, analysis.test)
-    if not order:
+    if not hierarchical_order(analysis.weighting, analysis.test):
         return [*multiplicity_lines(results), *_unreached_lines(analysis)]
-    not_shown = [claim for claim in order if not results[claim].rejected]
-    if len(not_shown) < 2:
+    untested = [result for result in results if result.blocked_by is not None]
+    if not untested:
         return []
-    stop, *untested = map(claim_number, not_shown)
+    names = joined(f"H{result.number}" for result in untested)
     verb = "was" if len(untested) == 1 else "were"
-    return [f"{joined(untested)} {verb} not tested, because {stop} was not shown."]
+    return [f"{names} {verb} not tested, because H{untested[0].blocked_by} was not shown."]
 
 
 def _title(analysis: ClosedAnalysis) -> str:

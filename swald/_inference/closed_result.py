@@ -18,12 +18,14 @@ from .._io.display import Block
 from .._io.output import PathLike, record
 from .._io.report.content import Picture
 from .._numerics.closure.records import snap_to_alpha
+from .claim_kinds import with_kinds
 from .claim_result import ClaimResult, claim_estimates, matching_level
 from .closed_analysis import ClosedAnalysis
 from .closed_layout import bound_blocks, closed_layout, closed_summary, overall_conclusions
+from .hierarchy import blocking_claims, hierarchical_order
 from .report import report
 from .result import Layout, MultipleTest
-from .summary import Summary
+from .summary import Summary, claim_phrases
 from .verdicts import conclusion
 
 if TYPE_CHECKING:
@@ -113,7 +115,7 @@ class ClosedTest(MultipleTest):
 
     @property
     def overall_conclusions(self) -> list[str]:
-        return overall_conclusions(self._analysis)
+        return overall_conclusions(self._analysis, self.claim_results(), self._quantity_phrases())
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -128,7 +130,10 @@ class ClosedTest(MultipleTest):
         adjusted = analysis.adjusted
         rejected = analysis.rejected
         borderline = analysis.borderline
-        return tuple(
+        blocked_by = blocking_claims(
+            hierarchical_order(analysis.weighting, analysis.test), rejected
+        )
+        results = (
             ClaimResult(
                 **fields,
                 number=row + 1,
@@ -138,9 +143,11 @@ class ClosedTest(MultipleTest):
                 pvalue_is_bound=bool(analysis.closure.is_upper_bound[row]),
                 rejected=bool(rejected[row]),
                 borderline=bool(borderline[row]),
+                blocked_by=blocked_by.get(row),
             )
             for row, fields in enumerate(claim_estimates(analysis.family, level))
         )
+        return with_kinds(results, self._better)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {
@@ -257,6 +264,7 @@ class ClosedTest(MultipleTest):
         phrases: Mapping[str, str] | None = None,
         *,
         bounds: bool = False,
+        better: Mapping[str, str] | None = None,
     ) -> ClosedTest:
         """Return the same result with more notes, and phrases to say in place of names.
 
@@ -268,6 +276,9 @@ class ClosedTest(MultipleTest):
             From an estimate's name to what the conclusions call it.
         bounds : bool
             Print and export :meth:`bounds` with the result.
+        better : mapping, optional
+            From an estimate's name to ``">"`` if a higher value is known to be better, or ``"<"``.
+            A claim in the other direction is then not called superiority.
 
         Returns
         -------
@@ -286,6 +297,7 @@ class ClosedTest(MultipleTest):
             self,
             _notes=self._notes_with(notes),
             _phrases={**self._phrases, **(phrases or {})},
+            _better={**self._better, **(better or {})},
             _with_bounds=bounds or self._with_bounds,
         )
 
@@ -361,9 +373,14 @@ class ClosedTest(MultipleTest):
         )
         return closed_layout(self._analysis, results, self._bound_blocks(), forest)
 
+    def _quantity_phrases(self) -> dict[str, str]:
+        return {**claim_phrases(self._analysis.family), **self._phrases}
+
     def _summary(self) -> Summary:
         results = self.claim_results(matching_level(self.alpha))
-        return closed_summary(self._analysis, results, self._bound_blocks(), self._phrases)
+        return closed_summary(
+            self._analysis, results, self._bound_blocks(), self._quantity_phrases()
+        )
 
     def _members(self) -> Flags:
         """Return which claims each row of :attr:`intersections` has, even if two read alike."""

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from .._base.checks import Flags
 from .._claims.weighting import Weighting
 from .._numerics.local.base import LocalTest
 from .._numerics.local.custom import UserTest
@@ -29,3 +32,9 @@ def hierarchical_order(weighting: Weighting, test: LocalTest) -> list[int]:
         order.append(claim)
         shares = transitions[claim]
     return order
+
+
+def blocking_claims(order: Sequence[int], rejected: Flags) -> dict[int, int]:
+    """Map each claim that a hierarchy did not reach to the number of the claim that stopped it."""
+    not_shown = [claim for claim in order if not rejected[claim]]
+    return dict.fromkeys(not_shown[1:], not_shown[0] + 1) if not_shown else {}

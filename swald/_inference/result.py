@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -15,15 +15,18 @@ from .._claims.graph import Graph
 from .._io.display import Block, Bullets, Heading, Summarised, Table
 from .._io.output import Exportable
 from .._io.report.content import Picture
+from .claim_kinds import HarmWarning
 from .claim_result import ClaimResult
 from .summary import Summary
 from .two_sided import two_sided_blocks, with_two_sided_column
+from .verdicts import harm_conclusions
 
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
     """The parts of a result that are printed or reported, apart from its conclusions.
 
+    A report shows the table of ``claims``. ``statistics`` is printed below the summary's table.
     ``details`` are its bounds, intersections or boundaries, and ``method`` says how it was tested.
     A report shows ``conclusion_pictures`` with the verdicts, and ``graph`` and ``method_pictures``
     with the method.
@@ -31,6 +34,7 @@ class Layout:
 
     title: str
     claims: Table
+    statistics: Table
     details: list[Block]
     method: list[str]
     graph: Graph | None
@@ -48,6 +52,7 @@ class MultipleTest(Summarised, Exportable):
     alpha: float
     _notes: tuple[ClaimNote, ...]
     _two_sided: bool = field(default=False, kw_only=True)
+    _better: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -56,7 +61,7 @@ class MultipleTest(Summarised, Exportable):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The text of each warning that the test issued."""
+        """The text of each warning among the notes."""
         return tuple(dict.fromkeys(note.text for note in self._notes if note.kind))
 
     @property
@@ -117,6 +122,10 @@ class MultipleTest(Summarised, Exportable):
         """Return what :meth:`details` and the report show beside the conclusions."""
 
     @abstractmethod
+    def _quantity_phrases(self) -> dict[str, str]:
+        """Return the words for each claim's quantity that has a label or was annotated."""
+
+    @abstractmethod
     def _summary(self) -> Summary:
         """Return what :meth:`blocks` shows beside the notes."""
 
@@ -156,19 +165,26 @@ class MultipleTest(Summarised, Exportable):
 
     def detail_blocks(self) -> list[Block]:
         layout = self._layout()
+        summary = self._summary()
+        conclusions = dict.fromkeys([*self._claim_conclusions(), *summary.remarks])
+        method = [ClaimNote(line) for line in layout.method if line not in conclusions]
         return [
             Heading(layout.title),
             *self._urgent_blocks(),
-            self._summary().claims,
-            Bullets(self._printed_conclusions()),
-            layout.claims,
+            summary.claims,
+            Bullets(list(conclusions)),
+            layout.statistics,
             *self._two_sided_blocks(),
             *layout.details,
-            note_list([*map(ClaimNote, layout.method), *self._later_notes()]),
+            note_list([*method, *self._later_notes()]),
         ]
 
     def _urgent_blocks(self) -> list[Block]:
+        """Return what is said before the results. Harm that a plugin has worded is said once."""
         urgent = [note for note in self._notes if note.urgent]
+        if not any(note.kind and issubclass(note.kind, HarmWarning) for note in urgent):
+            harms = harm_conclusions(self.claim_results(), self._quantity_phrases())
+            urgent = [*map(ClaimNote, harms), *urgent]
         return [note_list(urgent)] if urgent else []
 
     def _later_notes(self) -> list[ClaimNote]:

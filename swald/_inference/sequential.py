@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._base.checks import Rng, check_alpha, check_correlation
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._base.kinds import PowerWarning
 from .._base.reuse import reusing
 from .._claims.cautions import ClaimNote, issue_warnings
@@ -23,10 +23,13 @@ from .._numerics.local.registry import local_test
 from .._numerics.reference.normal import NORMAL
 from .._numerics.sequential.intersection import GroupSequentialIntersection
 from .choice_cautions import correlation_cautions, warn_of_unequal_df
+from .claim_kinds import HarmWarning
 from .hierarchy import hierarchical_order
 from .sequential_cautions import notes_of_looks, sequential_cautions
 from .sequential_closure import analyse_looks
 from .sequential_result import SequentialTest
+from .summary import claim_phrases
+from .verdicts import harm_conclusions
 
 
 def sequential_boundaries(
@@ -181,4 +184,8 @@ def sequential_test(
     cautions = [ClaimNote(text, kind) for text, kind in sequential_cautions(analysis)]
     issue_warnings(cautions)
     notes += [*cautions, *notes_of_looks(analysis)]
-    return SequentialTest(alpha, tuple(dict.fromkeys(notes)), analysis)
+    result = SequentialTest(alpha, tuple(dict.fromkeys(notes)), analysis)
+    phrases = claim_phrases(checked_looks.families[-1])
+    for sentence in harm_conclusions(result.claim_results(), phrases):
+        warn(sentence, HarmWarning)
+    return result

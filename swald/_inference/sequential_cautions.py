@@ -128,8 +128,9 @@ def _look_back_cautions(analysis: SequentialAnalysis, claim: int) -> Iterator[Ca
     pvalue = analysis.looks.families[look].pvalues[row]
     if pvalue > analysis.alpha and analysis.rejected[claim, -1]:
         yield (
-            f"{label!r} is shown by an earlier look. On the latest data alone it would not "
-            f"be (p = {pvalue:.2g}): the error rate holds, but a reader must be told.",
+            f"{label!r} was shown at look {analysis.rejected_at[claim]}, but the data at look "
+            f"{look + 1} would not show it (one-sided p = {pvalue:.2g}). The family-wise error "
+            "rate still holds.",
             ClaimWarning,
         )
 

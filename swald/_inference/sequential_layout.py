@@ -16,7 +16,7 @@ from .claim_result import ClaimResult
 from .hierarchy import hierarchical_order
 from .result import Layout
 from .sequential_closure import SequentialAnalysis
-from .summary import Summary, claim_phrases, multiplicity_lines, phrase_lines, summary_table
+from .summary import Summary, multiplicity_lines, phrase_lines, summary_table
 from .verdicts import shown_or_not
 from .wording import (
     INTERSECTION_HEADER,
@@ -35,9 +35,11 @@ def sequential_layout(
     analysis: SequentialAnalysis, looks: pd.DataFrame, bounds: pd.Series | None, plot: Picture
 ) -> Layout:
     """Lay out a sequential test, given its table of ``looks`` and any repeated ``bounds``."""
+    by_look = _look_table(analysis, looks, bounds)
     return Layout(
         title=_title(analysis),
-        claims=_look_table(analysis, looks, bounds),
+        claims=by_look,
+        statistics=by_look,
         details=[_boundary_table(analysis)],
         method=_method_lines(analysis),
         graph=analysis.weighting.graph,
@@ -52,13 +54,10 @@ def sequential_summary(
     phrases: Mapping[str, str],
 ) -> Summary:
     """Summarise a sequential test, given each claim's latest result and the ``conclusions``."""
-    labels: dict[str, str] = {}
-    for family in analysis.looks.families:
-        labels |= claim_phrases(family)
     remarks = [
         *conclusions,
         *multiplicity_lines(results),
-        *phrase_lines(results, labels, phrases),
+        *phrase_lines(results, phrases),
         *weight_lines(analysis.weighting, analysis.test),
     ]
     return Summary(_title(analysis), summary_table(results), remarks)

@@ -16,7 +16,8 @@ from .._base.errors import SwaldWarning
 from .._claims.cautions import ClaimNote
 from .._io.output import PathLike, record
 from .._io.report.content import Picture
-from .claim_result import ClaimResult, claim_estimates, matching_level
+from .claim_kinds import with_kinds
+from .claim_result import ClaimResult, claim_estimates, matching_level, with_earlier_looks
 from .report import report
 from .result import Layout, MultipleTest
 from .sequential_closure import SequentialAnalysis
@@ -28,8 +29,8 @@ from .sequential_tables import (
     intersections_frame,
     looks_frame,
 )
-from .summary import Summary
-from .verdicts import EARLY_STOPPING_BIAS, conclusion, stopping_conclusion
+from .summary import Summary, claim_phrases
+from .verdicts import EARLY_STOPPING_BIAS, conclusion, equivalence_conclusions, stopping_conclusion
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -115,7 +116,9 @@ class SequentialTest(MultipleTest):
 
     @property
     def overall_conclusions(self) -> list[str]:
-        sentences = [stopping_conclusion(self.claim_results(), self.final)]
+        results = self.claim_results()
+        sentences = equivalence_conclusions(results, self._quantity_phrases())
+        sentences.append(stopping_conclusion(results, self.final))
         if self._analysis.rejected_early.any():
             sentences.append(EARLY_STOPPING_BIAS)
         return sentences
@@ -127,25 +130,30 @@ class SequentialTest(MultipleTest):
         rejected_at = analysis.rejected_at
         results = []
         for claim, label in enumerate(analysis.looks.labels):
-            fields: dict[str, Any] = {"text": label, "quantity": label}
-            latest = analysis.latest_row(claim)
-            if latest is not None:
-                look, row = latest
-                fields = {**estimates[look][row], "look": look + 1}
-            results.append(
-                ClaimResult(
-                    **fields,
-                    number=claim + 1,
-                    level=level,
-                    alpha=self.alpha,
-                    adjusted_pvalue=float(analysis.adjusted[claim, -1]),
-                    rejected=bool(analysis.rejected[claim, -1]),
-                    borderline=bool(borderline[claim]),
-                    rejected_at=rejected_at[claim],
-                    pending=bool(analysis.pending[claim]),
-                )
+            unanalysed = ClaimResult(
+                number=claim + 1,
+                text=label,
+                quantity=label,
+                level=level,
+                alpha=self.alpha,
+                adjusted_pvalue=float(analysis.adjusted[claim, -1]),
+                rejected=bool(analysis.rejected[claim, -1]),
+                borderline=bool(borderline[claim]),
+                rejected_at=rejected_at[claim],
+                pending=bool(analysis.pending[claim]),
             )
-        return tuple(results)
+            by_look = []
+            for look, fields in enumerate(estimates):
+                analysed = analysis.analysed_at(look)
+                if analysed[claim]:
+                    row = int(analysed[:claim].sum())
+                    by_look.append(replace(unanalysed, **fields[row], look=look + 1))
+            *earlier, latest = by_look or [unanalysed]
+            if latest.rejected_at is not None:
+                then = float(analysis.adjusted[claim, latest.rejected_at - 1])
+                earlier = [replace(result, adjusted_pvalue=then) for result in earlier]
+            results.append(with_earlier_looks(latest, earlier))
+        return with_kinds(results, self._better)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"claims": self._claims_with_intervals()}
@@ -218,13 +226,17 @@ class SequentialTest(MultipleTest):
         report(self, title).write(path)
 
     def annotated(
-        self, notes: Iterable[str | SwaldWarning] = (), phrases: Mapping[str, str] | None = None
+        self,
+        notes: Iterable[str | SwaldWarning] = (),
+        phrases: Mapping[str, str] | None = None,
+        *,
+        better: Mapping[str, str] | None = None,
     ) -> SequentialTest:
         """Return the same result with more notes, and phrases to say in place of names.
 
         Parameters
         ----------
-        notes, phrases
+        notes, phrases, better
             As in :meth:`ClosedTest.annotated`.
 
         Returns
@@ -239,7 +251,8 @@ class SequentialTest(MultipleTest):
         'Per protocol.'
         """
         phrases = {**self._phrases, **(phrases or {})}
-        return replace(self, _notes=self._notes_with(notes), _phrases=phrases)
+        better = {**self._better, **(better or {})}
+        return replace(self, _notes=self._notes_with(notes), _phrases=phrases, _better=better)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per claim: its estimate at its latest ``look``, and its decision."""
@@ -306,9 +319,17 @@ class SequentialTest(MultipleTest):
         )
         return sequential_layout(self._analysis, self.looks, bounds, plot)
 
+    def _quantity_phrases(self) -> dict[str, str]:
+        phrases: dict[str, str] = {}
+        for family in self._analysis.looks.families:
+            phrases |= claim_phrases(family)
+        return {**phrases, **self._phrases}
+
     def _summary(self) -> Summary:
         results = self.claim_results(matching_level(self.alpha))
-        return sequential_summary(self._analysis, results, self.overall_conclusions, self._phrases)
+        return sequential_summary(
+            self._analysis, results, self.overall_conclusions, self._quantity_phrases()
+        )
 
     def _claim_conclusions(self) -> list[str]:
         sentences = []

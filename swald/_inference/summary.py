@@ -30,29 +30,40 @@ class Summary:
 
 
 def summary_table(results: Sequence[ClaimResult]) -> Table:
-    """Tabulate the claims with their intervals and decisions, leaving out any empty column."""
-    labels = {
-        "": [f"H{result.number}" for result in results],
-        "Claim": [result.text for result in results],
-    }
-    cells = [_estimate_cells(result) for result in results]
-    numbers = {
-        "Look": [str(result.look or "") for result in results],
-        "Estimate": [estimate for estimate, _ in cells],
-        f"{100 * results[0].level:.10g}% CI": [interval for _, interval in cells],
-        "One-sided p": [_pvalue_in_place_of_interval(result) for result in results],
-        "Adjusted p": [adjusted_pvalue_text(result) for result in results],
-        "Decision": [decision(result) for result in results],
-    }
-    columns = {title: column for title, column in (labels | numbers).items() if any(column)}
-    rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    return Table(list(columns), rows, labels=len(labels.keys() & columns.keys()))
+    """Tabulate the claims with their intervals and decisions, leaving out any empty column.
+
+    A claim that was shown at an earlier look has a row for that look, and one for the latest.
+    """
+    labels = ["", "Claim", "Type"]
+    interval = f"{100 * results[0].level:.10g}% CI"
+    header = [*labels, "Look", "Estimate", interval, "One-sided p", "Adjusted p", "Decision"]
+    rows = []
+    for result in results:
+        deciding = result.when_shown or result
+        names = [f"H{result.number}", result.text, result.kind]
+        outcome = [adjusted_pvalue_text(deciding), decision(result)]
+        rows.append([*names, *_evidence_cells(deciding), *outcome])
+        if deciding is not result:
+            rows.append(["", "", "", *_evidence_cells(result), "", ""])
+    kept = [column for column in range(len(header)) if any(row[column] for row in rows)]
+    return Table(
+        [header[column] for column in kept],
+        [[row[column] for column in kept] for row in rows],
+        labels=sum(column < len(labels) for column in kept),
+    )
+
+
+def _evidence_cells(result: ClaimResult) -> list[str]:
+    """Write the look, and either the estimate with its interval or the p-value that was given."""
+    look = str(result.look or "")
+    if not math.isnan(result.estimate):
+        return [look, *_estimate_cells(result), ""]
+    pvalue = "" if math.isnan(result.pvalue) else format_pvalue(result.pvalue, result.alpha)
+    return [look, "", "", pvalue]
 
 
 def _estimate_cells(result: ClaimResult) -> tuple[str, str]:
     """Write the estimate and its interval, with the digits to tell a limit from the margin."""
-    if math.isnan(result.estimate):
-        return "", ""
     precision = 10 * result.se * (result.estimate if result.ratio else 1)
     limit = result.lower if result.direction == ">" else result.upper
     for _ in range(_MAX_FURTHER_DIGITS):
@@ -64,11 +75,6 @@ def _estimate_cells(result: ClaimResult) -> tuple[str, str]:
         format_number(value, precision) for value in (result.estimate, result.lower, result.upper)
     )
     return f"{estimate} (ratio)" if result.ratio else estimate, f"{lower} to {upper}"
-
-
-def _pvalue_in_place_of_interval(result: ClaimResult) -> str:
-    has_only_pvalue = math.isnan(result.estimate) and not math.isnan(result.pvalue)
-    return format_pvalue(result.pvalue, result.alpha) if has_only_pvalue else ""
 
 
 def multiplicity_lines(results: Sequence[ClaimResult]) -> list[str]:
@@ -94,16 +100,11 @@ def claim_phrases(family: Family) -> dict[str, str]:
     return phrases
 
 
-def phrase_lines(
-    results: Sequence[ClaimResult], labels: Mapping[str, str], phrases: Mapping[str, str]
-) -> list[str]:
-    """Say what the claims are about, where the words say more than the claims do.
-
-    Both mappings go from a quantity to its words, and ``phrases`` take precedence.
-    """
+def phrase_lines(results: Sequence[ClaimResult], phrases: Mapping[str, str]) -> list[str]:
+    """Say what the claims are about, where the ``phrases`` say more than the claims do."""
     claims_of_phrase: dict[str, list[str]] = {}
     for result in results:
-        phrase = phrases.get(result.quantity) or labels.get(result.quantity)
+        phrase = phrases.get(result.quantity)
         if phrase and not f" {phrase}".endswith(f" {result.quantity}"):
             claims_of_phrase.setdefault(phrase, []).append(f"H{result.number}")
     return [

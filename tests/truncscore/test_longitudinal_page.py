@@ -1,4 +1,4 @@
-"""The section "Longitudinal" of docs/methods.md, transcribed and compared with the library.
+"""The formulas of docs/methods/longitudinal.md, transcribed and compared with the library.
 
 Every array has an entry for every subject, and `among` says whom a model is fitted to.
 """

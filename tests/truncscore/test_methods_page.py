@@ -1,4 +1,4 @@
-"""The formulas under "Estimators" in docs/methods.md, transcribed and compared with the library.
+"""The formulas of docs/methods/estimators.md, transcribed and compared with the library.
 
 Each estimator returns a pair: the estimate, and its influence function for every subject.
 """

@@ -11,6 +11,7 @@ import numpy as np
 from swald import InputError
 
 from .._base.notes import STATES, ModelWarning, score_topic
+from .._base.types import Floats
 from .._data.trial.scores import Score
 from .._models.arm import ArmModels
 from .base import Estimator, ScoreMean, States
@@ -41,6 +42,11 @@ class ArmFit:
     probabilities: Mapping[float, list[Quantity]]
     scores: Mapping[str, ScoreMean]
     positivity: Mapping[str, Positivity]
+
+    def score_weights(self, score: Score) -> Floats:
+        """The estimator's weight of each observed score of the arm, and 0 for everyone else."""
+        weights = self.scores[score.name].weights
+        return (score.used & self.models.in_arm).astype(float) if weights is None else weights
 
 
 def fit_arm(models: ArmModels, estimator: Estimator, corrected: Set[Target]) -> ArmFit:
@@ -187,7 +193,7 @@ def _score_mean(models: ArmModels, estimator: Estimator, score: Score, states: S
                 "standard error 0, which understates the uncertainty."
             )
         exact = Quantity(float(observed[0]), np.zeros(len(models.trial)))
-        return ScoreMean(exact, result.positivity)
+        return ScoreMean(exact, result.positivity, weights=result.weights)
     if is_binary and models.corrected and not 0 < result.mean.value < 1:
         models.notes.add(
             f"Arm {models.name!r} gets a response rate outside [0, 1] for {score.name!r}, as a "
@@ -196,5 +202,6 @@ def _score_mean(models: ArmModels, estimator: Estimator, score: Score, states: S
             ModelWarning,
         )
         hc2_factor = score_hc2_factor(replace(models, has_models=False), score)
-        return ScoreMean(mean_score(models, score, states, hc2_factor).mean, result.positivity)
+        observed_rate = mean_score(models, score, states, hc2_factor).mean
+        return ScoreMean(observed_rate, result.positivity, weights=result.weights)
     return result

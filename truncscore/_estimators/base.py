@@ -25,11 +25,14 @@ TimeTransform = Callable[[Floats], Floats]
 class States:
     """An arm's probabilities at a landmark: of being event-free, then of each named cause.
 
-    For the subjects of the arm, ``ipcw`` is 1/P(uncensored at the landmark).
+    For the subjects of the arm, ``ipcw`` is 1/P(uncensored at the landmark). For those with an
+    event before it, ``ipcw_at_exit`` is 1/P(uncensored until that event). Both are 1 under a
+    method that does not weight.
     """
 
     estimates: list[AIPWTerms]
     ipcw: Floats
+    ipcw_at_exit: Floats
 
     def ipcw_by_visit(self) -> dict[float, tuple[Floats, Flags]]:
         """Return, by the time of each visit if there are any, the IPCW and who is still at risk."""
@@ -41,13 +44,15 @@ class ScoreMean:
     """An arm's mean score. ``unobserved_mean`` is what it assumes of those without a score.
 
     ``least_squares`` is everyone's prediction from the unweighted linear model of the arm's scores,
-    if the estimator has fitted that.
+    if the estimator has fitted that. ``weights`` are the inverse probabilities of the arm's
+    observed scores, and 0 for everyone else, if the estimator weights them.
     """
 
     mean: Quantity
     positivity: Positivity | None = None
     unobserved_mean: float | None = None  # if that is not the mean itself
     least_squares: Floats | None = None
+    weights: Floats | None = None
 
 
 def _nothing_to_check(

@@ -29,12 +29,14 @@ class VisitIntervalEstimates:
     and ``pseudo_outcomes`` are doubly robust. The first row of each is for staying
     event-free, and the others for each cause's risk or for the loss (see ``loss_by_interval``).
     ``ipcw`` is 1/P(uncensored through the interval), and 1 for those who were not at risk.
+    ``ipcw_at_exit`` stops at an event in the interval, and is only kept for the states.
     """
 
     interval: VisitInterval
     predictions: Floats
     pseudo_outcomes: Floats
     ipcw: Floats
+    ipcw_at_exit: Floats
     at_risk_at_end: Flags
 
     def backward_step(self, later: Floats, expected: Floats) -> Floats:
@@ -63,6 +65,7 @@ def states_by_interval(visits: VisitModels) -> list[VisitIntervalEstimates]:
                 estimates.predictions[state, part.rows] = terms.prediction
                 estimates.pseudo_outcomes[state, part.rows] = terms.prediction + terms.residual
             estimates.ipcw[part.rows] = states.ipcw
+            estimates.ipcw_at_exit[part.rows] = states.ipcw_at_exit
         by_interval.append(estimates)
     return by_interval
 
@@ -100,8 +103,9 @@ def _initial_estimates(
     predictions = np.zeros((outcome_count, len(time)))
     predictions[0] = in_arm & (time >= interval.start)
     at_risk_at_end = in_arm & (time >= interval.end)
+    ipcw, ipcw_at_exit = np.ones((2, len(time)))
     return VisitIntervalEstimates(
-        interval, predictions, predictions.copy(), np.ones(len(time)), at_risk_at_end
+        interval, predictions, predictions.copy(), ipcw, ipcw_at_exit, at_risk_at_end
     )
 
 

@@ -30,11 +30,13 @@ def doubly_robust_score(
     at_landmark = ObservationWeights(states.ipcw, prob_observed, score.used)
     positivity = check_positivity(models, score.name, {score.landmark: at_landmark})
     scored = np.flatnonzero(score.used & in_arm)
-    weights = states.ipcw[scored] / prob_observed[scored]
+    weights = np.zeros(len(in_arm))
+    weights[scored] = states.ipcw[scored] / prob_observed[scored]
     residual = means * event_free.residual
-    residual[scored] += weights * (score.values[scored] - means[scored])
+    residual[scored] += weights[scored] * (score.values[scored] - means[scored])
     total = AIPWTerms(means * event_free.prediction, residual, in_arm)
-    return mean_among_event_free(score, total, event_free, hc2_factor, positivity)
+    result = mean_among_event_free(score, total, event_free, hc2_factor, positivity)
+    return replace(result, weights=weights)
 
 
 def mean_among_event_free(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
+from .._base.types import Floats
 from .._models.arm import ArmModels
 from .arm import ArmFit, fit_arm
 from .base import Estimator
@@ -18,13 +19,15 @@ from .targets import EventFreeMean, Target
 class TargetEstimates:
     """The estimates of every target. ``estimates[target]`` lists them by arm.
 
-    ``positivity`` and ``unobserved_means`` have an entry for each arm. The second holds the mean
-    that the estimator assumes for the unobserved values of each score.
+    ``positivity``, ``unobserved_means`` and ``score_weights`` have an entry for each arm. For each
+    score, the second holds the mean that the estimator assumes for the unobserved values, and the
+    third its weights of the observed ones.
     """
 
     by_target: Mapping[Target, Sequence[Quantity]]
     positivity: Sequence[Mapping[str, Positivity]]
     unobserved_means: Sequence[Mapping[str, float]]
+    score_weights: Sequence[Mapping[str, Floats]]
     failed_resamples: int = 0
 
     def __getitem__(self, target: Target) -> Sequence[Quantity]:
@@ -65,6 +68,7 @@ def estimate_targets(
         estimates,
         [arm.positivity for arm in arms],
         [_unobserved_means(arm) for arm in arms],
+        [{score.name: arm.score_weights(score) for score in trial.scores} for arm in arms],
         failed,
     )
 

@@ -65,7 +65,9 @@ def _score(models: ArmModels, score: Score, states: States, hc2_factor: Floats |
     event_free = states.estimates[0]
     prediction = dropout.means[0] * event_free.prediction
     total = AIPWTerms(prediction, outcome - prediction, models.in_arm)
-    return mean_among_event_free(score, total, event_free, hc2_factor, positivity)
+    result = mean_among_event_free(score, total, event_free, hc2_factor, positivity)
+    weights = states.ipcw * dropout.weights(dropout.attending & states.followed)[-1]
+    return replace(result, weights=weights)
 
 
 def _check_baselines(models: ArmModels, score: Score) -> None:

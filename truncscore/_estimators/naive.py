@@ -115,7 +115,8 @@ def _states(models: ArmModels) -> dict[float, States]:
     trial = models.trial
     unweighted = np.ones(len(trial))
     return {
-        at: States(product_limit(trial, models.in_arm, at), unweighted) for at in trial.landmarks
+        at: States(product_limit(trial, models.in_arm, at), unweighted, unweighted)
+        for at in trial.landmarks
     }
 
 

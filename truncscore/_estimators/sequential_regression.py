@@ -86,7 +86,9 @@ def chained_states(visits: VisitModels) -> ChainedStates:
         AIPWTerms(prediction, outcome - prediction, visits.models.in_arm)
         for prediction, outcome in zip(predictions, outcomes, strict=True)
     ]
-    return ChainedStates(terms, _total_ipcw(by_interval), visits, by_interval, conditional_survival)
+    ipcw = _total_ipcw(by_interval)
+    ipcw_at_exit = np.prod([estimates.ipcw_at_exit for estimates in by_interval], axis=0)
+    return ChainedStates(terms, ipcw, ipcw_at_exit, visits, by_interval, conditional_survival)
 
 
 def chained_time_mean(visits: VisitModels, loss: Loss) -> AIPWTerms:

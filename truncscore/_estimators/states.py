@@ -120,7 +120,7 @@ def _states_at(
     censoring_end = landmark if ends is None else ends.censoring_model_end(trial.time, in_arm)
     state_count = 1 + len(trial.causes)
     predictions, outcomes = np.zeros((2, state_count, len(trial)))
-    ipcw = np.ones(len(trial))
+    ipcw, ipcw_at_exit = np.ones((2, len(trial)))
     for fold in folds:
         incidence = _conditional_incidence(models, fold, landmark, ends)
         censoring = models.censoring_hazard(fold.fitted, censoring_end)
@@ -135,11 +135,12 @@ def _states_at(
                 had_cause = weights.failed & (trial.cause[rows] == cause)
                 outcomes[1 + cause][rows] = weights.augmented(had_cause, risk)
             ipcw[rows] = weights.at_landmark
+            ipcw_at_exit[rows] = weights.at_exit
     estimates = [
         AIPWTerms(prediction, outcome - prediction, in_arm)
         for prediction, outcome in zip(predictions, outcomes, strict=True)
     ]
-    return States(estimates, ipcw)
+    return States(estimates, ipcw, ipcw_at_exit)
 
 
 def _conditional_incidence(

@@ -39,7 +39,7 @@ def content_order(trial: Trial, designs: list[Floats]) -> Rows:
     last_keys += [np.where(measure.seen, measure.late, 0.0) for measure in trial.history]
     if trial.stratum is not None:
         last_keys.append(trial.stratum)
-    return np.lexsort([*last_keys, *keys, trial.event, trial.time])
+    return np.lexsort([*trial.further_arrays, *last_keys, *keys, trial.event, trial.time])
 
 
 def make_folds(
