@@ -66,16 +66,20 @@ def format_number(value: float, se: float | None = None) -> str:
     if math.isnan(value):
         return ""
     if math.isinf(value):
-        return "inf" if value > 0 else "-inf"
+        return _infinity() if value > 0 else f"-{_infinity()}"
     if se is None or not 1e-7 < se < 1e9:
-        return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
-    return f"{value:.{max(0, 2 - math.floor(math.log10(se)))}f}"
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:z.4g}"
+    return f"{value:z.{max(0, 2 - math.floor(math.log10(se)))}f}"
+
+
+def _infinity() -> str:
+    return "∞" if _CLINICAL.get() else "inf"
 
 
 def format_df(df: float) -> str:
     """Write degrees of freedom to three digits, or as a whole number from 100 on."""
     if math.isinf(df):
-        return "inf"
+        return _infinity()
     return f"{df:.0f}" if df >= 100 else f"{df:.3g}"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.text import format_number, joined
 from .._claims.references import claim_number
-from .._io.display import Block, Bullets, Table
+from .._io.display import Block, Table
 from .._io.report.content import Picture
 from .._numerics.closure.records import SEARCH_ALGORITHMS, snap_to_alpha
 from .._numerics.local.all_or_none import AllOrNone
@@ -38,6 +38,7 @@ from .wording import (
 
 # With more claims, only the intersection of them all is printed.
 _MOST_PRINTED = 4
+_INTERSECTIONS = "Tests of the intersection hypotheses"
 
 
 def closed_layout(
@@ -141,10 +142,11 @@ def bound_blocks(analysis: ClosedAnalysis) -> list[Block]:
         f"These hold together with a chance of at least {1 - analysis.alpha:.10g}, and agree with "
         "the decisions. Unless every claim is shown, a shown claim's bound is its margin."
     ]
+    header = ["Claim", "Simultaneous bound"]
     largest_se = bounds["alpha_se"].max()
     if largest_se:
         notes.append(f"The simulation standard error of that chance is at most {largest_se:.1e}.")
-    return [Table(["Claim", "Simultaneous bound"], rows, labels=2), Bullets(notes)]
+    return [Table(header, rows, 2, "Simultaneous confidence bounds", " ".join(notes))]
 
 
 def _grounds(analysis: ClosedAnalysis, results: Sequence[ClaimResult]) -> list[Block]:
@@ -169,7 +171,8 @@ def _interval_blocks(results: Sequence[ClaimResult]) -> list[Block]:
         f"The intervals are two-sided at {100 * results[0].level:.10g}%, which is 1 - 2 alpha. One "
         "clears its margin exactly when its claim's one-sided p-value is at most alpha."
     )
-    return [Table(["", "Claim", "Estimate", "Clears the margin"], rows, labels=2), Bullets([note])]
+    header = ["", "Claim", "Estimate", "Clears the margin"]
+    return [Table(header, rows, 2, "Confidence intervals against the margins", note)]
 
 
 def _rule_sentence(analysis: ClosedAnalysis) -> str:
@@ -208,8 +211,8 @@ def _intersection_table(analysis: ClosedAnalysis) -> Table:
         else:
             rows.append([name, pvalue])
     if has_statistic:
-        return Table([INTERSECTION_HEADER, "Statistic", "p"], rows)
-    return Table([INTERSECTION_HEADER, "p"], rows)
+        return Table([INTERSECTION_HEADER, "Statistic", "p"], rows, caption=_INTERSECTIONS)
+    return Table([INTERSECTION_HEADER, "p"], rows, caption=_INTERSECTIONS)
 
 
 def _method_lines(analysis: ClosedAnalysis) -> list[str]:

@@ -60,9 +60,10 @@ class MultipleTest(Summarised, Exportable):
         return tuple(note.sentence() for note in self._notes)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        """The text of each warning among the notes."""
-        return tuple(dict.fromkeys(note.text for note in self._notes if note.kind))
+    def warnings(self) -> tuple[SwaldWarning, ...]:
+        """The warnings among the notes, each as an instance of its class."""
+        distinct = {note.text: note.kind(note.text) for note in self._notes if note.kind}
+        return tuple(distinct.values())
 
     @property
     @abstractmethod

@@ -129,7 +129,7 @@ def _boundary_table(analysis: SequentialAnalysis) -> Table:
                     ]
                 )
     header = [INTERSECTION_HEADER, "Look", "Alpha spent", "Nominal level", "Boundary", "Seen", ""]
-    return Table(header, rows)
+    return Table(header, rows, caption="Efficacy boundaries of the intersection hypotheses")
 
 
 def _method_lines(analysis: SequentialAnalysis) -> list[str]:

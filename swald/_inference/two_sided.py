@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._io.display import Block, Bullets, Table
+from .._io.display import Block, Table
 from .claim_result import ClaimResult
 from .verdicts import adjusted_pvalue_text
 
@@ -33,4 +33,4 @@ def two_sided_blocks(results: Sequence[ClaimResult]) -> list[Block]:
         "the claim gets a large value, not a small one."
     )
     header = ["", "Claim", "One-sided adjusted p", "Two-sided equivalent"]
-    return [Table(header, rows, labels=2), Bullets([note])]
+    return [Table(header, rows, 2, "Two-sided equivalents of the adjusted p-values", note)]

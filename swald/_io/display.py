@@ -25,7 +25,7 @@ class Heading:
 
 @dataclass(frozen=True)
 class Table:
-    """A table of ready-formatted cells, with an optional ``caption`` above it.
+    """A table of ready-formatted cells, with any ``caption`` above it and any ``note`` below.
 
     The first ``labels`` columns align left, and the others right.
     """
@@ -34,6 +34,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     labels: int = 1
     caption: str = ""
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,8 @@ def _table_text(table: Table) -> str:
             for i, (cell, width) in enumerate(zip(row, widths, strict=True))
         ]
         lines.append("  ".join(cells).rstrip())
+    if table.note:
+        lines.append(_wrap(table.note))
     return "\n".join(lines)
 
 
@@ -127,7 +130,8 @@ def _block_html(block: Block) -> str:
         head = _row_html(block.header, "th", block.labels)
         body = "".join(_row_html(row, "td", block.labels) for row in block.rows)
         caption = f"<caption>{_escape(block.caption)}</caption>" if block.caption else ""
-        return f"<table>{caption}<thead>{head}</thead><tbody>{body}</tbody></table>"
+        note = f"<p>{_escape(block.note)}</p>" if block.note else ""
+        return f"<table>{caption}<thead>{head}</thead><tbody>{body}</tbody></table>{note}"
     if isinstance(block, Bullets):
         return "<ul>" + "".join(f"<li>{_escape(item)}</li>" for item in block.items) + "</ul>"
     return f"<p>{_escape(block)}</p>"

@@ -44,7 +44,8 @@ def test_against_the_tost_of_statsmodels(seed):
     assert_allclose(result.adjusted_pvalues, expected, rtol=1e-10)
     limits = np.exp([sample.tconfint_mean(0.1) for sample in samples])
     assert (result.rejected == (limits.min() > 0.8 and limits.max() < 1.25)).all()
-    assert all(f"90% CI {low:.3f} to {high:.3f}" in str(result) for low, high in limits)
+    assert "90% CI" in str(result)
+    assert all(f"{low:.3f} to {high:.3f}" in str(result) for low, high in limits)
 
 
 @pytest.mark.parametrize("pooled", [False, True])

@@ -27,7 +27,7 @@ def test_test_equals_the_library(file):
         )
         == expected.to_dict()
     )
-    assert "Shown: egfr is greater than 0" in run("test", file, *CLAIMS).stdout
+    assert "Shown: egfr is greater than 0" in run("test", file, *CLAIMS, "--verbose").stdout
 
 
 def test_comparison_under_a_graph(file, tmp_path):

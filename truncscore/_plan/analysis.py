@@ -56,8 +56,6 @@ class Analysis(Summarised, Exportable):
         The sensitivity analyses that the plan asked for.
     by_subgroup : SubgroupAnalysis or None
         The claimed contrasts over the levels of the plan's factors, if it lists any.
-    warnings : tuple of str
-        The text of every warning that the analysis issued.
     provenance : mapping
         What is needed to repeat the analysis: the text of the ``plan``, the ``seed``, the library
         ``versions``, and the ``sha256`` hash of each input.
@@ -68,10 +66,15 @@ class Analysis(Summarised, Exportable):
     naive: Fit
     test: swald.ClosedTest | swald.SequentialTest
     sweeps: tuple[Sweep | TippingMap, ...]
-    warnings: tuple[str, ...]
     provenance: Mapping[str, Any]
+    _warnings: tuple[Warning, ...]
     _inputs: tuple[Path, ...]
     by_subgroup: SubgroupAnalysis | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of every warning that the analysis issued."""
+        return tuple(map(str, self._warnings))
 
     def to_dict(self) -> dict[str, Any]:
         fields = {

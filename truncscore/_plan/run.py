@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 import tomli_w
@@ -46,19 +46,19 @@ class _Dataset:
 
 
 @contextmanager
-def _recorded_warnings() -> Iterator[list[str]]:
-    """Collect the text of warnings for the report, and still issue each of them once."""
-    texts: list[str] = []
+def _recorded_warnings() -> Iterator[list[Warning]]:
+    """Collect the warnings for the report, and still issue each of them once."""
+    recorded: list[Warning] = []
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", swald.SwaldWarning)
-            yield texts
+            yield recorded
     finally:
         distinct = {str(warning.message): warning for warning in caught}
-        for text, warning in distinct.items():
+        for warning in distinct.values():
             if not issubclass(warning.category, DeprecationWarning | FutureWarning):
-                texts.append(text)
+                recorded.append(cast(Warning, warning.message))
             warnings.warn(warning.message, stacklevel=4)
 
 
@@ -273,7 +273,7 @@ def run_plan(
         )
     check_looks(plan)
     testing = _testing_arguments(plan, version)
-    with _recorded_warnings() as warning_texts:
+    with _recorded_warnings() as recorded:
         fits: list[Fit] = []
         for dataset in _datasets(plan, version, folder, data):
             files |= dataset.files
@@ -297,7 +297,7 @@ def run_plan(
         naive=naive,
         test=test,
         sweeps=sweeps,
-        warnings=tuple(warning_texts),
+        _warnings=tuple(recorded),
         provenance=_provenance(plan, version, files, data),
         _inputs=tuple(path.resolve() for path in files.values()),
         by_subgroup=by_subgroup,
