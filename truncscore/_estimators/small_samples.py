@@ -62,22 +62,29 @@ def event_hc2_factor(models: ArmModels, predicted_probability: Floats) -> Floats
     return _hc2_factor(leverage) * np.sqrt(1 - 1 / in_arm.sum())
 
 
-def with_score_component(mean: Quantity, models: ArmModels, score: Score) -> Quantity:
-    """Make an arm's mean score a variance component, with the score model's residual df."""
+def score_component(quantity: Quantity, models: ArmModels, score: Score) -> VarianceComponent:
+    """An arm's part of a quantity's variance, with the residual df of the arm's score model."""
     has_score = score.used & models.in_arm
     count = int(has_score.sum())
     leverage = models.leverage(models.specs.score[score.name], has_score, count - 1)
     df = max(count - round(leverage.sum()), 1)
+    return VarianceComponent(quantity.value, _variance_from_arm(quantity, models), df)
+
+
+def with_score_component(mean: Quantity, models: ArmModels, score: Score) -> Quantity:
+    """Make an arm's mean score a variance component; for a 0/1 score, a proportion."""
+    component = score_component(mean, models, score)
     if not score.is_binary:
-        component = VarianceComponent(mean.value, _variance_from_arm(mean, models), df)
         return replace(mean, components={component: 1.0})
+    has_score = score.used & models.in_arm
     # Each subject with a score counts once. Half a subject who responds in no score is added, and
     # half a subject who responds in all.
     residuals = _unit_residuals(
         np.append(score.values, [0, 1]), np.append(has_score, [_PSEUDO_COUNT, _PSEUDO_COUNT])
     )
     # The HC2 variance of a response rate is p(1 − p)/(n − 1), so its size is n − 1.
-    return _as_proportion(mean, models, df, count - 1, ("scores", models.arm), residuals)
+    size = int(has_score.sum()) - 1
+    return _as_proportion(mean, models, component.df, size, ("scores", models.arm), residuals)
 
 
 def with_event_component(
