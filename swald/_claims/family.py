@@ -108,6 +108,13 @@ class Family:
     def pvalues(self) -> Floats:
         return self.reference.tail(self.z)
 
+    @property
+    def is_unfavourable(self) -> Flags:
+        """Which estimates lie on the other side of no effect than their claims favour."""
+        signs = np.array([claim.sign for claim in self.claims])
+        offsets = np.array([claim.offset for claim in self.claims])
+        return signs * (self.estimate - offsets) < 0
+
     def local_test(
         self, test: Test, draws: Draws, weighting: str, null: str = "auto", solver: str = "qp"
     ) -> LocalTest:

@@ -13,7 +13,7 @@ from .._base.errors import InputError, warn
 from .._base.kinds import PowerWarning
 from .._base.reuse import reusing
 from .._claims.cautions import ClaimNote, issue_warnings
-from .._claims.family import Claims, Weights
+from .._claims.family import Claims, Family, Weights
 from .._claims.graph import Graph
 from .._claims.looks import read_looks, sequential_options
 from .._claims.schedule import Information, Spend, read_schedule
@@ -185,7 +185,13 @@ def sequential_test(
     issue_warnings(cautions)
     notes += [*cautions, *notes_of_looks(analysis)]
     result = SequentialTest(alpha, tuple(dict.fromkeys(notes)), analysis)
-    phrases = claim_phrases(checked_looks.families[-1])
-    for sentence in harm_conclusions(result.claim_results(), phrases):
-        warn(sentence, HarmWarning)
+    _warn_of_harm(result, checked_looks.families)
     return result
+
+
+def _warn_of_harm(result: SequentialTest, families: Sequence[Family]) -> None:
+    """Warn of each claim whose latest data are significantly against the treatment."""
+    # Most estimates favour their claims, and then no interval need be computed.
+    if any(family.is_unfavourable.any() for family in families):
+        for sentence in harm_conclusions(result.claim_results(), claim_phrases(families[-1])):
+            warn(sentence, HarmWarning)

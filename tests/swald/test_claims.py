@@ -51,7 +51,9 @@ def test_a_ratio_is_tested_as_a_logarithm_and_shown_as_a_ratio():
     est = swald.Estimates({"death": np.log(0.9)}, cov=[[0.01]], log_ratios=["death"])
     row = claim_row("exp(death) < 1.3", est)
     assert (row["estimate"], row["margin"]) == pytest.approx((0.9, 1.3))
-    assert "exp(death) is less than 1.3" in repr(swald.closed_test(est, "exp(death) < 1.3"))
+    assert (
+        "exp(death) is less than 1.3" in swald.closed_test(est, "exp(death) < 1.3").conclusions[0]
+    )
     with pytest.warns(ClaimWarning, match=r"'exp\(death\) < 1.3'"):
         swald.closed_test(est[["death"]], "death < 1.3")
 

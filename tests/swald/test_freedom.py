@@ -232,7 +232,7 @@ def test_files_give_df(tmp_path):
     assert stored["intersections"][0]["pvalue"] == pytest.approx(
         swald.intersection_test(est).pvalue
     )
-    assert "pooled variance" in run("test", path, "--pooled").output
+    assert "pooled variance" in run("test", path, "--pooled", "--verbose").output
     path.write_text("name,estimate,se,df\na,2.5,1,7\nb,2.5,1,\n")
     assert "'df'" in refusal("test", path)
     path.write_text("name,estimate,se\na,2.5,1\n")

@@ -98,7 +98,7 @@ def test_a_joint_test_has_the_df_of_the_sum_that_it_rests_on():
     result = swald.closed_test(pooled)
     expected = swald.intersection_test(Estimates(pooled.values, pooled.cov, df=df)).pvalue
     assert_allclose(result.intersections["pvalue"], [expected, *result.pvalues])
-    assert "negatively correlated" in " ".join(str(result).split())
+    assert "negatively correlated" in " ".join(str(result.details()).split())
     typed = Estimates(pooled.values, pooled.cov, df=pooled.df)
     for options in ({"test": "holm"}, {"test": "max-z"}, {"claims": ["a > 0", "b < 2"]}):
         tables = (

@@ -95,7 +95,7 @@ def test_maurer_and_bretz_against_graphicalmcp(case):
     assert result.rejected_at.fillna(0).tolist() == [k or 0 for k in expected["rejected_at_look"]]
     assert json.loads(result.to_json())["final"]
     assert len(result.plot().axes) == len(names)
-    assert "Nominal p" in str(result)
+    assert "Nominal p" in str(result.details())
 
 
 @pytest.mark.parametrize("given_matrix", [False, True])
@@ -281,7 +281,7 @@ def test_the_influence_functions_of_means_have_independent_increments():
     ]
     options = {"information": T, "spending": "pocock"}
     result = sequential_test(looks, **options)
-    assert "influence functions" in str(result)
+    assert "influence functions" in str(result.details())
     assert_allclose(result.boundaries["z"], sequential_boundaries(**options)["z"], atol=0.005)
     assert_array_equal(result.boundaries, sequential_test(looks, **options, rng=5).boundaries)
 

@@ -250,7 +250,9 @@ def test_a_pvalue_gets_no_direction_put_in_its_mouth_and_a_closed_gate_is_named(
     family = Estimates.from_pvalues({"pain": 0.001, "sleep": 0.5, "mood": 0})
     result = swald.closed_test(family, graph=swald.Graph.serial_gatekeeping([2, 1]))
     assert result.conclusions[0].startswith("Shown: the claim on pain holds")
-    assert all(part in str(result) for part in ("No alpha reached H3", "0 is taken as exact"))
+    assert all(
+        part in str(result.details()) for part in ("No alpha reached H3", "0 is taken as exact")
+    )
     assert result.discoveries(["H1", "H3"]) == 1
     with pytest.raises(InputError, match=r"size.*'pain'"):
         swald.Graph.serial_gatekeeping([["pain", "sleep"], ["mood"]])

@@ -43,7 +43,7 @@ def test_a_ratio_of_geometric_means_is_the_analysis_of_the_logarithm(method):
     if method == "naive":
         logs = np.log(DATA.loc[DATA["a"] == 1, "y"])
         assert table.loc["log_y[1]", "exp_estimate"] == pytest.approx(np.exp(logs.mean()))
-        assert f"{np.exp(logs.mean()):.3f}" in str(analysis)
+        assert f"{np.exp(logs.mean()):.3f}" in str(analysis.details())
     with pytest.raises(InputError, match=r"'log_ratio_y > 0\.3'.*log\("):
         analysis.test("log_ratio_y > 0.3")
 
