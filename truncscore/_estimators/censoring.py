@@ -64,14 +64,15 @@ class Bins:
     points: Floats
 
 
-def quantile_bins(times: Floats, landmark: float) -> Bins:
+def quantile_bins(times: Floats, landmark: float, most: int | None = None) -> Bins:
     """Give each distinct time a bin or, if there are too many, group them by their quantiles."""
+    most = most or MOST_BINS
     if not len(times):
         return Bins(before(np.array([landmark])), np.zeros(1))
     ordered = np.sort(times)
     edges = points = runs(ordered)[0]
-    if len(edges) > MOST_BINS:
-        ranks = np.arange(1, MOST_BINS + 1) * len(ordered) // MOST_BINS - 1
+    if len(edges) > most:
+        ranks = np.arange(1, most + 1) * len(ordered) // most - 1
         edges = np.unique(ordered[ranks])
         ends = np.searchsorted(ordered, edges, "right")
         points = ordered[(np.append(0, ends[:-1]) + ends - 1) // 2]

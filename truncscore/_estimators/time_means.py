@@ -146,7 +146,8 @@ def _loss_grid(
     event = models.trial.event[in_arm]
     failed = event & (time < end)
     event_times = time[failed]
-    event_edges = np.append(quantile_bins(event_times, end).edges, event_times.max(initial=0.0))
+    bins = quantile_bins(event_times, end, models.most_event_steps)
+    event_edges = np.append(bins.edges, event_times.max(initial=0.0))
     edges = np.unique(np.concatenate([before(np.zeros(1)), censoring_times, event_edges]))
     mean_times = np.maximum((edges[:-1] + edges[1:]) / 2, 0.0)
     mean_losses = interval.loss((interval.start.min() + mean_times) * _JUST_EARLIER)
