@@ -208,6 +208,13 @@ OPTIONS: dict[str, dict[str, Option]] = {
         "arms": Option(
             TEXT.table, "the label of an arm", '#{ 0 = "placebo" }', "labels", "--arm-label"
         ),
+        "landmarks": Option(
+            TEXT.table,
+            "the name of a landmark",
+            '#{ 730 = "2 years" }',
+            "labels",
+            "--landmark-label",
+        ),
         "time_unit": Option(TEXT, "the unit of time, such as days", '#"days"'),
         "event_free": Option(
             TEXT, "the words that describe an event-free subject", '#"alive without kidney failure"'
