@@ -54,9 +54,9 @@ def _choose_algorithm(test: LocalTest, corr: Floats, equal_weights: bool) -> str
     test.check(size)
     if name == "enumeration" and size > max_enumerated:
         raise InputError(
-            f"With these weights, test or solver every intersection must be tested, which takes "
-            f"at most {max_enumerated} claims, not {size}. Use test='holm', or the signed Wald "
-            f"test with solver='qp' and equal weights (up to {MAX_PRUNED} claims) or "
+            "These options require every intersection to be tested, which is possible for at "
+            f"most {max_enumerated} claims, not {size}. Use test='holm', or the signed Wald test "
+            f"with solver='qp' and equal weights (up to {MAX_PRUNED} claims) or "
             f"weighting='shares' (up to {MAX_ADAPTIVE_SEARCH})."
         )
     return name

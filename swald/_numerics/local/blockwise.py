@@ -95,8 +95,8 @@ class Blockwise(LocalTest):
     def cautions(self, corr: Floats) -> list[str]:
         if self.largest_block == 1:
             return [
-                f"No correlation is known, so Bonferroni's test stands in for the "
-                f"{self.inner.title} test. It holds whatever the correlations are."
+                "No correlation is known, so Bonferroni's test stands in for the "
+                f"{self.inner.title} test. It is valid whatever the correlations are."
             ]
         block_names = []
         inner_cautions = []
@@ -105,8 +105,9 @@ class Blockwise(LocalTest):
             inner_cautions += self.inner.within(block).cautions(corr[block][:, block])
         blocks = "; ".join(block_names)
         return [
-            f"The correlation is known only within blocks ({blocks}). The {self.inner.title} test "
-            "is used within each and Bonferroni's between them, whatever the rest may be.",
+            f"The correlations are known only within blocks ({blocks}). The {self.inner.title} "
+            "test is used within each block, and Bonferroni's test between blocks. This is valid "
+            "whatever the unknown correlations are.",
             *inner_cautions,
         ]
 

@@ -52,8 +52,9 @@ class UserTest(LocalTest):
         if self.reference == NORMAL:
             return []
         return [
-            f"{self.name} was given each t as the z with the same p-value. That is exact for a "
-            "test of the p-values, but can be liberal for one that uses the correlation."
+            f"{self.name} received each t statistic as the z statistic with the same p-value. "
+            "This is exact for a test that uses only the p-values, but can be liberal for one "
+            "that uses the correlation."
         ]
 
     def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> LocalResult:

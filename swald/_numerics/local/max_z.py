@@ -34,7 +34,7 @@ class MaxZ(LocalTest):
 
     def check(self, size: int) -> None:
         if self.null == "exact":
-            raise InputError("test='max-z' integrates on seeded points. Leave null at 'auto'.")
+            raise InputError("test='max-z' has no exact null distribution. Use null='auto'.")
         if size > MAX_DIMENSIONS:
             raise InputError(
                 f"test='max-z' takes at most {MAX_DIMENSIONS} claims, not {size}. Use test='holm'."
@@ -48,12 +48,13 @@ class MaxZ(LocalTest):
         if joint.pooled or len(corr) == 1 or joint.df >= MIN_DF_PER_CLAIM * len(corr):
             return []
         return [
-            "The multivariate t takes the claims to share one variance. These have their own, with "
-            "few degrees of freedom, so the test can be liberal. test='holm' is not."
+            "The max-z test can be liberal here. Its multivariate t distribution assumes one "
+            "pooled variance, but these claims have separate variances with few degrees of "
+            "freedom. Use test='holm', which keeps its level."
         ]
 
     def df_note(self) -> str:
-        return "Intersections have the multivariate t."
+        return "Intersections are tested against the multivariate t distribution."
 
     def evaluate(self, z: Floats, corr: Floats, weights: Floats | None) -> LocalResult:
         statistic = float(z.max())

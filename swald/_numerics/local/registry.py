@@ -20,8 +20,8 @@ from .rounding import Rounding
 Test = str | Callable[..., float]
 
 HOLM_CAUTION = (
-    "No test is best for all data: where correlations are low (below 0.5667 for two claims at "
-    "one-sided 0.025), Holm can reject a claim that the closed signed Wald test does not. "
+    "No test is best for all data. If correlations are low (below 0.5667 for two claims at "
+    "one-sided 0.025), Holm's test can show a claim that the closed signed Wald test does not. "
     "Choose the test before seeing the data."
 )
 

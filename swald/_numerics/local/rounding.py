@@ -32,9 +32,9 @@ _MIN_ERROR_FOR_RIDGE = 3 * HIDDEN_ROUNDING_ERROR
 
 def _warn_of_lowering(amount: float) -> None:
     warn(
-        "Some estimates are linearly dependent and miss that dependence by a small amount, "
-        "as rounded estimates do. Intersections that would hinge on this are tested with "
-        f"each z lowered by {amount:.2g}, which is conservative. Give unrounded estimates.",
+        "Some estimates are linearly dependent, but appear to have been rounded. Where the "
+        f"rounding could decide a test, each z is lowered by {amount:.2g}, which is conservative. "
+        "Give unrounded estimates.",
         PrecisionWarning,
     )
 
@@ -149,8 +149,8 @@ class Rounding:
         """Warn if the effects assumed for power miss their linear dependence only by rounding."""
         if self._explained_by_corr(z) < self.largest_constant(z, corr) <= self.z_error:
             warn(
-                "Some effects are linearly dependent and miss that dependence by a small amount, "
-                "as rounded numbers do, which overstates the power. Give unrounded effects.",
+                "Some effects are linearly dependent, but appear to have been rounded, which "
+                "overstates the power. Give unrounded effects.",
                 PrecisionWarning,
             )
 

@@ -86,19 +86,23 @@ class SignedWald(LocalTest):
         if reference.pooled or len(corr) == 1 or reference.df >= MIN_DF_PER_CLAIM * _rank(corr):
             return []
         return [
-            f"An intersection has the fewest degrees of freedom of its claims, down to "
-            f"{reference.df:.3g}, and loses one for each further claim. That leaves the signed "
-            "Wald test much less power than test='holm'."
+            "The signed Wald test has much less power here than test='holm'. Each intersection "
+            f"uses the fewest degrees of freedom among its claims, as few as {reference.df:.3g}, "
+            "and loses one more for each further claim."
         ]
 
     def df_note(self) -> str:
         if self.reference.with_min_df.pooled:
-            return "Intersections have a mixture of F."
-        line = "Intersections have a mixture of Hotelling's T², with the least df of their claims."
+            return "Intersections are tested against a mixture of F distributions."
+        line = (
+            "Intersections are tested against a mixture of Hotelling's T² distributions, with the "
+            "fewest degrees of freedom among their claims."
+        )
         if isinstance(self.reference, MixedReference) and self.reference.sums:
             line += (
-                " Imputing leaves a sum of negatively correlated claims with fewer, down to "
-                f"{min(df for _, df in self.reference.sums):.3g}, and those count too."
+                " After imputation, a sum of negatively correlated claims has fewer degrees of "
+                f"freedom, as few as {min(df for _, df in self.reference.sums):.3g}, and the test "
+                "allows for that."
             )
         return line
 

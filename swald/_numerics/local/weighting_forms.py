@@ -84,9 +84,9 @@ class ScaleForm:
         null = null_distribution(self.corr, self._scale, self.test.null, draws)
         if isinstance(null, DirectionalNull) and np.isinf(null.unit_statistics).any():
             warn(
-                "Some claims have unequal weights and a correlation that makes them opposites. "
-                "The weighted signed Wald test stays valid there but has little or no power: "
-                "give those claims equal weights, or use weighting='shares'.",
+                "Some claims with unequal weights are opposites, as the two halves of an "
+                "equivalence test are. The weighted signed Wald test is still valid, but has "
+                "little or no power. Give those claims equal weights, or use weighting='shares'.",
                 ClaimWarning,
             )
         p, se = pvalue(null, statistic, reference)

@@ -151,7 +151,7 @@ class GroupSequentialIntersection:
             return LookNull(lambda earlier: crossing)
         if self.test.null == "exact":
             raise exact_null_error(
-                "over several looks, that takes two claims with independent increments"
+                "with interim analyses, it needs at most two claims and independent increments"
             )
         from .importance_sampling import importance_sampling_look_null  # numba is slow to import
 
