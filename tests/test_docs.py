@@ -5,6 +5,7 @@ tests/manual.py says how a page's examples are run, and how to refresh the outpu
 
 import doctest
 import importlib
+import re
 
 import pytest
 from matplotlib import pyplot
@@ -25,9 +26,36 @@ MODULES = [
 def test_page(page):
     examples = manual.run_examples(page.read_text(encoding="utf-8"))
     faults = manual.faults(page.name, examples)
-    if examples[0].shown is None:  # a page that does not show its output yet
-        faults = []
     assert not faults, "\n\n".join(faults)
+
+
+@pytest.mark.parametrize(
+    ("page", "terms"),
+    {
+        "testing-claims": ["multiplicity", "family-wise error rate", "FWER"],
+        "which-test": ["hierarchical testing", "TOST", "co-primary"],
+        "ordered-claims": ["gatekeeping"],
+        "fitted-models": ["ANCOVA", "hazard ratio", "Cox"],
+        "interim-analyses": ["group sequential", "alpha spending", "spending function"],
+        "trials": [
+            "intercurrent event",
+            "intention to treat",
+            "competing risks",
+            "cumulative incidence",
+        ],
+        "missing-data": ["missing at random", "ANCOVA", "IPCW", "AIPW"],
+        "sensitivity": ["MNAR", "delta adjustment", "tipping point"],
+        "earlier-visits": ["MMRM"],
+    }.items(),
+)
+def test_a_search_for_a_standard_term_finds_its_page(page, terms):
+    """Sphinx's search ranks a page with the term in a heading above those that only mention it."""
+    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    prose = re.sub(r"^```.*?^```$", "", text, flags=re.DOTALL | re.MULTILINE)
+    headings = "\n".join(re.findall(r"^#+ (.*)", prose, re.MULTILINE)).casefold()
+    glossary = (ROOT / "docs" / "glossary.md").read_text(encoding="utf-8")
+    assert [term for term in terms if term.casefold() not in headings] == []
+    assert f"]({page}.md" in glossary
 
 
 def page_with(code, output=None):
