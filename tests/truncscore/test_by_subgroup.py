@@ -51,6 +51,12 @@ def test_a_level_is_the_analysis_of_its_subjects_alone():
         assert rows[["n_control", "n_active"]].to_numpy().tolist() == [sizes, sizes]
 
 
+def test_an_estimand_does_not_depend_on_which_others_are_asked_for():
+    fit = fit_of(trial(200))
+    alone = fit.by_subgroup("sex", "event_free").to_frame()
+    pd.testing.assert_frame_equal(alone, fit.by_subgroup("sex").to_frame().loc[["event_free"]])
+
+
 def test_two_levels_are_tested_by_their_difference_also_under_strata():
     subgroups = {"women": "sex == 'f'", "men": "sex == 'm'"}
     fit = fit_of(trial(), strata="site", subgroups=subgroups, small_sample=False)

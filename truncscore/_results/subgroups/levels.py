@@ -18,6 +18,7 @@ from ..._estimands.catalogue import list_estimands
 from ..._estimands.settings import Settings
 from ..._estimators.counts import count_by_arm
 from ..._estimators.estimation import estimate_targets
+from ..._estimators.targets import EventFreeMean
 from ..._models.arm import ArmModels
 from ..._models.folds import make_folds
 from ..._models.specs import ModelSpecs
@@ -54,7 +55,8 @@ def fit_level(
         fit.reasons = dict.fromkeys(names, _reason(error))
         return fit
 
-    settings = _with_possible_requests(trial, replace(record.settings, failed_resamples=0))
+    settings = replace(record.settings, failed_resamples=0, subgroup="level")
+    settings = _with_possible_requests(trial, settings)
     estimands = [e for e in list_estimands(trial, settings) if e.name() in names]
     fit.reasons = dict.fromkeys(names, "An arm has fewer than two observed scores.")
     _estimate(record, _estimable(estimands, fit), models, fit)
@@ -132,7 +134,10 @@ def _estimate(
     if not estimands:
         return
     settings = record.settings
-    targets = list(dict.fromkeys(target for estimand in estimands for target in estimand.targets()))
+    wanted = [target for estimand in estimands for target in estimand.targets()]
+    # The method's assumptions are checked on every score's mean, whichever estimands are wanted.
+    score_means = [EventFreeMean(score.name) for score in models[0].trial.scores]
+    targets = list(dict.fromkeys([*wanted, *score_means]))
     # The correction of one target can depend on that of another, so all the fit's are judged.
     in_level = list_estimands(estimands[0].trial, estimands[0].settings)
     try:
@@ -149,7 +154,7 @@ def _estimate(
         for estimand in estimands:
             _estimate(record, [estimand], models, fit)
         return
-    fit.lacks_correction |= not (small - corrected).isdisjoint(targets)
+    fit.lacks_correction |= not (small - corrected).isdisjoint(wanted)
     for estimand in estimands:
         resampled = replace(estimand.settings, failed_resamples=estimates.failed_resamples)
         try:

@@ -112,8 +112,8 @@ class SubgroupAnalysis(Displayable, Exportable):
         --------
         >>> import truncscore
         >>> fit = truncscore.estimate(truncscore.appendix_trial(), "a", "time", "status", 2)
-        >>> fit.by_subgroup(["x2", "x1 >= 45"]).plot("event_free").get_xlabel()
-        'Difference (percentage points)'
+        >>> fit.by_subgroup(["x2", "x1 >= 45"]).plot("event_free").get_xscale()
+        'linear'
         """
         from .forest import forest
 
