@@ -10,14 +10,15 @@ APPENDIX_FILE = Path(__file__).parents[1] / "data" / "appendix_trial.csv"
 
 
 def appendix_trial() -> pd.DataFrame:
-    """Return the 4,000 simulated subjects of the paper's appendix.
+    """Return the example trial: the 4,000 simulated subjects in the appendix of the paper.
 
     Returns
     -------
     DataFrame
-        The columns are ``id``; the arm ``a``; baseline eGFR ``x1`` and SGLT2 use ``x2``; eGFR at
-        year 2 ``y``, observed if ``r``; ``time`` in years; and ``status`` (0 censored, 1 kidney
-        event, 2 other death).
+        One row per subject. ``id`` is the subject and ``a`` the arm (1 for active treatment). The
+        baseline covariates are eGFR, ``x1``, and use of an SGLT2 inhibitor, ``x2``. ``y`` is eGFR
+        at year 2, and ``r`` is 1 if it was observed. ``time`` is the follow-up in years. ``status``
+        is 0 for censored, 1 for a kidney event, and 2 for death from another cause.
 
     References
     ----------

@@ -1,4 +1,4 @@
-"""Cut a row per visit down to a row per subject."""
+"""Convert data with one row per visit into one row per subject."""
 
 from __future__ import annotations
 
@@ -43,52 +43,58 @@ def from_visits(
     start_date: str | None = None,
     history: Sequence[float] | Mapping[str, Sequence[float]] | None = None,
 ) -> pd.DataFrame:
-    """Pick each subject's baseline and landmark scores from a row per visit.
+    """Convert data with one row per visit into one row per subject, ready for :func:`estimate`.
 
-    The landmark score is the one nearest the landmark inside the window, the later of two
-    equally near. It is empty where follow-up ended before the landmark, unless there is a
-    ``history`` and the score was taken before that end.
+    Each subject's score is the value nearest the landmark within the window. If two are equally
+    near, the later one is taken. The score is left empty if follow-up ended before the landmark.
+    With a ``history``, a score that was taken before follow-up ended is kept.
 
     Parameters
     ----------
     visits : DataFrame or path
-        A row per visit; or any table with ``to_pandas``.
+        One row per visit. Any table with a ``to_pandas`` method is accepted.
     id, visit_time, time : str
-        The columns with the subject's id, the time of the visit, and the subject's follow-up
-        time. Both times count from randomisation, in the unit of the landmark.
+        The columns that hold the subject's id, the time of the visit, and the subject's follow-up
+        time. Both times are counted from randomisation, in the unit of the landmark.
     score : str, list of str or mapping
-        The score columns. Each is picked on its own, among the visits that have it, at every
-        landmark or at those that a mapping gives it.
+        The score columns. Each score is chosen separately, from the visits at which it was
+        measured. If the scores have different landmarks, map each column to its own.
     landmark : float or list of float
-        With a list, the score columns are named ``<score>@<landmark>``.
+        The time at which the scores are wanted. With several landmarks, the new columns are named
+        ``<score>@<landmark>``.
     window : float or list of float
-        The furthest a visit may lie from the landmark, on either side; or one for each landmark.
+        The greatest distance of a visit from the landmark, on either side. A list gives each
+        landmark its own window.
     constant : str or list of str, optional
         Columns that must not vary within a subject, such as the arm and the status.
     baseline_by : float, optional
-        Take as baseline the last value at or before this time, not the first visit's.
+        If given, the baseline is the last value at or before this time. By default it is the value
+        at the first visit.
     columns, numeric, text : str or list of str, optional
-        The other columns that will be used, as for :func:`swald.read_table`. In a frame they
-        are only looked up.
+        The other columns that the analysis will use, as in :func:`swald.read_table`. If ``visits``
+        is a DataFrame, they are checked to exist but are not converted.
     read_options : mapping, optional
-        Further options of :func:`swald.read_table`, for a path.
+        Further options of :func:`swald.read_table`, if ``visits`` is a path.
     start_date : str, optional
-        The column with each subject's date of randomisation, if ``visit_time`` or ``time`` holds
-        dates. They become days since that date.
+        The column with the date of randomisation. Give it if ``visit_time`` or ``time`` holds
+        dates, which then become days since randomisation.
     history : list of float or mapping, optional
-        The times of earlier visits, for every score; or a mapping from any column to its own
-        times. Each gives a column ``<name>@<time>``, for the ``history`` of :func:`estimate`. If
-        visits are off schedule, such a column and each score get their times in
+        The times of the earlier visits, for the ``history`` of :func:`estimate`. A list applies to
+        every score, and a mapping gives any column its own times. The new columns are named
+        ``<name>@<time>``. If visits are off schedule, their actual times are added as
         ``<column>_taken_at``.
 
     Returns
     -------
     pandas.DataFrame
-        A row per subject, under the index of their first row. It has the columns that are
-        constant within subjects, ``<name>_base`` for those that vary, and ``<score>_base`` and
-        ``<score>``. ``attrs["notes"]`` says what was picked and left out, and ``attrs["history"]``
-        maps the history columns to their times. ``attrs`` also lets :func:`estimate` refuse a
-        wrong landmark. pandas drops it in a merge, so copy it to the merged frame.
+        One row per subject, with the index of that subject's first row. Each score gives the
+        columns ``<score>`` and ``<score>_base``. Any other column keeps its name if it is constant
+        within subjects, and otherwise gives its baseline value as ``<name>_base``.
+
+        ``attrs["notes"]`` says which values were used and which were left out, and
+        ``attrs["history"]`` maps the history columns to their times. ``attrs`` also records the
+        landmark, so that :func:`estimate` can refuse a different one. pandas drops ``attrs`` in a
+        merge, so copy it to the merged DataFrame.
 
     Raises
     ------
