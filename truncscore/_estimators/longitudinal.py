@@ -78,7 +78,8 @@ def _check_baselines(models: ArmModels, score: Score) -> None:
         if measure.time > 0 or measure.column in formula.columns:
             continue
         values = measure.values[measure.seen]
-        if not any(np.array_equal(term[measure.seen], values) for term in terms):
+        is_constant = len(np.unique(values)) < 2  # as a change from baseline is
+        if not is_constant and not any(np.array_equal(t[measure.seen], values) for t in terms):
             models.notes.add(
                 f"{measure.column!r} is no covariate, so dropout before the first visit is taken "
                 "not to depend on it. Add it to the covariates, unless treatment may have changed "

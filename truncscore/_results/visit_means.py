@@ -68,7 +68,26 @@ def visit_means(record: FitRecord) -> pd.DataFrame:
             for arm_name, arm in zip(trial.arm_names, trial.arms, strict=True):
                 rows[f"{column}[{arm_name}]"] = marker, time, arm
     index = pd.MultiIndex.from_tuples(rows.values(), names=["marker", "visit", "arm"])
-    return pd.concat(tables).reindex(list(rows))[_COLUMNS].set_axis(index)
+    table = pd.concat(tables).reindex(list(rows))[_COLUMNS]
+    for measure in measures:
+        value = _fixed_value(measure, measures)
+        if value is not None:
+            names = [f"{measure.column}[{arm}]" for arm in trial.arm_names]
+            table.loc[names] = value, 0.0, value, value
+    return table.set_axis(index)
+
+
+def _fixed_value(measure: Measure, measures: Sequence[Measure]) -> float | None:
+    """The value that everyone has at a visit, unless it is a proportion of 0 or 1 by chance.
+
+    A change from baseline is 0 for everyone at time 0, and must not get a proportion's interval.
+    """
+    values = np.unique(measure.values[measure.seen])
+    if len(values) != 1:
+        return None
+    of_marker = [other.values[other.seen] for other in measures if other.marker == measure.marker]
+    is_proportion = measure.time > 0 and np.isin(np.concatenate(of_marker), (0, 1)).all()
+    return None if is_proportion else float(values[0])
 
 
 def _mean_table(trial: Trial, settings: Settings, estimates: TargetEstimates) -> pd.DataFrame:
