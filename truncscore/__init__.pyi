@@ -4,6 +4,7 @@ from ._data.cut import data_cut as data_cut
 from ._data.sources.adam import from_adam as from_adam
 from ._data.sources.visits import from_visits as from_visits
 from ._estimands.kinds.change import Change as Change
+from ._estimands.kinds.hazard_ratio import HazardRatio as HazardRatio
 from ._estimands.kinds.restricted_mean import RestrictedMean as RestrictedMean
 from ._estimate import estimate as estimate
 from ._models.protocols import HazardModel as HazardModel

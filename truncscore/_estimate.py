@@ -24,12 +24,13 @@ from ._estimands.option import read_requests
 from ._estimands.requests import (
     EstimandRequest,
     check_estimable,
+    check_no_landmark_is_needed,
     naming_its_request,
     requested_columns,
 )
 from ._estimands.settings import Settings
 from ._estimands.utility import read_utility
-from ._estimators.base import Estimator, estimator_named
+from ._estimators.base import Estimator, States, estimator_named
 from ._estimators.bootstrap import check_resamples
 from ._estimators.counts import check_small_sample
 from ._estimators.estimation import TargetEstimates, estimate_targets
@@ -49,7 +50,7 @@ def estimate(
     treatment: str,
     time: str,
     status: str,
-    landmark: float | Sequence[float],
+    landmark: float | Sequence[float] | None = None,
     score: str | Sequence[str] | Mapping[str, float] | None = None,
     covariates: str | Sequence[str] | None = None,
     *,
@@ -92,9 +93,10 @@ def estimate(
     treatment, time, status : str
         The columns that hold the arm, the time to the terminal event or censoring, and the status
         at that time.
-    landmark : number or list of numbers
+    landmark : number or list of numbers, optional
         The time at which the score is measured, in the unit of ``time``. A subject is event-free
-        if they have no terminal event strictly before it.
+        if they have no terminal event strictly before it. Only an analysis of hazard ratios alone
+        can go without a landmark.
     score : str, list or mapping, optional
         The score columns. With several landmarks, give one column per landmark, or a mapping from
         each column to its landmark.
@@ -235,12 +237,15 @@ def _checked_options(options: Options) -> Options:
         )
     bootstrap = None if options.bootstrap is None else check_resamples(options.bootstrap)
     check_data_options(options)
+    requests = read_requests(options.estimands)
+    if options.landmark is None:
+        check_no_landmark_is_needed(vars(options), requests)
     return replace(
         options,
         folds=folds,
         bootstrap=bootstrap,
         small_sample=check_small_sample(options.small_sample),
-        estimands=read_requests(options.estimands),
+        estimands=requests,
     )
 
 
@@ -249,6 +254,8 @@ def _analyse(data: TrialData, options: Options, seed: int, notes: Notes) -> FitR
     estimator = estimator_named(options.method)
     models = _working_models(data, options, estimator, seed, notes)
     trial = models[0].trial
+    if not trial.landmarks:
+        estimator = _without_landmarks(estimator)
     specs = models[0].specs
     settings = _settings(options, models[0], notes.subgroup)
     settings = _with_estimable_requests(trial, settings, notes)
@@ -259,7 +266,8 @@ def _analyse(data: TrialData, options: Options, seed: int, notes: Notes) -> FitR
     targets = list(dict.fromkeys(target for estimand in estimands for target in estimand.targets()))
     small_targets = frozenset(target for target in targets if target.has_small_counts(models[0]))
     corrected = _corrected_targets(options.small_sample, targets, small_targets)
-    estimates = estimate_targets(targets, models, estimator, corrected, options.bootstrap)
+    resamples = options.bootstrap if targets else None  # a subgroup may be left with no estimand
+    estimates = estimate_targets(targets, models, estimator, corrected, resamples)
     if estimates.failed_resamples:
         settings = replace(settings, failed_resamples=estimates.failed_resamples)
         estimands = list_estimands(trial, settings)
@@ -288,6 +296,17 @@ def _analyse(data: TrialData, options: Options, seed: int, notes: Notes) -> FitR
     )
 
 
+def _without_landmarks(estimator: Estimator) -> Estimator:
+    """The method that serves an analysis of hazard ratios alone, which fits no working model."""
+    if estimator.relies_on_models:
+        estimator = estimator_named("adjusted")
+    return replace(estimator, states=_no_states)
+
+
+def _no_states(models: ArmModels) -> dict[float, States]:
+    return {}
+
+
 def _working_models(
     data: TrialData, options: Options, estimator: Estimator, seed: int, notes: Notes
 ) -> list[ArmModels]:
@@ -309,7 +328,7 @@ def _working_models(
 
 def _settings(options: Options, models: ArmModels, subgroup: str | None) -> Settings:
     descriptions = {}
-    if models.has_models:
+    if models.has_models and models.trial.landmarks:
         specs = models.specs.by_title()
         descriptions = {title: spec.description for title, spec in specs.items()}
     return Settings(

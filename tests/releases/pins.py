@@ -87,6 +87,9 @@ def differences(pinned, actual, where=""):
             elif key in GROWING:
                 kept = [name for name in actual[key] if name in item]
                 yield from differences(item, kept, f"{where}/{key}")
+            elif key == "required":  # a later release may require less, and never more
+                still_required = [name for name in item if name in actual[key]]
+                yield from differences(still_required, actual[key], f"{where}/{key}")
             else:
                 yield from differences(item, actual[key], f"{where}/{key}")
     elif isinstance(pinned, list) and len(pinned) == len(actual):

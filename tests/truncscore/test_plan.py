@@ -137,14 +137,14 @@ def test_a_draft_runs_once_its_todo_lines_are_filled_in(plan):
     DATA.assign(**{'odd\n[x]\n"name': 1}).to_csv(plan.parent / "trial.csv", index=False)
     draft = plan.parent / "draft.toml"
     assert run("truncscore", "init", plan.parent / "trial.csv", "--output", draft).exit_code == 0
+    assert "test.claims" in error_line("truncscore", "run", draft)
+    draft.write_text(draft.read_text().replace('# claims = ["...', 'claims = ["y'))
     assert "analysis.landmark" in error_line("truncscore", "run", draft)
     draft.write_text(
         draft.read_text()
         .replace('# score = ["..."]', 'score = ["y"]')
         .replace("# landmark = ...", "landmark = 2")
     )
-    assert "test.claims" in error_line("truncscore", "run", draft)
-    draft.write_text(draft.read_text().replace('# claims = ["...', 'claims = ["y'))
     estimates = truncscore.run_plan(draft).fit.contrasts.values
     assert estimates.to_dict() == pytest.approx(
         fit(DATA, method="naive").contrasts.values.to_dict()

@@ -37,7 +37,7 @@ def _numbers(texts: Sequence[str], option: str, plan: PlanTables) -> dict[str, f
 
 
 def _scores(texts: Sequence[str], option: str, plan: PlanTables) -> Any:
-    if len(plan["analysis"]["landmark"]) == 1 or not any("=" in text for text in texts):
+    if len(plan["analysis"].get("landmark", ())) == 1 or not any("=" in text for text in texts):
         return texts
     pairs = named(texts, option, "COLUMN=LANDMARK for every score")
     return {name: _one_or_more(at, option) for name, at in pairs.items()}
@@ -117,17 +117,25 @@ def _by_score(texts: Sequence[str], option: str, plan: PlanTables) -> Any:
 
 
 def _estimands(texts: Sequence[str], option: str, plan: PlanTables) -> dict[str, dict[str, Any]]:
-    """Read NAME=KIND,KEY=VALUE,... into the tables that a plan would have."""
+    """Read NAME=KIND,KEY=VALUE,... into the tables of a plan. A repeated key gives a list."""
     tables = {}
     for name, definition in _texts(texts, option, plan).items():
         kind, *settings = definition.split(",")
-        values = named(settings, option, "NAME=KIND,KEY=VALUE, such as r=restricted-mean,horizon=3")
-        tables[name] = {key: _number_or_text(value) for key, value in values.items()}
+        example = "NAME=KIND,KEY=VALUE, such as r=restricted-mean,horizon=3"
+        by_key: dict[str, list[Any]] = {}
+        for setting in settings:
+            ((key, value),) = named([setting], option, example).items()
+            by_key.setdefault(key, []).append(_plan_value(value))
+        tables[name] = {
+            key: values if len(values) > 1 else values[0] for key, values in by_key.items()
+        }
         tables[name]["kind"] = kind.strip()
     return tables
 
 
-def _number_or_text(text: str) -> float | str:
+def _plan_value(text: str) -> bool | float | str:
+    if text in ("true", "false"):
+        return text == "true"
     try:
         return float(text)
     except ValueError:

@@ -31,7 +31,8 @@ UNBOUNDED: Range = (-math.inf, math.inf)
 class Estimand(ABC):
     """A treatment effect in one population, at or up to a time since randomisation.
 
-    That time is called ``landmark``, although it need not be one of the trial's landmarks.
+    That time is called ``landmark``, although it need not be one of the trial's landmarks. It is
+    NaN for an estimand over all follow-up.
 
     An estimand says which targets it needs estimated, how their estimates give its value in each
     arm and its contrast with control, on what scale that is, and how to say it. It holds no

@@ -5,14 +5,20 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from swald import InputError
+from swald.plugin import listing
 
+from .._base.arguments import as_list
 from .._base.errors import NotEstimableError
 from .._data.trial.further import FurtherColumns
 from .._data.trial.trial import Trial
 from .base import Estimand
 from .settings import Settings
+
+# The options that have no meaning without a landmark.
+_AT_LANDMARK = ("score", "responders", "history", "ratio")
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,8 @@ class EstimandRequest(ABC):
 
     Its fields are its keys in a plan and on the command line.
     """
+
+    _needs_landmark: ClassVar[bool] = True
 
     @abstractmethod
     def _estimands(self, name: str, trial: Trial, settings: Settings) -> Sequence[Estimand]:
@@ -36,6 +44,24 @@ class EstimandRequest(ABC):
 
 def requested_columns(requests: Mapping[str, EstimandRequest]) -> FurtherColumns:
     return FurtherColumns.union(request._columns() for request in requests.values())
+
+
+def check_no_landmark_is_needed(
+    arguments: Mapping[str, Any], requests: Mapping[str, EstimandRequest], key: str = "landmark"
+) -> None:
+    """Refuse an analysis with these ``arguments`` and no landmark, unless nothing needs one.
+
+    ``key`` is what the message calls the option.
+    """
+    users = [name for name in _AT_LANDMARK if as_list(arguments.get(name)) not in ([], [{}])]
+    users += [name for name, request in requests.items() if request._needs_landmark]
+    if users or not requests:
+        need = f" for {listing(users)}" if users else ", unless it has only hazard ratios"
+        raise InputError(
+            f"The analysis needs <{key}>{need}. Set it to the time at which scores and the "
+            "chance of being event-free are compared.",
+            options=key,
+        )
 
 
 def _refusal(name: str, error: InputError) -> NotEstimableError:

@@ -47,9 +47,9 @@ class Options:
         TEXT.several, "a stratification factor of permuted-block randomisation", '#["..."]'
     )
 
-    landmark: float | Sequence[float] = _analysis(
-        NUMBER.several.needed,
-        "the time at which scores are measured, in the unit of follow-up",
+    landmark: float | Sequence[float] | None = _analysis(
+        NUMBER.several,
+        "the time at which scores are measured, in the unit of follow-up; hazard ratios need none",
         "?...",
     )
     control: Any = _analysis(LABEL, "the control arm, unless the arms are 0 and 1", '?"..."')
@@ -144,7 +144,7 @@ class Options:
         "",
         TABLE.table,
         "a further estimand, under the name that claims will use",
-        '#{ rmst = { kind = "restricted-mean" } }',
+        '#{ hr = { kind = "hazard-ratio" }, rmst = { kind = "restricted-mean" } }',
         "estimands",
         "--estimand",
     )

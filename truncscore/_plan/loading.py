@@ -22,6 +22,8 @@ from .._data.sources.frames import read_file
 from .._data.sources.schedules import score_landmarks
 from .._data.trial.arms import ID_NAMES
 from .._data.trial.declarations import history_entries
+from .._estimands.option import read_requests
+from .._estimands.requests import check_no_landmark_is_needed
 from .._models.named import split_named
 from .._options.declared import READING
 from .._results.subgroups.factors import factor_columns
@@ -52,6 +54,9 @@ def load(
         raise InputError("Give the data once: as data.file in the plan, or as a DataFrame.")
     source = folder / data["file"] if frame is None else frame
     arguments = {**plan["columns"], **plan["analysis"], "id": plan["columns"].get("id") or None}
+    if "landmark" not in arguments:
+        requests = read_requests(plan.get("estimands"))
+        check_no_landmark_is_needed(arguments, requests, "analysis.landmark")
     request = _column_request(plan)
     if "adam" in data:
         subjects = read_adam(source, plan, folder, request)
@@ -141,7 +146,7 @@ def _read_subjects(path: Path, plan: Plan, request: ColumnRequest) -> pd.DataFra
 def _picked_columns(subjects: pd.DataFrame, plan: Plan, request: ColumnRequest) -> dict[str, Any]:
     """Return ``score`` and ``history`` in terms of the columns that were picked from visits."""
     history = read_record(subjects).history or None
-    landmarks = as_list(plan["analysis"]["landmark"])
+    landmarks = as_list(plan["analysis"].get("landmark"))
     wanted = score_landmarks(plan["columns"].get("score") or [], landmarks)
     if len(landmarks) == 1:
         return {"score": request.scores, "history": history}

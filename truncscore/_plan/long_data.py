@@ -82,7 +82,7 @@ def read_adam(adsl: Source, plan: Plan, folder: Path, request: ColumnRequest) ->
             [n for n in request.responder_columns if find_column(header, n, "ADSL") is not None]
         )
     adam = plan["data"]["adam"]
-    landmarks = as_list(plan["analysis"]["landmark"])
+    landmarks = as_list(plan["analysis"].get("landmark"))
     visits = as_list(adam.get("visit"))
     if visits and len(visits) != len(landmarks):
         raise InputError("Give one ADaM visit for each landmark, in the same order.")

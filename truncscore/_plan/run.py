@@ -191,7 +191,8 @@ def _planned_fit(plan: Plan, dataset: _Dataset) -> Fit:
             arguments = {**dataset.arguments, **plan["models"], "estimands": estimands}
             return estimate(dataset.subjects, **arguments)
         except NotEstimableError as error:
-            if not (is_interim and error.name):
+            is_the_only_result = len(estimands) == 1 and "landmark" not in dataset.arguments
+            if not (is_interim and error.name) or is_the_only_result:
                 raise
             del estimands[error.name]
             warn(

@@ -433,13 +433,16 @@ class Fit(Summarised, Exportable):
         test = partial(closed_test_of, claims=claims, alpha=alpha, **options)
         return scans.utility_sweep(self._record, test, score, values)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, *, estimand: str | None = None) -> Axes:
         """Draw each arm's Kaplan–Meier event-free curve, with the numbers at risk.
 
         Parameters
         ----------
         ax : matplotlib Axes, optional
             The axes to draw on. By default a new figure is made.
+        estimand : str, optional
+            The name of a :class:`HazardRatio`, to draw the curves for its event. A name such as
+            ``"hr in older"`` draws those of a subgroup.
 
         Returns
         -------
@@ -457,9 +460,12 @@ class Fit(Summarised, Exportable):
         >>> fit = truncscore.estimate(data, "a", "time", "status", 2, "y", observed="r")
         >>> ax = fit.plot()
         """
+        from .hazard_curves import hazard_curves
         from .plots import event_free_curves
 
         record = self._record
+        if estimand is not None:
+            return hazard_curves(record, estimand, ax)
         return event_free_curves(record.trial, record.labels, record.times, ax)
 
     def plot_visits(self, figure: Figure | None = None) -> Figure:

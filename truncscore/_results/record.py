@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -71,7 +72,8 @@ class FitRecord:
     def times(self) -> list[float]:
         """The landmarks, and then any other time to which an estimand refers, such as a horizon."""
         of_estimands = [result.estimand.landmark for result in self.results]
-        return list(dict.fromkeys([*self.trial.landmarks, *of_estimands]))
+        times = dict.fromkeys([*self.trial.landmarks, *of_estimands])
+        return [time for time in times if not math.isnan(time)]
 
     @property
     def all_notes(self) -> list[Note]:
@@ -84,16 +86,27 @@ class FitRecord:
     def contrasts(self) -> swald.Estimates:
         return self._stacked(export_contrasts)
 
+    @property
+    def has_arm_values(self) -> bool:
+        """It is false if there are only estimands that compare arms, such as hazard ratios."""
+        return any(result.arms for result in self.results)
+
     @cached_property
     def arms(self) -> swald.Estimates:
+        if not self.has_arm_values:
+            raise swald.InputError(
+                "This fit has only contrasts, and no estimates by arm. Give a landmark for the "
+                "chance of being event-free in each arm."
+            )
         return self._stacked(export_arms)
 
     def _stacked(
         self, export: Callable[[Sequence[EstimandResult], Sequence[Note]], swald.Estimates]
     ) -> swald.Estimates:
         """Export every population. A subgroup's influence functions are 0 for everyone else."""
-        parts = [export(record.results, record.notes) for record in (self, *self.subgroups)]
-        if not self.subgroups:
+        records = [record for record in (self, *self.subgroups) if record.results]
+        parts = [export(record.results, record.notes) for record in records]
+        if len(parts) == 1:
             return parts[0]
         with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning):
             return swald.stack(*parts)  # the rows are known to be labelled alike

@@ -23,7 +23,7 @@ def fit_as_dict(record: FitRecord) -> dict[str, Any]:
         "active": trial.arms[1:],
         "landmarks": trial.landmarks,
         "counts": tables.count_table(record).to_dict("index"),
-        "arms": estimates_by_name(record.arms),
+        "arms": estimates_by_name(record.arms) if record.has_arm_values else {},
         "contrasts": estimates_by_name(record.contrasts),
         "cov": record.contrasts.cov.to_numpy(),
         "positivity": tables.positivity_table(record).to_dict("records"),

@@ -128,7 +128,8 @@ def estimate_table(record: FitRecord, level: float = 0.95) -> pd.DataFrame:
         is_logarithm += [estimand.is_ratio] * (len(result.arms) + len(result.contrasts))
 
     columns = ["name", "quantity", "kind", "description", "landmark", "arm", "contrast"]
-    limits = pd.concat([record.arms.to_frame(level), record.contrasts.to_frame(level)])
+    parts = [record.arms, record.contrasts] if record.has_arm_values else [record.contrasts]
+    limits = pd.concat([part.to_frame(level) for part in parts])
     table = pd.DataFrame(rows, columns=columns).set_index("name").join(limits)
     if any(is_logarithm):
         for key in ("estimate", "lower", "upper"):

@@ -26,6 +26,8 @@ from .schedules import history_column_times, history_visits, landmark_suffixes, 
 
 # The standard's population flags, and sponsors' usual variations; not DTHFL or DSRAEFL.
 _POPULATION = re.compile(r"\w*(ITT|FAS|SAF|PP|COMP|RAND|ENRL|EFF|EVAL|POP|PK)\w*FL", re.IGNORECASE)
+# Without this, the PARAM of a time to an event names the event.
+_TIME_TO = re.compile(r"^time to\s+", re.IGNORECASE)
 
 
 def from_adam(
@@ -166,8 +168,9 @@ def from_adam(
     time_unit = _common_text([times], terminal, "AVALU")
     adam_labels["time"] = time_unit or _common_text([times], terminal, "PARAM")
     for code in further:
-        time_name, _ = naming.event_names(code)
+        time_name, status_name = naming.event_names(code)
         adam_labels[time_name] = _common_text([times], code, "PARAM")
+        adam_labels[status_name] = _TIME_TO.sub("", adam_labels[time_name])
     record = SourceRecord(
         notes=[printable(note) for note in notes],
         id=ID,

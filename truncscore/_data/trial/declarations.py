@@ -29,6 +29,8 @@ _CONDITION_EXAMPLES = {
 
 def pair_with_landmarks(score: Any, landmark: Any) -> tuple[dict[str, float], tuple[float, ...]]:
     """Return each score's landmark, and the distinct landmarks."""
+    if landmark is None:
+        return {}, ()
     listed = as_list(landmark)
     if not listed or not all(isinstance(t, Real) and 0 < float(t) < math.inf for t in listed):
         raise InputError(f"landmark must be a positive time or a list of them, not {landmark!r}.")

@@ -102,7 +102,8 @@ def _patterns(
         for only_events, leavers in ((False, left), (True, left & event)):
             if missing[leavers].all():
                 yield _compare(missing, leavers, reached, event, least, landmark, only_events)
-    first_with_value = float(time[event & ~missing].min(initial=max(landmarks)))
+    latest = max(landmarks, default=np.nanmax(time, initial=0.0) / 2)
+    first_with_value = float(time[event & ~missing].min(initial=latest))
     leavers = event & (time < first_with_value)
     others = time >= first_with_value
     yield _compare(missing, leavers, others, event, _EARLIEST_EVENTS, first_with_value, True)

@@ -126,7 +126,7 @@ class Trial:
 
     def check_enough_data(self, time: str = "time") -> None:
         """Refuse a subgroup or a resample that could not be analysed."""
-        _check_follow_up(self.time, self.arm, self.arms, max(self.landmarks), time)
+        _check_follow_up(self.time, self.arm, self.arms, max(self.landmarks, default=0.0), time)
         _check_scores(self)
 
 
@@ -179,7 +179,7 @@ def read_trial(
     cause, causes = read_status(data, options.status, censored, options.causes, notes)
     follow_up = FollowUp(time, cause != CENSORED)
     note_ties(follow_up, landmarks, notes)
-    _check_follow_up(time, arm, arms, max(landmarks), options.time)
+    _check_follow_up(time, arm, arms, max(landmarks, default=0.0), options.time)
 
     scores, history = _read_measurements(data, variables, record, follow_up, arm, options, notes)
     status = status_text(data, options.status, record.value_labels.get(options.status, {}))
@@ -203,7 +203,7 @@ def read_trial(
         randomisation = read_randomisation(everyone, rows[compared], record, options, trial, notes)
         trial = replace(trial, randomisation=randomisation)
     _check_scores(trial)
-    if not (follow_up.event & (time < min(landmarks))).any():
+    if landmarks and not (follow_up.event & (time < min(landmarks))).any():
         notes.add(
             f"No one has a terminal event before time {min(landmarks):g}, so event_free has no "
             f"standard error. Check that the landmark is in the units of {options.time!r}.",
