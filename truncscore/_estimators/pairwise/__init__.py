@@ -1,0 +1,1 @@
+"""Pairwise comparisons of the subjects of two arms, on which the win odds rests."""
