@@ -322,13 +322,15 @@ class _WinOdds(Estimand):
     ) -> list[Table]:
         measures = self.related_measures(estimates, level)
         control, *active = map(labels.arm, self.trial.arm_names)
+        subgroup = self.settings.subgroup
+        among = f" in {labels.names.get(subgroup, subgroup)}" if subgroup else ""
         return [
             win_table(
                 [related for related in measures if related.arm == arm],
                 f"time {labels.event_free}",
                 self._score_words(labels),
                 level,
-                f"Win statistics of {name} against {control}, at {labels.time(self.landmark)}.",
+                f"Win statistics of {name} against {control}{among}, by {self._ordering(labels)}.",
             )
             for arm, name in enumerate(active, 1)
         ]
