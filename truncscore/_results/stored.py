@@ -12,6 +12,7 @@ from swald.plugin import record as stored_record
 from .._estimands.option import request_as_table
 from . import tables
 from .record import FitRecord
+from .related import stored_measures
 
 
 def fit_as_dict(record: FitRecord) -> dict[str, Any]:
@@ -44,6 +45,9 @@ def fit_as_dict(record: FitRecord) -> dict[str, Any]:
     if record.settings.estimands:
         requests = record.settings.estimands.items()
         fields["estimands"] = {name: request_as_table(request) for name, request in requests}
+    related = stored_measures(record)
+    if related:
+        fields["related_measures"] = related
     return stored_record("fit", fields)
 
 
