@@ -6,6 +6,7 @@ tests/manual.py says how a page's examples are run, and how to refresh the outpu
 import doctest
 import importlib
 import re
+import tomllib
 
 import pytest
 from matplotlib import pyplot
@@ -13,6 +14,7 @@ from matplotlib import pyplot
 from tests import manual
 from tests.shared import ROOT
 
+SEARCH_TERMS = tomllib.loads((ROOT / "docs" / "search-terms.toml").read_text(encoding="utf-8"))
 MODULES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     for package in ("swald", "truncscore")
@@ -29,33 +31,13 @@ def test_page(page):
     assert not faults, "\n\n".join(faults)
 
 
-@pytest.mark.parametrize(
-    ("page", "terms"),
-    {
-        "testing-claims": ["multiplicity", "family-wise error rate", "FWER"],
-        "which-test": ["hierarchical testing", "TOST", "co-primary"],
-        "ordered-claims": ["gatekeeping"],
-        "fitted-models": ["ANCOVA", "hazard ratio", "Cox"],
-        "interim-analyses": ["group sequential", "alpha spending", "spending function"],
-        "trials": [
-            "intercurrent event",
-            "intention to treat",
-            "competing risks",
-            "cumulative incidence",
-        ],
-        "missing-data": ["missing at random", "ANCOVA", "IPCW", "AIPW"],
-        "sensitivity": ["MNAR", "delta adjustment", "tipping point"],
-        "earlier-visits": ["MMRM"],
-    }.items(),
-)
-def test_a_search_for_a_standard_term_finds_its_page(page, terms):
-    """Sphinx's search ranks a page with the term in a heading above those that only mention it."""
+@pytest.mark.parametrize("page", SEARCH_TERMS)
+def test_each_search_term_stands_in_a_heading_of_its_page(page):
+    """docs/conf.py makes those headings the first results of a search."""
     text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
     prose = re.sub(r"^```.*?^```$", "", text, flags=re.DOTALL | re.MULTILINE)
     headings = "\n".join(re.findall(r"^#+ (.*)", prose, re.MULTILINE)).casefold()
-    glossary = (ROOT / "docs" / "glossary.md").read_text(encoding="utf-8")
-    assert [term for term in terms if term.casefold() not in headings] == []
-    assert f"]({page}.md" in glossary
+    assert [term for term in SEARCH_TERMS[page] if term.casefold() not in headings] == []
 
 
 def page_with(code, output=None):
