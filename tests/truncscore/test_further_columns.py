@@ -1,11 +1,13 @@
 """The further columns of an estimand, by every route: frames, files, dates, visits, ADaM, cuts."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import swald
 import truncscore
@@ -108,6 +110,36 @@ def test_a_cut_censors_every_event_that_it_is_given_and_others_are_refused(trial
         cut(trial, CUT, **both | {"censored": {"strok": "none"}})
 
 
+def test_an_event_that_was_not_cut_draws_a_warning_as_the_terminal_event(trial):
+    cut = truncscore.data_cut(trial, CUT, entry="entry", time="time", status="status", measured={})
+    with pytest.warns(DataWarning, match="'stroke'"):
+        as_terminal(cut)
+    recoded = cut.assign(t_stroke=cut["time"] / 7, stroke=cut["status"].map({0: "none", 1: "x"}))
+    with warnings.catch_warnings(action="error"):
+        as_terminal(recoded)
+
+
+@pytest.mark.system
+def test_the_boundaries_follow_the_events_whatever_fraction_a_plan_states(trial):
+    plan = plan_of(data={"entry": "entry"}, analysis={"small_sample": False})
+    plan["looks"] = [{"cut": CUT, "information": 0.9}, {"cut": np.inf, "information": 1}]
+    boundaries = truncscore.run_plan(plan, trial).test.tables()["boundaries"]["z"]
+    early, final = ((data["stroke"] != "none").sum() for data in (cut_by_hand(trial), trial))
+    corr = np.sqrt(early / final)
+    level = 1 - stats.multivariate_normal(cov=[[1, corr], [corr, 1]]).cdf(boundaries)
+    assert level == pytest.approx(0.025, abs=0.0005)
+
+
+def test_a_further_time_in_another_unit_draws_a_warning(trial):
+    day_numbers = trial.assign(t_stroke=trial["t_stroke"] + trial["entry"] + 43_831)
+    with pytest.warns(DataWarning, match="'t_stroke'"):
+        truncscore.estimate(day_numbers, **COLUMNS, estimands={"stroke": STROKE})
+    years = trial.assign(t_stroke=trial["t_stroke"] / 365, stroke=trial["status"])
+    columns = {"time": ["time", "t_stroke"], "status": ["status", "stroke"]}
+    with pytest.warns(DataWarning, match="'t_stroke'"):
+        truncscore.data_cut(years, CUT, entry="entry", measured={}, **columns)
+
+
 def test_two_statuses_may_share_a_time_in_a_cut(trial):
     data = trial.assign(cardiac=trial["status"] * (trial["id"] % 3 > 0))
     columns = {"time": ["time", "time"], "status": ["status", "cardiac"]}
@@ -176,6 +208,10 @@ def test_a_second_adtte_parameter_is_loaded_by_from_adam_and_by_the_command(tria
     assert_same(fit.contrasts, expected)
     record = record_of(fit)
     assert record.estimands[0].variable(record.labels) == "the hazard of first stroke"
+
+    with pytest.warns(DataWarning, match="CVA"):
+        units = adtte["PARAMCD"].map({"OS": "DAYS", "CVA": "MONTHS"})
+        truncscore.from_adam(adsl, adtte.assign(AVALU=units), event=["OS", "CVA"])
 
     adsl.to_csv(tmp_path / "adsl.csv", index=False)
     adtte.to_csv(tmp_path / "adtte.csv", index=False)

@@ -21,7 +21,7 @@ from .columns import column, complete, distinct, find_label, numbers
 from .dates import days_since, holds_dates
 from .source_record import SAMPLE_SIZE, CutEvent, CutRecord, read_record, write_record
 from .tables import plain_frame
-from .trial.events import ROUND_OFF
+from .trial.events import ROUND_OFF, warn_of_other_unit
 from .trial.further import EventColumns
 from .trial.measures import read_delays
 from .trial.variables import date_columns
@@ -265,7 +265,11 @@ def data_cut(
     cut = data.copy()
     known = span * (1 + ROUND_OFF)
     cut_terminal, beyond = _censor_event(cut, data, terminal, span, notes)
-    cut_events = [cut_terminal, *(_censor_event(cut, data, e, span, notes)[0] for e in further)]
+    cut_events = [cut_terminal]
+    for event in further:
+        cut_events.append(_censor_event(cut, data, event, span, notes)[0])
+        time_values, terminal_values = numbers(data[event.time]), numbers(data[terminal.time])
+        warn_of_other_unit(event.time, time_values, terminal_values, notes, if_shorter=True)
     if record.cut is not None and record.cut.description and not beyond.any():
         # The data were cut at an earlier time, and what that cut passed over still shows more.
         cut_events[1:] = [event for event in cut_events[1:] if record.cut.event_with(event.status)]

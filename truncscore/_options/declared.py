@@ -36,7 +36,7 @@ class Options:
     status: str = _column(TEXT, "the column with the status: an event or censoring", '?"..."')
     score: Names | Mapping[str, float] = _column(
         TEXT.several | NUMBER.several.table,
-        "a column with a score measured at the landmark",
+        "a column with a score measured at the landmark, if there is any",
         '?["..."]',
         "scores",
     )

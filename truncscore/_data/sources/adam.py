@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from swald import InputError
-from swald.plugin import listing, printable
+from swald.plugin import listing, printable, warn
 
 from ..._base.arguments import as_names
+from ..._base.notes import DataWarning
 from .. import naming
 from ..columns import as_labels, count, find_column, key, rows_of
 from ..source_record import SourceRecord, write_record
@@ -168,6 +169,7 @@ def from_adam(
     time_unit = _common_text([times], terminal, "AVALU")
     adam_labels["time"] = time_unit or _common_text([times], terminal, "PARAM")
     for code in further:
+        _warn_of_another_unit(code, _common_text([times], code, "AVALU"), time_unit)
         time_name, status_name = naming.event_names(code)
         adam_labels[time_name] = _common_text([times], code, "PARAM")
         adam_labels[status_name] = _TIME_TO.sub("", adam_labels[time_name])
@@ -191,6 +193,15 @@ def _common_text(tables: Sequence[pd.DataFrame], code: str, name: str) -> str:
             of_parameter = as_labels(table["PARAMCD"]).str.casefold() == key(code)
             texts.update(as_labels(table[column][of_parameter]))
     return texts.pop() if len(texts) == 1 else ""
+
+
+def _warn_of_another_unit(code: str, unit: str, terminal_unit: str) -> None:
+    if unit and terminal_unit and key(unit) != key(terminal_unit):
+        warn(
+            f"In ADTTE, {code} is in {unit!r} and the terminal event in {terminal_unit!r}. Tables, "
+            "plots and cuts take every time to be in the second unit, so convert it.",
+            DataWarning,
+        )
 
 
 def _schedules(

@@ -25,9 +25,23 @@ def censoring_codes(
 ) -> Any:
     """Return the status values that mean censored, which must include the one that a cut wrote."""
     cut_event = None if cut is None else cut.event_with(options.status)
+    if cut is not None and cut.description and cut_event is None:
+        _warn_if_not_cut(data, options, cut, notes)
     if cut_event is None or options.censored is None:
         return options.censored
     return _with_code_of_cut(data, options.time, as_list(options.censored), cut_event, notes)
+
+
+def _warn_if_not_cut(data: pd.DataFrame, options: Options, cut: CutRecord, notes: Notes) -> None:
+    """Warn of a status that the cut did not censor, unless it recodes those that it did."""
+    statuses = [event.status for event in cut.events if event.status in data]
+    if statuses and data.groupby(statuses, observed=True)[options.status].nunique().max() > 1:
+        notes.add(
+            f"The cut censored {listing(statuses)}, but not {options.status!r}, which may show "
+            "events from after the cut. Unless it was derived from the cut data, give it to "
+            "data_cut with its time.",
+            DataWarning,
+        )
 
 
 def further_censoring_codes(

@@ -32,6 +32,8 @@ from ..source_record import CutRecord
 CENSORED = -1
 # The relative error that a change of unit and ten printed digits can cause in a time.
 ROUND_OFF = 1e-9
+# Two times to events may be in different units if their longest values differ by this factor.
+_OTHER_UNIT = 4.0
 
 
 class FollowUp(NamedTuple):
@@ -69,6 +71,20 @@ def read_times(data: pd.DataFrame, name: str, landmarks: Sequence[float], notes:
                 "round-off or single precision, and are read as the landmark."
             )
     return time
+
+
+def warn_of_other_unit(
+    name: str, time: Floats, terminal_time: Floats, notes: Notes, *, if_shorter: bool = False
+) -> None:
+    """Warn of a further time that is far longer than the terminal event's, or also far shorter."""
+    longest = time.max()
+    terminal = terminal_time.max()
+    if longest > _OTHER_UNIT * terminal or (if_shorter and _OTHER_UNIT * longest < terminal):
+        notes.add(
+            f"The longest time in {name!r} is {longest:g}, and that to the terminal event is "
+            f"{terminal:g}. Check that both count from randomisation, in the same unit.",
+            DataWarning,
+        )
 
 
 def follow_up_where_known(data: pd.DataFrame, options: Options, cut: CutRecord | None) -> FollowUp:

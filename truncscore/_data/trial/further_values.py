@@ -18,7 +18,7 @@ from ..columns import column, complete, distinct, find_label, numbers, rows_text
 from ..source_record import CutRecord
 from .baseline_guard import BaselineGuard
 from .cut_checks import further_censoring_codes
-from .events import CENSORED, FollowUp, cause_groups, read_status, read_times
+from .events import CENSORED, FollowUp, cause_groups, read_status, read_times, warn_of_other_unit
 from .further import BaselineValues, Event, EventColumns
 
 
@@ -59,6 +59,7 @@ def read_event(
         values = [value for cause in event.causes for value in named.get(cause, [cause])]
         return FollowUp(terminal.time, _has_cause(data, options.status, values, terminal.event))
     time = read_times(data, event.time, (), notes)
+    warn_of_other_unit(event.time, time, terminal.time, notes)
     censored = further_censoring_codes(data, event, cut, notes)
     remarks = Notes(quiet=True) if event.causes else notes
     cause, _ = read_status(data, event.status, censored, None, remarks, "an event")

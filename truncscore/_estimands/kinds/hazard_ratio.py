@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from swald import InputError, SwaldWarning
-from swald.plugin import Caution, Table, format_number, listing
+from swald.plugin import Caution, Table, listing
 
 from ..._base.arguments import as_list
 from ..._base.labels import Labels, capital
@@ -28,6 +28,8 @@ from ..settings import Settings
 
 # A bias of this many standard errors raises a level of 0.025 to 0.028.
 _TOLERABLE_BIAS = 0.05
+# A total time of at least this is shown as a whole number.
+_WHOLE_FROM = 100
 
 
 @dataclass(frozen=True)
@@ -247,7 +249,8 @@ class HazardRatioEstimand(Estimand):
             strict=True,
         ):
             counts = [f"{count:,}" for count in (subjects, events, subjects - events)]
-            rows.append([capital(labels.arm(name)), *counts, format_number(time, time / 100)])
+            total = f"{time:,.0f}" if time >= _WHOLE_FROM else f"{time:.3g}"
+            rows.append([labels.arm(name), *counts, total])
         caption = self._with_subgroup(f"Follow-up for {self.event_phrase(labels)}")
         return [Table(header, rows, caption=f"{caption}, by arm.")]
 
