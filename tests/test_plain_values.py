@@ -53,8 +53,10 @@ RESULTS = {
 def test_a_result(name):
     result = RESULTS[name]()
     assert not foreign_types(result.to_dict())
-    for attribute in ("notes", "warnings", "conclusions", "assumptions"):
+    for attribute in ("notes", "conclusions", "assumptions"):
         assert not foreign_types(getattr(result, attribute, None))
+    if not isinstance(result, swald.ClosedTest | swald.SequentialTest):  # theirs keep their classes
+        assert not foreign_types(getattr(result, "warnings", None))
 
 
 def from_visits():

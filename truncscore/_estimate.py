@@ -14,7 +14,7 @@ from swald.plugin import as_seed, check_count, unknown
 
 from ._base.arguments import as_list
 from ._base.errors import NotEstimableError, with_context
-from ._base.notes import DataWarning, Notes
+from ._base.notes import DataWarning, Notes, issue_warnings
 from ._data.analysis_data import check_data_options, covariates_of, read_analysis_data
 from ._data.trial.description import baseline_names, file_labels
 from ._data.trial.trial import Trial, TrialData
@@ -35,6 +35,7 @@ from ._estimators.bootstrap import check_resamples
 from ._estimators.counts import check_small_sample
 from ._estimators.estimation import TargetEstimates, estimate_targets
 from ._estimators.naive import ESTIMATOR as NAIVE
+from ._estimators.sparse_scores import warn_of_sparse_scores
 from ._estimators.targets import Target
 from ._models.arm import ArmModels
 from ._models.folds import make_folds
@@ -204,23 +205,37 @@ def estimate(
     """
     options = _checked_options(Options.from_arguments(locals()))
     seed = as_seed(rng)
-    notes = Notes()
+    collected: list[Notes] = []
+    try:
+        return Fit(_analyse_populations(data, options, seed, collected))
+    finally:
+        # Held back until now, the same warning for several scores or arms becomes one.
+        issue_warnings(note for notes in collected for note in notes.items)
+
+
+def _analyse_populations(
+    data: pd.DataFrame, options: Options, seed: int, collected: list[Notes]
+) -> FitRecord:
+    """Analyse the whole population and each subgroup, and add their notes to ``collected``."""
+    notes = Notes(quiet=True)
+    collected.append(notes)
     further = requested_columns(options.estimands)
     population, subgroup_data = read_analysis_data(data, options, further, notes)
     record = _analyse(population, options, seed, notes)
 
     subgroup_records = []
     for name, (condition, subgroup) in subgroup_data.items():
+        collected.append(Notes(quiet=True, subgroup=name))
         try:
-            subgroup.trial.check_enough_data(time)
+            subgroup.trial.check_enough_data(options.time)
             subgroup_records.append(
-                _analyse(subgroup, replace(options, where=condition), seed, Notes(subgroup=name))
+                _analyse(subgroup, replace(options, where=condition), seed, collected[-1])
             )
         except InputError as error:
             raise with_context(f"In the subgroup {name!r}", error) from error
     if subgroup_records:
         record = replace(record, subgroups=tuple(subgroup_records))
-    return Fit(record)
+    return record
 
 
 def _checked_options(options: Options) -> Options:
@@ -263,6 +278,7 @@ def _analyse(data: TrialData, options: Options, seed: int, notes: Notes) -> FitR
     estimands = list_estimands(trial, settings)
     check_unique_names(estimands, settings)
 
+    warn_of_sparse_scores(trial, notes)
     targets = list(dict.fromkeys(target for estimand in estimands for target in estimand.targets()))
     small_targets = frozenset(target for target in targets if target.has_small_counts(models[0]))
     corrected = _corrected_targets(options.small_sample, targets, small_targets)
@@ -277,8 +293,8 @@ def _analyse(data: TrialData, options: Options, seed: int, notes: Notes) -> FitR
         estimator = replace(estimator, title=NAIVE.title)  # every estimator then equals that one
     elif estimator.relies_on_models and not options.bootstrap:
         notes.caution(
-            "These standard errors assume that every working model is right, and can be too "
-            "small if one is not. Set bootstrap, to 1000 say, for errors that do not."
+            "The standard errors assume that every working model is correct, and can be too small "
+            "otherwise. Set bootstrap, for example to 1000, to avoid that assumption."
         )
     results = _evaluate(estimands, estimates, notes)
     return FitRecord(

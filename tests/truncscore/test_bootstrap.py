@@ -79,7 +79,7 @@ def test_failed_resamples_are_counted():
         bootstrapped = with_scores(3)
     failed = bootstrapped.to_dict()["failed_resamples"]
     assert 0 < failed < 25
-    assert f"{failed} failed" in str(bootstrapped)
+    assert f"{failed} failed" in str(bootstrapped.details())
 
 
 @pytest.mark.parametrize("count", [True, 5, 100.5, "many"])

@@ -39,7 +39,7 @@ def test_each_score_is_read_beside_the_difference_at_its_own_landmark():
     page = analysis.to_html()
     for score, at in (("y", 2), ("early", 1)):
         value = analysis.fit.contrasts.values[f"event_free@{at}"]
-        (note,) = analysis.fit.test(f"{score} > 0").notes
+        note = analysis.fit.test(f"{score} > 0").notes[-1]
         assert f"event_free@{at}: difference {value:.4f}" in note
         assert f"event-free at time {at} was {100 * abs(value):.1f} percentage points" in page
 

@@ -170,8 +170,9 @@ def result():
 
 @pytest.mark.parametrize("arm", [0, 1])
 def test_the_library_computes_what_the_page_says(result, arm):
-    # The only note is the general one, so no model has fallen back to a simpler design.
-    (note,) = result.notes
+    # These are the only notes, so no model has fallen back to a simpler design.
+    missing, note = result.notes
+    assert "is missing for" in missing
     assert "bootstrap" in note
     for name, (value, phi) in by_the_page(arm).items():
         label = f"{name}[{arm}]"

@@ -89,7 +89,10 @@ def test_separation_drops_only_the_covariate_that_causes_it():
         lucky=1.0 * (DATA["y"].notna() & (DATA["status"] == 0) & (DATA["group"] == "p"))
     )
     result = fit(data, covariates="x + lucky", score_model="x")
-    assert sum("'lucky'" in note and "separation" in note for note in result.notes) == 4
+    (note,) = [note for note in result.notes if "separation" in note]
+    assert all(
+        part in note for part in ("'lucky'", "missingness model", "event model", "'0' and '1'")
+    )
     assert_same(result.arms, fit(data).arms)
 
 

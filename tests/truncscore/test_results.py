@@ -24,7 +24,7 @@ def test_a_score_is_never_printed_without_the_event_free_contrast():
     assert value in repr(FIT.details())
     assert f"{FIT.contrasts.values['event_free']:.3f}" in repr(FIT)
     assert says(FIT.tipping_points("y > 0", values=[0, 1]), value)
-    assert not FIT.test(["y > 0", "event_free > 0"]).notes
+    assert not says(FIT.test(["y > 0", "event_free > 0"]), "event_free")
 
 
 def test_default_claims_are_stated():

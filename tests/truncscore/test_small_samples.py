@@ -78,8 +78,8 @@ def test_one_event_against_none():
     analysis = counted((1, 0), (30, 30), utility={"y": 0})
     assert analysis.test("event_free > -0.05").pvalues.item() == pytest.approx(0.051, abs=5e-4)
     assert analysis.test("utility_y > -2.5").pvalues.item() > 0.04
-    assert "0.8865 to 1.0000" in str(analysis)
-    assert "1 to 1" not in str(counted((1, 0), (30, 30), small_sample=False))
+    assert "0.8865 to 1.0000" in str(analysis.details())
+    assert "1 to 1" not in str(counted((1, 0), (30, 30), small_sample=False).details())
     assert counted((0, 0), (30, 30)).test("event_free > 0").pvalues.item() == 0.5
 
 
@@ -173,7 +173,7 @@ def test_auto_leaves_the_appendix_trial_alone_and_says_what_it_did():
     )
     assert auto.to_frame().equals(paper.to_frame())
     assert auto.to_dict()["corrected"] == []
-    assert "small-sample" in str(auto)
+    assert "small-sample" in str(auto.details())
     rare = counted((5, 9), (500, 500), utility={"y": 0})
     assert rare.to_dict()["corrected"] == ["event_free", "utility_y"]
     assert "'event_free', 'utility_y'" in str(rare)
@@ -202,8 +202,9 @@ def test_a_caution_reaches_the_claims_that_rest_on_it_and_no_others(small_sample
     with pytest.warns(ModelWarning, match=r"\[1 vs 0\]'.*arm '1'") as caught:
         result = analysis.test(claims, test="holm")
     assert len(caught) == 2
-    assert says(result, "H2, H4:", "'1'", "events")
-    assert says(swald.closed_test(analysis.contrasts, claims, test="holm"), "H2, H4:", "'1'")
+    for claim in ("H2", "H4"):
+        assert sum(f"for {claim}:" in note and "2 events" in note for note in result.notes) == 1
+    assert says(swald.closed_test(analysis.contrasts, claims, test="holm"), "for H2:", "'1'")
     late = make_trial().assign(z=lambda data: data.z.fillna(1.0))
     notes = fit(late, score=["y", "z"], utility={"z": 0}).test(["y > 0", "utility_z > 0"]).notes
     assert any(

@@ -6,13 +6,15 @@ Code recognises a note by its kind, which is the class of its warning, and never
 from __future__ import annotations
 
 import warnings
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from swald import SwaldWarning
 from swald.plugin import listing, warn
+
+from .findings import Finding, merged_findings, quoted
 
 
 class DataWarning(SwaldWarning):
@@ -21,6 +23,14 @@ class DataWarning(SwaldWarning):
 
 class LateBaselineWarning(DataWarning):
     """A baseline value may have been affected by treatment."""
+
+
+class MissingScoresWarning(DataWarning):
+    """Many subjects who were event-free at the landmark have no score."""
+
+
+class FewScoresWarning(DataWarning):
+    """Very few subjects of an arm have a score."""
 
 
 class ModelWarning(SwaldWarning):
@@ -62,13 +72,15 @@ class Note:
     """A sentence about an analysis, or about its ``subgroup``.
 
     ``kind`` is the class of its warning, and ``None`` for a plain remark. A note with a ``scope``
-    is a caution, which is repeated by the tests of whatever it is about.
+    is a caution, which is repeated by the tests of whatever it is about. A note that was made from
+    a ``finding`` can be merged with others.
     """
 
     sentence: str
     kind: type[SwaldWarning] | None = field(default=None, compare=False)
     scope: Scope | None = field(default=None, compare=False)
     subgroup: str | None = None
+    finding: Finding | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         if self.subgroup is None:
@@ -92,16 +104,102 @@ class Notes:
         """The same collection, for adding cautions with a narrower scope."""
         return Notes(self.items, Scope(topic, arm), self.quiet, self.subgroup)
 
-    def add(self, sentence: str, kind: type[SwaldWarning] | None = None) -> None:
+    def add(self, message: str | Finding, kind: type[SwaldWarning] | None = None) -> None:
         """Add a remark; or, with a ``kind``, a caution that is also a warning."""
-        note = Note(sentence, kind, self.scope if kind else None, self.subgroup)
+        note = self._note(message, kind, self.scope if kind else None)
         if kind and note not in self.items and not self.quiet:
             warn(str(note), kind)
         self.items[note] = None
 
-    def caution(self, sentence: str) -> None:
+    def caution(self, message: str | Finding) -> None:
         """Add a caution that is not a warning, since it matters only to some claims."""
-        self.items[Note(sentence, None, self.scope, self.subgroup)] = None
+        self.items[self._note(message, None, self.scope)] = None
+
+    def _note(
+        self, message: str | Finding, kind: type[SwaldWarning] | None, scope: Scope | None
+    ) -> Note:
+        finding = message if isinstance(message, Finding) else None
+        return Note(str(message), kind, scope, self.subgroup, finding)
+
+
+def with_merged_text(notes: Iterable[Note]) -> dict[Note, Note]:
+    """Map each note to the same note with the text that it shares with all that say the same.
+
+    Findings are merged within each population. What a subgroup repeats of the whole population is
+    said of the whole population only, and what several subgroups share is said once of them all.
+    """
+    notes = list(dict.fromkeys(notes))
+    of_population = {note.sentence: note for note in notes if note.subgroup is None}
+    distinct = [note for note in notes if of_population.get(note.sentence, note) is note]
+    statements = _statements(distinct)
+    subgroups_of_fact: dict[_Topic, dict[str, dict[str | None, None]]] = {}
+    for note, (topic, fact) in statements.items():
+        subgroups_of_fact.setdefault(topic, {}).setdefault(fact, {})[note.subgroup] = None
+    texts = {topic: _text(facts, topic.advice) for topic, facts in subgroups_of_fact.items()}
+    merged = {}
+    for note in notes:
+        topic, _ = statements[of_population.get(note.sentence, note)]
+        merged[note] = replace(note, sentence=texts[topic], subgroup=None)
+    return merged
+
+
+def merged_notes(notes: Iterable[Note]) -> list[Note]:
+    """Return the notes in order, with those that say the same merged into one."""
+    return list(dict.fromkeys(with_merged_text(notes).values()))
+
+
+def issue_warnings(notes: Iterable[Note]) -> None:
+    """Issue the warnings among the notes, merged."""
+    for note in merged_notes(note for note in notes if note.kind):
+        assert note.kind is not None
+        warn(str(note), note.kind)
+
+
+class _Topic(NamedTuple):
+    """What the notes that become one have in common: their advice, or else their whole fact."""
+
+    kind: type[SwaldWarning] | None
+    advice: str
+    fact: str
+
+
+def _statements(notes: Sequence[Note]) -> dict[Note, tuple[_Topic, str]]:
+    """Return each note's topic and fact, once the findings of each population are merged."""
+    groups: dict[tuple[str | None, type[SwaldWarning] | None], list[Finding]] = {}
+    for note in notes:
+        if note.finding is not None:
+            groups.setdefault((note.subgroup, note.kind), []).append(note.finding)
+    merged = {key: merged_findings(findings) for key, findings in groups.items()}
+    statements = {}
+    for note in notes:
+        fact = note.sentence
+        advice = ""
+        if note.finding is not None:
+            finding = merged[note.subgroup, note.kind][note.finding]
+            fact = finding.fact()
+            advice = finding.advice()
+        statements[note] = _Topic(note.kind, advice, "" if advice else fact), fact
+    return statements
+
+
+def _text(subgroups_of_fact: dict[str, dict[str | None, None]], advice: str) -> str:
+    """State each fact after the subgroups in which it holds, and then the advice."""
+    sentences = []
+    for fact, subgroups in subgroups_of_fact.items():
+        names = [name for name in subgroups if name is not None]
+        sentences.append(fact if None in subgroups else f"In {quoted(names)}: {fact}")
+    return " ".join([*sentences, advice]).rstrip()
+
+
+def cautions_about(notes: Iterable[Note], topics: set[Hashable], arms: Sequence[int]) -> list[Note]:
+    """Return the cautions that bear on any of these topics in any of these arms."""
+    return [
+        note
+        for note in notes
+        if note.scope is not None
+        and (note.scope.topic is None or note.scope.topic in topics)
+        and note.scope.arm in (None, *arms)
+    ]
 
 
 @contextmanager
@@ -129,9 +227,9 @@ STATES = "states"
 def warn_of_scaling(stored: str, remedy: str) -> None:
     """Warn that a file of an older format uses weights that multiply z."""
     warn(
-        f"{stored}, in which weights multiply z. Its numbers are kept, but they leave the lighter "
-        f'claims little power. {remedy} weighting = "shares" to treat weights as shares of alpha, '
-        'or weighting = "scale" to confirm these numbers.',
+        f"{stored}, in which weights multiply z. Its results are unchanged, but claims with small "
+        f'weights have little power. {remedy} weighting = "shares" to treat weights as shares of '
+        'alpha, or weighting = "scale" to keep these results without this warning.',
         AssumptionWarning,
     )
 
@@ -139,8 +237,9 @@ def warn_of_scaling(stored: str, remedy: str) -> None:
 def warn_of_small_sample(stored: str, quantities: Sequence[str], remedy: str) -> None:
     """Warn that a file of an older format goes without a correction that its counts call for."""
     warn(
-        f"{stored}, which has no small-sample correction. Its numbers are kept, but the counts are "
-        f"small enough for the tests of {listing(quantities)} to be liberal. {remedy} "
-        'small_sample = "auto" to correct them, or small_sample = false to confirm these numbers.',
+        f"{stored}, which has no small-sample correction. Its results are unchanged, but with "
+        f"counts this small the tests of {listing(quantities)} can be liberal. {remedy} "
+        'small_sample = "auto" to correct them, or small_sample = false to keep these results '
+        "without this warning.",
         ModelWarning,
     )

@@ -12,7 +12,8 @@ import pandas as pd
 from swald import Estimates, SwaldWarning
 from swald.plugin import Caution, Proportions
 
-from .._base.notes import AssumptionWarning, Note
+from .._base.notes import AssumptionWarning, Note, cautions_about
+from .._estimators.counts import FEW_EVENTS, FewOutcomes
 from .._estimators.quantity import Quantity, VarianceComponent
 from .base import UNBOUNDED, Estimand, EstimandResult, Range
 
@@ -87,15 +88,15 @@ def _margin_caution(estimand: Estimand) -> list[Caution]:
 
 def _notes_about(estimand: Estimand, arms: tuple[int, ...], notes: Sequence[Note]) -> list[str]:
     """The cautions from estimation that bear on this estimand in these arms."""
-    cautions = [note for note in notes if note.scope is not None]
-    if not cautions:
+    if all(note.scope is None for note in notes):
         return []
-    topics = {None, *estimand.topics()}
-    return [
-        str(note)
-        for note in cautions
-        if note.scope and note.scope.topic in topics and note.scope.arm in (None, *arms)
-    ]
+    cautions = cautions_about(notes, estimand.topics(), arms)
+    is_contrast = len(arms) > 1
+    if is_contrast and any(isinstance(note.finding, FewOutcomes) for note in cautions):
+        counts = [by_arm[arm] for by_arm in estimand.outcome_counts().values() for arm in arms]
+        if min(counts, default=FEW_EVENTS) < FEW_EVENTS:  # the estimand itself warns of that
+            cautions = [note for note in cautions if not isinstance(note.finding, FewOutcomes)]
+    return [str(note) for note in cautions]
 
 
 def _as_estimates(entries: Sequence[_Entry], any_estimand: Estimand) -> Estimates:

@@ -10,12 +10,13 @@ import numpy as np
 
 from swald import InputError
 
+from .._base.findings import Finding, arms_text
 from .._base.notes import STATES, ModelWarning, score_topic
 from .._base.types import Floats
 from .._data.trial.scores import Score
 from .._models.arm import ArmModels
 from .base import Estimator, ScoreMean, States
-from .counts import FEW_EVENTS, event_counts
+from .counts import FEW_EVENTS, FewOutcomes, event_counts
 from .naive import mean_score, product_limit
 from .positivity import ObservationWeights, check_positivity
 from .quantity import AIPWTerms, Positivity, Quantity, constant
@@ -24,6 +25,20 @@ from .targets import EventFreeMean, StateProbability, Target
 
 # A probability may be this far below 0 by round-off alone.
 _ROUND_OFF = 1e-12
+
+
+@dataclass(frozen=True)
+class NoCensoring(Finding):
+    """No subject of the ``arms`` is censored before the ``landmark``."""
+
+    arms: tuple[str, ...]
+    landmark: float
+
+    def fact(self) -> str:
+        return (
+            f"There is no censoring before time {self.landmark:g} in {arms_text(self.arms)}, so no "
+            "censoring model is fitted up to then."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +74,7 @@ def fit_arm(models: ArmModels, estimator: Estimator, corrected: Set[Target]) -> 
     positivity = {}
     for landmark, fitted in estimator.states(state_models).items():
         if estimator.roles and not (models.in_arm & (trial.time < landmark) & ~trial.event).any():
-            models.notes.add(
-                f"Arm {models.name!r} has no censoring before time {landmark:g}, so no censoring "
-                "model up to then."
-            )
+            models.notes.add(NoCensoring((models.name,), landmark))
         is_corrected = [
             StateProbability(landmark, state) in corrected for state in range(len(fitted.estimates))
         ]
@@ -132,15 +144,9 @@ def _checked_states(
 def _note_few_outcomes(models: ArmModels, counts: Mapping[str, int], where: str) -> None:
     """Add a caution for each outcome that is too rare for a reliable standard error."""
     for outcome, count in counts.items():
-        if count >= FEW_EVENTS:
-            continue
-        consequence = "the standard error of that probability is unreliable"
-        if models.corrected:
-            consequence += ", and the small-sample correction takes it at the margin"
-        elif not count:
-            consequence = "that probability has standard error 0, which understates the uncertainty"
-        amount = f"few {outcome}{where} ({count})" if count else f"no {outcome}{where}"
-        models.notes.caution(f"Arm {models.name!r} has {amount}, so {consequence}.")
+        if count < FEW_EVENTS:
+            finding = FewOutcomes((models.name,), outcome + where, count, models.corrected)
+            models.notes.caution(finding)
 
 
 def _probabilities(

@@ -144,7 +144,7 @@ def _report_failures(outcomes: Sequence[Outcome], notes: Notes) -> None:
     if not failed:
         return
     reason = failures.most_common(1)[0][0]
-    text = f"{failed:,} of the {len(outcomes):,} resamples failed, most often so: {reason}."
+    text = f"{failed:,} of the {len(outcomes):,} resamples failed. The usual reason was: {reason}."
     if failed > _FAILED_TO_REFUSE * len(outcomes):
         raise InputError(
             f"{text} Simplify the models, or leave <bootstrap> out.", options="bootstrap"

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from swald import InputError
 
+from .._base.findings import Finding, quoted
 from .._base.types import Flags
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
@@ -21,6 +24,34 @@ EVENTS_PER_TERM = 10
 _MOST_IMBALANCE_FACTOR = 3.0
 # With fewer events or non-events than this in an arm, even a corrected test draws a warning.
 FEW_EVENTS = 5
+
+
+@dataclass(frozen=True)
+class FewOutcomes(Finding):
+    """Each of the ``arms`` has only ``count`` of an ``outcome``, which is a plural noun phrase."""
+
+    arms: tuple[str, ...]
+    outcome: str
+    count: int
+    is_corrected: bool
+
+    def fact(self) -> str:
+        subject = f"Arm {quoted(self.arms)} has"
+        if len(self.arms) > 1:
+            subject = f"Arms {quoted(self.arms)} each have"
+        if self.count:
+            return f"{subject} few {self.outcome} ({self.count})."
+        return f"{subject} no {self.outcome}."
+
+    def advice(self) -> str:
+        if self.is_corrected:
+            return (
+                "The standard error of such a probability is unreliable, so the small-sample "
+                "correction computes it at the margin of the claim."
+            )
+        if self.count:
+            return "The standard error of such a probability is unreliable."
+        return "Such a probability has standard error 0, which understates the uncertainty."
 
 
 def check_small_sample(value: object) -> str | bool:

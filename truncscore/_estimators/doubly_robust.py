@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.findings import Each
 from .._base.notes import DataWarning, Notes, score_topic
 from .._base.types import Floats
 from .._data.trial.scores import Score
@@ -66,11 +67,12 @@ def _followed_scores_only(trial: Trial, specs: ModelSpecs, notes: Notes) -> Tria
         used = score.used & ((trial.time >= score.landmark) | score.taken_early)
         count = np.count_nonzero(score.used & ~used)
         if count:
-            notes.about(score_topic(score.name)).add(
-                f"{count} scores in {score.name!r} from subjects censored before the landmark were "
-                "set aside: the doubly robust estimator cannot use them.",
-                DataWarning,
+            finding = Each(
+                f"The doubly robust estimator sets aside {count:,} of the scores in ",
+                (score.name,),
+                ", because it cannot use scores of subjects censored before the landmark.",
             )
+            notes.about(score_topic(score.name)).add(finding, DataWarning)
         scores.append(replace(score, used=used))
     return replace(trial, scores=tuple(scores))
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.findings import Each
 from .._base.notes import ModelWarning, Notes
 from .._base.types import Floats
 from .._data.trial.scores import Score
@@ -80,12 +81,14 @@ def _check_baselines(models: ArmModels, score: Score) -> None:
         values = measure.values[measure.seen]
         is_constant = len(np.unique(values)) < 2  # as a change from baseline is
         if not is_constant and not any(np.array_equal(t[measure.seen], values) for t in terms):
-            models.notes.add(
-                f"{measure.column!r} is no covariate, so dropout before the first visit is taken "
-                "not to depend on it. Add it to the covariates, unless treatment may have changed "
-                "it.",
-                ModelWarning,
+            finding = Each(
+                "",
+                (measure.column,),
+                " is left out of the covariates, so dropout before the first visit is assumed not "
+                "to depend on it.",
+                "Add baseline values to the covariates, unless treatment may have changed them.",
             )
+            models.notes.add(finding, ModelWarning)
 
 
 def _check_positivity(
@@ -104,8 +107,8 @@ def _check_positivity(
 def _prepare(trial: Trial, specs: ModelSpecs, notes: Notes) -> Trial:
     if not trial.history:
         notes.add(
-            "No history was given, so this is the doubly robust estimator, and dropout may depend "
-            "on baseline only. Set history to the earlier visits.",
+            "No history was given, so this is the doubly robust estimator, which lets dropout "
+            "depend only on baseline. Set history to the earlier visits.",
             ModelWarning,
         )
     return DOUBLY_ROBUST.prepare(trial, specs, notes)

@@ -13,6 +13,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
+from .._base.findings import Each
 from .._base.notes import AssumptionWarning, Notes, score_topic
 from .._base.types import Flags, Floats
 from .._data.trial.scores import Score
@@ -47,14 +48,17 @@ def warn_of_selection_bias(
             if not (se > 0 and abs(bias) > _LEAST_BIAS_IN_SE * se):
                 continue
             what = "log ratio" if score.logged else "difference"
-            models[0].notes.about(score_topic(score.name), arm).add(
-                f"The covariates predict who lacks a score in {score.name!r}, which the adjusted "
-                f"method assumes they do not. This biases the {what} between arms "
-                f"{models[arm].name!r} and {models[0].name!r} by about {bias:+.2g}, or "
-                f"{abs(bias) / se:.1f} standard errors. Use method='doubly-robust', which, like "
-                "ANCOVA, allows scores to be missing at random given the covariates.",
-                AssumptionWarning,
+            finding = Each(
+                "The covariates predict who lacks a score in ",
+                (score.name,),
+                f", which biases the {what} between arms {models[arm].name!r} and "
+                f"{models[0].name!r} by about {bias:+.2g}, or {abs(bias) / se:.1f} standard "
+                "errors.",
+                "The adjusted method assumes that scores are missing completely at random within "
+                "each arm. Use method='doubly-robust', which, like ANCOVA, allows them to be "
+                "missing at random given the covariates.",
             )
+            models[0].notes.about(score_topic(score.name), arm).add(finding, AssumptionWarning)
 
 
 def selection_bias(

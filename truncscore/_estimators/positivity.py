@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from swald import InputError
 
+from .._base.findings import Finding, quoted
 from .._base.notes import ModelWarning
 from .._base.types import Flags, Floats
 from .._models.arm import ArmModels
@@ -29,6 +31,29 @@ class ObservationWeights(NamedTuple):
     ipcw: Floats
     prob_observed: Floats
     seen: Flags
+
+
+@dataclass(frozen=True)
+class NearViolation(Finding):
+    """Positivity nearly fails for the ``quantities`` in an ``arm``. The figures are as printed."""
+
+    quantities: tuple[str, ...]
+    arm: str
+    least_probability: str
+    largest_weight: str
+
+    def fact(self) -> str:
+        return (
+            f"Positivity is nearly violated for {quoted(self.quantities)} in arm {self.arm!r}: the "
+            f"probability of being observed is as low as {self.least_probability}, and the largest "
+            f"weight is {self.largest_weight}."
+        )
+
+    def advice(self) -> str:
+        return (
+            "Estimates and standard errors may be unstable. Consider an earlier landmark, but keep "
+            "every covariate that predicts censoring or missingness."
+        )
 
 
 def check_positivity(
@@ -58,13 +83,6 @@ def check_positivity(
     last = by_time[max(by_time)]
     least = (last.prob_observed / last.ipcw)[in_arm].min()
     if least < _LEAST_PROBABILITY:
-        models.notes.add(
-            f"Positivity is nearly violated for {name!r} in arm {models.name!r}: the chance of "
-            f"being followed and observed is as low as {least:.2g}, and the largest weight is "
-            f"{largest_weight:.3g}. Estimates and standard errors may be unstable; consider an "
-            "earlier landmark, and show how the result depends on these subjects. Keep every "
-            "covariate that predicts censoring or missingness: leaving one out only hides the "
-            "weights, and makes the standard errors wrong.",
-            ModelWarning,
-        )
+        finding = NearViolation((name,), models.name, f"{least:.2g}", f"{largest_weight:.3g}")
+        models.notes.add(finding, ModelWarning)
     return summary

@@ -65,7 +65,7 @@ def _warn_of_doubtful_strata(sizes: np.ndarray, notes: Notes) -> None:
     if df and special.chdtrc(df, chi_squared) < _ALLOCATION_TEST_LEVEL:
         notes.add(
             "The allocation ratio differs between strata by more than chance. The estimators "
-            "assume one ratio, and are biased otherwise: analyse such strata apart.",
+            "assume one ratio, and are biased otherwise. Analyse such strata separately.",
             ModelWarning,
         )
     if sizes.mean() < _LEAST_MEAN_CELL:

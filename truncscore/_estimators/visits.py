@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base.findings import Finding
 from .._base.notes import FailedFitWarning, Notes
 from .._base.types import Flags
 from .._data.covariates.design import DesignMatrix
@@ -137,20 +138,37 @@ class VisitModels:
 
     def note_simplifications(self) -> None:
         """Note the models that were simplified or failed since the last call."""
-        sentences = []
+        models = []
         for title, designs in self._simplifications.items():
             clauses = [f"{name} at {_listed(times)}" for name, times in designs.items()]
-            sentences.append(f"The {title} has {'; '.join(clauses)}")
-        if sentences:
+            models.append(f"the {title} has {'; '.join(clauses)}")
+        if models:
             self.models.notes.add(
-                f"Up to time {self.landmark:g}, arm {self.models.name!r} has few outcomes at some "
-                f"visits, and simpler models there. {'. '.join(sentences)}."
+                SimplerVisitModels(tuple(models), self.models.name, self.landmark)
             )
         self._simplifications.clear()
         for note in self._held_notes.items:
             if note.kind is FailedFitWarning:
                 self.models.notes.add(str(note), note.kind)
         self._held_notes.items.clear()
+
+
+@dataclass(frozen=True)
+class SimplerVisitModels(Finding):
+    """At visits with few outcomes, the ``models`` of an ``arm`` use less of the history."""
+
+    models: tuple[str, ...]
+    arm: str
+    landmark: float
+
+    def fact(self) -> str:
+        first, *others = self.models
+        sentences = [f"In arm {self.arm!r} up to time {self.landmark:g}, {first}."]
+        sentences += [f"{clause[0].upper()}{clause[1:]}." for clause in others]
+        return " ".join(sentences)
+
+    def advice(self) -> str:
+        return "These simpler models are used because those visits have few outcomes."
 
 
 def _listed(times: Sequence[float]) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from swald import InputError
 
+from .._base.findings import Finding, arms_text, joined, quoted
 from .._base.notes import FailedFitWarning, Notes
 from .._base.types import Flags, Floats, Rows
 from .._data.columns import label_text
@@ -30,6 +31,37 @@ from .specs import ModelSpec, ModelSpecs
 _MOST_EXTRAPOLATED_WEIGHT = 25.0
 # With fewer outcomes per covariate than this, a model that is not cross-fitted draws a caution.
 _LEAST_OUTCOMES_PER_COVARIATE = 10
+
+
+@dataclass(frozen=True)
+class NoMissingScores(Finding):
+    """No subject of the ``arms`` lacks any of the ``scores``."""
+
+    scores: tuple[str, ...]
+    arms: tuple[str, ...]
+
+    def fact(self) -> str:
+        return (
+            f"There are no missing scores in {quoted(self.scores, 'or')} in "
+            f"{arms_text(self.arms)}, so no missingness model is fitted there."
+        )
+
+
+@dataclass(frozen=True)
+class FewPerCovariate(Finding):
+    """Each of the ``arms`` has few of each of the ``outcomes``, such as "events", per covariate."""
+
+    outcomes: tuple[str, ...]
+    arms: tuple[str, ...]
+
+    def fact(self) -> str:
+        return (
+            f"In {arms_text(self.arms)} there are under ten {joined(self.outcomes, 'or')} per "
+            "covariate."
+        )
+
+    def advice(self) -> str:
+        return "Standard errors may then be too small. Use fewer covariates, or set folds."
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +118,7 @@ class ArmModels:
     def observation_probabilities(self, score: Score, among: Flags) -> Floats:
         """Predict P(the score is used | X) for everyone, from a model fitted on those ``among``."""
         if not (among & self.in_arm & ~score.used).any():
-            self.notes.add(
-                f"Arm {self.name!r} has no missing scores in {score.name!r}, so its missingness "
-                "model is the constant 1."
-            )
+            self.notes.add(NoMissingScores((score.name,), (self.name,)))
             return np.ones(len(self.trial))
         spec = self.specs.missingness[score.name]
         title = f"missingness model of {score.name!r}"
@@ -151,17 +180,14 @@ class ArmModels:
         overfits = self.folds.count == 1 and (spec.learner is not None or not self.corrected)
         count = np.count_nonzero(among & self.in_arm)
         if overfits and 0 < count < _LEAST_OUTCOMES_PER_COVARIATE * terms:
-            self.notes.caution(
-                f"Arm {self.name!r} has under ten {outcomes} per covariate, so standard errors "
-                "may be too small. Use fewer covariates, or set folds."
-            )
+            self.notes.caution(FewPerCovariate((outcomes,), (self.name,)))
 
     def _title(self, model: str) -> str:
         return f"The {model} in arm {self.name!r}"
 
     def _reporter(self, model: str) -> FitReporter:
         where = " (in one or more folds)" if self.folds.count > 1 else ""
-        return FitReporter(self._title(model), where, self.relied_on, self.notes)
+        return FitReporter(f"The {model}", where, self.relied_on, self.notes, (self.name,))
 
     def means(
         self,
@@ -228,9 +254,9 @@ class ArmModels:
             hazard = fit_hazard(learner, design, rows, time, event, self.seed, self._title(model))
             if is_lifelines(spec.learner) and is_degenerate(hazard, rows, time, event):
                 self.notes.add(
-                    f"{self._title(model)} predicts nothing like the number of events that it was "
-                    "fitted to, so lifelines has not found its maximum. Give times in a unit that "
-                    "keeps them near 1, such as years, or choose another model.",
+                    f"{self._title(model)} predicts a number of events far from the observed one, "
+                    "so lifelines has not found its maximum. Give times in a unit that keeps them "
+                    "near 1, such as years, or choose another model.",
                     FailedFitWarning,
                 )
             return hazard

@@ -10,6 +10,7 @@ import numpy as np
 
 from swald.plugin import listing
 
+from .._base.findings import Finding, arms_text, joined
 from .._base.notes import ModelWarning, Notes
 from .._base.types import Flags, Floats, Rows
 from .._data.covariates.design import DesignMatrix
@@ -18,6 +19,31 @@ from .._data.covariates.design import DesignMatrix
 _CONSTANT = 1e-12
 # It is collinear if the columns before it leave less than this share of its variance.
 _COLLINEAR = 1e-10
+
+
+@dataclass(frozen=True)
+class SimplifiedModels(Finding):
+    """Each of the models with these ``titles`` was simplified alike, in each of the ``arms``.
+
+    ``verb`` is in the plural, and ``rest`` completes the sentence.
+    """
+
+    titles: tuple[str, ...]
+    arms: tuple[str, ...]
+    verb: str
+    rest: str
+    relied_on: bool
+
+    def fact(self) -> str:
+        first, *others = self.titles
+        subject = joined([first, *(title[0].lower() + title[1:] for title in others)])
+        if self.arms:
+            subject += f" in {arms_text(self.arms)}"
+        verb = self.verb if others else f"{self.verb}s"
+        return f"{subject} {verb} {self.rest}."
+
+    def advice(self) -> str:
+        return "Double robustness then depends on the other models." if self.relied_on else ""
 
 
 @dataclass(frozen=True)
@@ -31,15 +57,19 @@ class FitReporter:
     where: str  # says so if the model is fitted in several folds
     relied_on: bool
     notes: Notes
+    arms: tuple[str, ...] = ()
 
-    def simplified(self, how: str) -> None:
-        """Note ``how`` the model was simplified; as a warning, if validity rests on it."""
-        sentence = f"{self.title} {how}{self.where}."
-        if self.relied_on:
-            sentence += " Double robustness then rests on the other models."
-            self.notes.add(sentence, ModelWarning)
-        else:
-            self.notes.add(sentence)
+    def simplified(self, verb: str, rest: str) -> None:
+        """Note how the model was simplified; as a warning, if validity rests on it."""
+        finding = SimplifiedModels(
+            (self.title,), self.arms, verb, rest + self.where, self.relied_on
+        )
+        self.notes.add(finding, ModelWarning if self.relied_on else None)
+
+    def separated(self, covariate: str) -> None:
+        """Note that the model keeps a covariate whose coefficient is infinite."""
+        rest = f"{covariate!r}, although its coefficient is infinite (separation){self.where}"
+        self.notes.add(SimplifiedModels((self.title,), self.arms, "keep", rest, relied_on=False))
 
 
 class Solution(NamedTuple):
@@ -91,9 +121,9 @@ def _independent_columns(
         else:
             collinear.append(names[j])
     if constant:
-        reporter.simplified(f"leaves out {listing(constant)}: constant among its subjects")
+        reporter.simplified("leave", f"out {listing(constant)}: constant among the subjects")
     if collinear:
-        reporter.simplified(f"leaves out {listing(collinear)}: collinear with the other covariates")
+        reporter.simplified("leave", f"out {listing(collinear)}: collinear with other covariates")
     return kept
 
 
@@ -126,7 +156,7 @@ def linear_predictor(
     centred = _CentredColumns.of(design, rows)
     columns = _independent_columns(centred, design.names, reporter)
     if has_too_many_covariates(len(columns), outcomes):
-        reporter.simplified("uses no covariates: it has fewer than two outcomes for each")
+        reporter.simplified("use", "no covariates: there are fewer than two outcomes per covariate")
         return None
     while columns:
         # Indexing by a slice, where all columns are kept, copies nothing.
@@ -138,12 +168,9 @@ def linear_predictor(
         # is a probability of 0, the check of positivity says so.
         if suspect is None or (reporter.relied_on and np.isfinite(slopes).all()):
             if suspect is not None:
-                name = design.names[columns[suspect]]
-                reporter.notes.add(
-                    f"{reporter.title}{reporter.where} is used at its limit: {name!r} separates it."
-                )
+                reporter.separated(design.names[columns[suspect]])
             everyone = design.matrix.T[kept] - centred.mean[kept][:, None]
             return intercept + everyone.T @ (slopes / spread)
         worst = design.names[columns.pop(suspect)]
-        reporter.simplified(f"leaves out {worst!r}: its coefficient is infinite (separation)")
+        reporter.simplified("leave", f"out {worst!r}: its coefficient is infinite (separation)")
     return None

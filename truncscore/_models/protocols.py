@@ -10,27 +10,31 @@ from numpy.typing import ArrayLike
 
 
 class MeanModel(Protocol):
-    """A model of a score or of missingness; every scikit-learn estimator is one.
+    """The interface of a working model for a score or for missingness.
 
-    It is copied before each fit. For missingness, ``y`` is 1 where the score was observed, and
-    ``predict_proba`` is used if the model has it.
+    Every scikit-learn estimator has it. The model is copied before each fit. In a missingness
+    model, ``y`` is 1 where the score was observed, and ``predict_proba`` is used if it exists.
     """
 
     def fit(self, X: pd.DataFrame, y: np.ndarray, /) -> Any:
-        """Learn from a numeric design matrix without an intercept."""
+        """Fit the model. ``X`` is a numeric design matrix without an intercept."""
 
     def predict(self, X: pd.DataFrame, /) -> ArrayLike:
-        """Return the mean of each row."""
+        """Return the predicted mean for each row of ``X``."""
 
 
 class HazardModel(Protocol):
-    """A model of the time to an event or to censoring. It is copied before each fit.
+    """The interface of a working model for the time to an event or to censoring.
 
-    lifelines' regression fitters are adapted to this form automatically.
+    The regression fitters of lifelines are adapted to it automatically. The model is copied before
+    each fit.
     """
 
     def fit(self, X: pd.DataFrame, time: np.ndarray, event: np.ndarray, /) -> Any:
-        """Learn from a numeric design matrix without an intercept."""
+        """Fit the model. ``X`` is a numeric design matrix without an intercept."""
 
     def predict_cumulative_hazard(self, X: pd.DataFrame, times: np.ndarray, /) -> ArrayLike:
-        """Return rows × times, counting a jump at a time as having happened by that time."""
+        """Return the cumulative hazards, with one row per subject and one column per time.
+
+        The value at a time includes any jump at exactly that time.
+        """

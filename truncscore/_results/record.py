@@ -15,7 +15,7 @@ import swald
 from swald.plugin import listing, unknown
 
 from .._base.labels import Labels
-from .._base.notes import Note
+from .._base.notes import Note, with_merged_text
 from .._data.columns import find_label
 from .._data.covariates.design import DesignMatrix
 from .._data.trial.scores import Score
@@ -77,10 +77,16 @@ class FitRecord:
 
     @property
     def all_notes(self) -> list[Note]:
-        """The whole population's notes, and those of the subgroups that say something more."""
-        said = {note.sentence for note in self.notes}
-        of_subgroups = [note for subgroup in self.subgroups for note in subgroup.notes]
-        return [*self.notes, *(note for note in of_subgroups if note.sentence not in said)]
+        """The notes of the whole population and its subgroups, with those that agree merged."""
+        return list(dict.fromkeys(self._merged_notes.values()))
+
+    def notes_of(self, population: FitRecord) -> list[Note]:
+        """The notes of this population or a subgroup, each with its scope and its merged text."""
+        return [self._merged_notes[note] for note in population.notes]
+
+    @cached_property
+    def _merged_notes(self) -> dict[Note, Note]:
+        return with_merged_text(note for record in (self, *self.subgroups) for note in record.notes)
 
     @cached_property
     def contrasts(self) -> swald.Estimates:
@@ -105,7 +111,7 @@ class FitRecord:
     ) -> swald.Estimates:
         """Export every population. A subgroup's influence functions are 0 for everyone else."""
         records = [record for record in (self, *self.subgroups) if record.results]
-        parts = [export(record.results, record.notes) for record in records]
+        parts = [export(record.results, self.notes_of(record)) for record in records]
         if len(parts) == 1:
             return parts[0]
         with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning):

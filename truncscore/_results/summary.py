@@ -10,6 +10,7 @@ import pandas as pd
 from swald.plugin import Block, Bullets, Heading, Table, format_number, format_pvalue
 
 from .._base.labels import Labels
+from .._base.notes import Note, cautions_about
 from .._data.trial.scores import Score
 from .._estimands.base import Estimand
 from .._estimators.counts import count_by_arm
@@ -63,7 +64,7 @@ def _subject_rows(record: FitRecord, labels: Labels) -> Iterator[Row]:
     scores_with_counts: dict[tuple[str, ...], list[Score]] = {}
     for score in trial.scores:
         used = count_by_arm(trial, score.used)
-        missing = count_by_arm(trial, tables.missing_scores(trial, score))
+        missing = count_by_arm(trial, (trial.time >= score.landmark) & ~score.used)
         cells = tuple(f"{seen} ({unseen})" for seen, unseen in zip(used, missing, strict=True))
         scores_with_counts.setdefault(cells, []).append(score)
     for cells, scores in scores_with_counts.items():
@@ -132,4 +133,16 @@ def _remarks(record: FitRecord, claimed: Collection[str]) -> list[str]:
     remarks += wording.shift_lines(record)
     if record.trial.scores and not claimed:  # a test says this of the scores that it is about
         remarks.append(wording.SCORE_CAUTION)
-    return [*remarks, *(str(note) for note in record.all_notes if note.scope is not None)]
+    return [*remarks, *map(str, _cautions(record, claimed))]
+
+
+def _cautions(record: FitRecord, claimed: Collection[str]) -> list[Note]:
+    """The warnings, and the cautions on the contrasts that no test below will speak of."""
+    relevant = set()
+    for population in (record, *record.subgroups):
+        notes = record.notes_of(population)
+        for result in population.results:
+            for arm, name in enumerate(result.estimand.contrast_names(), 1):
+                if name not in claimed:
+                    relevant.update(cautions_about(notes, result.estimand.topics(), (0, arm)))
+    return [note for note in record.all_notes if note.kind or note in relevant]

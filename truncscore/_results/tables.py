@@ -10,7 +10,6 @@ import pandas as pd
 from .._base.types import Flags
 from .._data.naming import visit_suffix
 from .._data.trial.events import at_landmark
-from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
 from .._estimators.counts import count_by_arm
 from .record import FitRecord
@@ -31,11 +30,6 @@ class SubjectCount:
     suffix: str = ""
 
 
-def missing_scores(trial: Trial, score: Score) -> Flags:
-    """Mark the subjects who were followed to the landmark, event-free, but have no score."""
-    return (trial.time >= score.landmark) & ~score.recorded
-
-
 def subject_counts(record: FitRecord) -> list[SubjectCount]:
     """Count the randomised, events and censoring by each landmark or horizon, and the scores."""
     trial = record.trial
@@ -50,7 +44,7 @@ def subject_counts(record: FitRecord) -> list[SubjectCount]:
         suffix = f"[{score.name}]" if len(trial.scores) > 1 else ""
         groups = {
             "scores_used": score.used,
-            "scores_missing": missing_scores(trial, score),
+            "scores_missing": (trial.time >= score.landmark) & ~score.recorded,
             "scores_set_aside": score.recorded & ~score.used,
         }
         for key, subjects in groups.items():

@@ -11,6 +11,7 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import listing, warn
 
+from ..._base.findings import Finding
 from ..._base.notes import LateBaselineWarning
 from .. import naming
 from ..columns import count, rows_of
@@ -82,7 +83,9 @@ def check_visits(data: VisitRows, visit_time: str, scores: list[str]) -> list[st
     return [*notes, f"Merged {count(int(repeat.sum()), 'repeated row')} for the same visit."]
 
 
-def baseline_rows(data: VisitRows, baseline_by: float | None, notes: list[str]) -> np.ndarray:
+def baseline_rows(
+    data: VisitRows, baseline_by: float | None, notes: list[str | Finding]
+) -> np.ndarray:
     """Mark the rows from which a baseline value may come."""
     if baseline_by is not None:
         notes.append(f"Baseline is the last value at or before time {baseline_by:g}.")
@@ -122,7 +125,7 @@ def subject_columns(
     required: list[str],
     baseline: np.ndarray,
     baseline_by: float | None,
-    notes: list[str],
+    notes: list[str | Finding],
 ) -> tuple[dict[str, pd.Series], dict[str, pd.Series]]:
     """Return the columns that are constant within subjects, and the baselines of the others.
 

@@ -13,6 +13,7 @@ from swald import InputError
 from swald.plugin import warn
 
 from ..._base.arguments import finite_number
+from ..._base.findings import Each, Finding
 from ..._base.notes import DataWarning
 from ..._base.types import Flags, Floats
 from .. import naming
@@ -95,7 +96,7 @@ def has_crowded_window(
     window: Window,
     candidates: np.ndarray,
     follow_up: np.ndarray,
-    notes: list[str],
+    notes: list[str | Finding],
 ) -> bool:
     """Say whether many subjects have several of the ``candidates`` in the window, and note it."""
     picked = first_dates(data, nearest_visits(data, window, candidates))
@@ -110,7 +111,12 @@ def has_crowded_window(
 
 
 def pick_score(
-    data: VisitRows, name: str, window: Window, follow_up: np.ndarray, dated: bool, notes: list[str]
+    data: VisitRows,
+    name: str,
+    window: Window,
+    follow_up: np.ndarray,
+    dated: bool,
+    notes: list[str | Finding],
 ) -> tuple[dict[str, pd.Series], list[Any]]:
     """Return the scores, and the subjects who had one in the window after follow-up ended.
 
@@ -142,15 +148,24 @@ def pick_score(
     others = " others" if kept_early else ""
     if kept_early:
         notes.append(
-            f"{column} is kept for {count(kept_early, 'subject')} whose follow-up ended after that "
-            "visit but before the landmark. Only the longitudinal method uses these values."
+            Each(
+                "",
+                (column,),
+                f" is kept for {count(kept_early, 'subject')} whose follow-up ended after that "
+                "visit but before the landmark.",
+                "Only the longitudinal method uses these values.",
+            )
         )
     notes.append(
-        f"{column} is the value nearest the landmark within {span}, the later of two equally "
-        f"near: found for {count(len(positions), 'subject')}; none in the window for "
-        f"{int((~ended).sum()) - len(positions):,}; left empty for {int(ended.sum()):,}{others} "
-        f"whose follow-up ended before the landmark ({len(set_aside):,} of them with a value in "
-        "the window)."
+        Each(
+            "",
+            (column,),
+            f" is the value nearest the landmark within {span}, the later of two equally near: "
+            f"found for {count(len(positions), 'subject')}; none in the window for "
+            f"{int((~ended).sum()) - len(positions):,}; left empty for {int(ended.sum()):,}"
+            f"{others} whose follow-up ended before the landmark ({len(set_aside):,} of them with "
+            "a value in the window).",
+        )
     )
     after = int((data.when[positions] > follow_up[data.subject[positions]] + slack).sum())
     if after:
@@ -175,7 +190,7 @@ def pick_history(
     windows: Sequence[Window],
     after_baseline: Flags,
     follow_up: Floats,
-    notes: list[str],
+    notes: list[str | Finding],
 ) -> dict[str, pd.Series]:
     """Pick a marker's value at each of the ``times``, with the columns that date the values.
 
@@ -225,12 +240,9 @@ def pick_history(
             columns[naming.late_name(column)] = pd.Series(delays)
         columns |= dates_column(column, time, dates)
         counts.append(f"{len(positions):,} at {time:g}")
-    note = (
-        f"The history of {name} has the value nearest each time, outside the landmarks' windows: "
-        f"{', '.join(counts)}."
-    )
+    note = f" has the value nearest each time, outside the landmarks' windows: {', '.join(counts)}."
     after = int(np.count_nonzero(present & ~in_follow_up))
     if after:
         note += f" It leaves out {count(after, 'value')} dated after follow-up ended."
-    notes.append(note)
+    notes.append(Each("The history of ", (name,), note))
     return columns

@@ -12,6 +12,7 @@ from swald import InputError
 from swald.plugin import listing, printable
 
 from ..._base.arguments import as_list, as_names, finite_number
+from ..._base.findings import Finding, merged_sentences
 from ..._base.notes import Notes
 from .. import naming
 from ..columns import count, yes_or_no
@@ -142,7 +143,7 @@ def from_visits(
         [visit_time, time],
     )
     check_ids(frame[id], _WHAT)
-    notes = list(record.notes)
+    notes: list[str | Finding] = list(record.notes)
     frame = _with_numbers(frame, [visit_time, time], scores, start_date, notes)
     data = sort_visits(frame, id, visit_time)
     notes.append(f"Read {count(len(frame), 'row')} of {count(len(data.ids), 'subject')}.")
@@ -178,7 +179,7 @@ def from_visits(
     result.index = first_rows if first_rows.is_unique else pd.RangeIndex(len(result))
     record = replace(
         record,
-        notes=[printable(note) for note in notes],
+        notes=[printable(note) for note in merged_sentences(notes)],
         id=id,
         picked=picked,
         history=history_column_times(earlier),
@@ -193,7 +194,7 @@ def _with_numbers(
     times: list[str],
     scores: list[str],
     start_date: str | None,
-    notes: list[str],
+    notes: list[str | Finding],
 ) -> pd.DataFrame:
     """Turn the times and scores into numbers: dates into days, and Y and N into 1 and 0."""
     if start_date is not None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from swald import InputError
 
+from ..._base.findings import Each
 from ..._base.notes import STATES, DataWarning, Notes
 from ..._base.types import Flags, Floats
 from .. import naming
@@ -104,15 +105,18 @@ def _delays(
 def _note_set_aside(
     visit: Variable, set_aside: Flags, event: Flags, is_dated: bool, notes: Notes
 ) -> None:
-    text = (
-        f"Set aside {count(int(set_aside.sum()), 'value')} of the history {visit.column!r}, "
-        f"because follow-up ended before their date, near {visit.time:g} "
-        f"({(set_aside & event).sum()} in a terminal event)."
-    )
+    remedy = ""
     if not is_dated:
-        text += (
-            " If visits were off schedule, give their times in a column "
-            f"{naming.taken_at_name(visit.column)!r}: without them, censoring at the last visit "
-            "can bias the result."
+        remedy = (
+            "If visits were off schedule, give their times in a column "
+            f"{naming.taken_at_name(visit.column)!r}. Without them, censoring at the last visit can "
+            "bias the result."
         )
-    notes.about(STATES).add(text, DataWarning)
+    finding = Each(
+        f"Set aside {count(int(set_aside.sum()), 'value')} of the history in ",
+        (visit.column,),
+        f", because follow-up ended before the visit at time {visit.time:g} "
+        f"({(set_aside & event).sum()} in a terminal event).",
+        remedy,
+    )
+    notes.about(STATES).add(finding, DataWarning)

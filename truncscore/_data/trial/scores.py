@@ -11,10 +11,11 @@ import pandas as pd
 
 from swald import InputError
 
+from ..._base.findings import Each
 from ..._base.notes import DataWarning, Notes
 from ..._base.types import Flags, Floats, Rows
 from .. import naming
-from ..columns import column, complete, numbers, rows_text, yes_or_no
+from ..columns import column, complete, count, numbers, rows_text, yes_or_no
 from ..source_record import PickedScore
 from .events import ROUND_OFF, FollowUp, at_landmark
 from .measures import Measure, read_delays
@@ -111,7 +112,7 @@ def read_score(
     if values is None:
         values = numbers(raw)
     else:
-        notes.add(f"In {name!r}, Y counts as 1 and N as 0.")
+        notes.add(Each("In ", (name,), ", Y counts as 1 and N as 0."))
     recorded = ~np.isnan(values)
     ended = follow_up.time < landmark
     if picked is None:
@@ -163,9 +164,13 @@ def make_score(
         used = recorded & (~ended | (is_early & ~event))
         if (used & ended).any():
             notes.add(
-                f"{(used & ended).sum()} scores in {name!r} were taken before the landmark, from "
-                "subjects who were then censored. They count by the chance of staying event-free "
-                "until the landmark."
+                Each(
+                    f"{(used & ended).sum()} of the scores in ",
+                    (name,),
+                    " came before the landmark, from subjects who were then censored.",
+                    "Such a score is weighted by the probability of staying event-free until the "
+                    "landmark.",
+                )
             )
         _note_set_aside(name, recorded & ~used, event, late, notes)
     is_early &= used | (ended & event)
@@ -191,15 +196,20 @@ def _note_set_aside(
 ) -> None:
     if not set_aside.any():
         return
-    text = (
-        f"{set_aside.sum()} scores in {name!r} were set aside because follow-up ended before "
-        f"the landmark ({(set_aside & event).sum()} after a terminal event, "
-        f"{(set_aside & ~event).sum()} after censoring)."
-    )
+    remedy = ""
     if late is not None and not late.any() and (set_aside & ~event).any():
         dates = naming.taken_at_name(name)
-        text += f" To use those taken before censoring, give their times in {dates!r}."
-    notes.add(text, DataWarning)
+        remedy = f"To use those taken before censoring, give their times in {dates!r}."
+    total = int(set_aside.sum())
+    finding = Each(
+        f"{count(total, 'score')} in ",
+        (name,),
+        f" {'was' if total == 1 else 'were'} set aside because follow-up ended before the landmark "
+        f"({(set_aside & event).sum()} after a terminal event, {(set_aside & ~event).sum()} after "
+        "censoring).",
+        remedy,
+    )
+    notes.add(finding, DataWarning)
 
 
 def _was_picked_at(landmark: float, picked: PickedScore, data: pd.DataFrame, time: Floats) -> bool:
