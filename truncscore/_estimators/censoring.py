@@ -79,10 +79,12 @@ def quantile_bins(times: Floats, landmark: float, most: int | None = None) -> Bi
     return Bins(np.concatenate([edges[:-1], [before(landmark)]]), points)
 
 
-def censoring_bins(trial: Trial, in_arm: Flags, landmark: float, ends: IntervalEnds | None) -> Bins:
+def censoring_bins(
+    trial: Trial, in_arm: Flags, landmark: float, ends: IntervalEnds | None, most: int | None = None
+) -> Bins:
     """Bin the times at which an arm's subjects were censored before the landmark, or their end."""
     left_early = trial.time < (landmark if ends is None else ends.actual)
-    return quantile_bins(trial.time[in_arm & left_early & ~trial.event], landmark)
+    return quantile_bins(trial.time[in_arm & left_early & ~trial.event], landmark, most)
 
 
 def chunks(rows: Rows, width: int) -> Iterator[Rows]:

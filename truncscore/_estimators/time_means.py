@@ -146,7 +146,7 @@ def _loss_grid(
     event = models.trial.event[in_arm]
     failed = event & (time < end)
     event_times = time[failed]
-    bins = quantile_bins(event_times, end, models.most_event_steps)
+    bins = quantile_bins(event_times, end, models.most_time_steps)
     event_edges = np.append(bins.edges, event_times.max(initial=0.0))
     edges = np.unique(np.concatenate([before(np.zeros(1)), censoring_times, event_edges]))
     mean_times = np.maximum((edges[:-1] + edges[1:]) / 2, 0.0)
@@ -168,7 +168,7 @@ def one_step_loss(
 ) -> LossEstimates:
     """Estimate survival and the loss up to the ``end``, which with ``ends`` is their latest."""
     trial, in_arm = models.trial, models.in_arm
-    bins = censoring_bins(trial, in_arm, end, ends)
+    bins = censoring_bins(trial, in_arm, end, ends, models.most_time_steps)
     grid = _loss_grid(models, end, bins.points, interval)
     censoring_end = end if ends is None else ends.censoring_model_end(trial.time, in_arm)
     predictions, outcomes = np.zeros((2, 2, len(trial)))

@@ -70,8 +70,8 @@ class ArmModels:
 
     With ``relied_on``, validity rests on the models, so a simplified one draws a warning.
     ``has_models`` is false for an estimator that fits none. With ``corrected``, standard errors
-    allow for their overfitting. ``most_event_steps`` coarsens the grid of event times on which the
-    mean of a function of time is predicted.
+    allow for their overfitting. ``most_time_steps`` coarsens the grids of event times and of
+    censoring times on which the mean of a function of time is predicted.
     """
 
     trial: Trial
@@ -84,7 +84,7 @@ class ArmModels:
     notes: Notes
     has_models: bool = True
     corrected: bool = False
-    most_event_steps: int | None = None
+    most_time_steps: int | None = None
 
     @property
     def in_arm(self) -> Flags:

@@ -28,9 +28,9 @@ from .placements import ArmDistribution, Comparison, Transform, compare
 # subtracting a baseline and changing the unit, and the second for storage in single precision.
 _SCORE_ROUND_OFF = 1e-11
 _SINGLE_PRECISION_ROUND_OFF = 1e-6
-# The event model predicts a subject's mean placement on this many steps of time. Placements rise
-# evenly over the events, so a finer grid costs time and hardly moves the estimate.
-_EVENT_STEPS = 16
+# The event model predicts a subject's mean placement at this many quantiles of the event times, and
+# of the censoring times. A finer grid costs time, and hardly moves the estimate.
+_TIME_STEPS = 16
 
 
 def by_active_arm(estimates: Sequence[Quantity]) -> list[Comparison]:
@@ -70,7 +70,7 @@ class EventPairs(_PairwiseTarget):
 
     def distribution(self, arm: ArmFit) -> ArmDistribution:
         is_corrected = self in arm.corrected
-        models = replace(arm.models.about(STATES, is_corrected), most_event_steps=_EVENT_STEPS)
+        models = replace(arm.models.about(STATES, is_corrected), most_time_steps=_TIME_STEPS)
         trial = models.trial
         event_free = arm.states[self.landmark].estimates[0]
         hc2_factor = event_hc2_factor(models, event_free.prediction) if is_corrected else None
