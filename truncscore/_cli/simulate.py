@@ -30,6 +30,10 @@ def _analysis_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return option_bundle(command, "analysis", options)
 
 
+def _estimand_option(command: Callable[..., Any]) -> Callable[..., Any]:
+    return option_bundle(command, "requests", [click_option("", "estimands")])
+
+
 def _look_schedule(looks: tuple[str, ...]) -> dict[float, float]:
     """Parse the values of --look into information fractions by calendar time."""
     texts = named(looks, "--look", "TIME=INFORMATION, such as 3=0.5")
@@ -61,6 +65,7 @@ def _look_schedule(looks: tuple[str, ...]) -> dict[float, float]:
 @click.option("--look", "looks", multiple=True, help="TIME=INFORMATION, for each look in order.")
 @click.option("--spending", default="obrien-fleming", help="Or pocock, hsd(-4), power(3).")
 @_analysis_options
+@_estimand_option
 @testing_options
 @click.option("--workers", type=int, help="Local processes. [default: one per core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
@@ -72,6 +77,7 @@ def simulate(
     accrual: float | None,
     looks: tuple[str, ...],
     analysis: dict[str, Any],
+    requests: dict[str, Any],
     testing: dict[str, Any],
     outputs: dict[str, Any],
     **options: Any,
@@ -92,6 +98,7 @@ def simulate(
         truncscore.scenarios.scenario(scenario, **changes),
         causes=list(analysis.pop("causes", ())) or None,
         **parse_values("analysis", analysis, {}),
+        **parse_values("", requests, {}),
         **testing,
         **options,
     )

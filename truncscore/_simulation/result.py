@@ -66,6 +66,7 @@ class Study(Displayable, Exportable):
     settings: Mapping[str, Any]
     _replicates: pd.DataFrame
     _warned: Mapping[str, int]
+    _is_hierarchical: bool = False
 
     def to_frame(self) -> pd.DataFrame:
         """Return each replicate's estimates, standard errors and 95% limits (NaN if it failed)."""
@@ -102,8 +103,13 @@ class Study(Displayable, Exportable):
         return Table(["", "Method", *_HEADINGS.values()], rows, labels=2)
 
     def _rejection_block(self) -> Table:
+        rejections = self.rejections
+        if self._is_hierarchical:  # every local test then gives the same decisions
+            first, *others = self.settings["tests"]
+            rejections = rejections.drop(others, level="test")
+            rejections = rejections.rename({first: "hierarchical"}, level="test")
         rows = []
-        for labels, by_method in self.rejections.groupby(["test", "goal", "kind"], sort=False):
+        for labels, by_method in rejections.groupby(["test", "goal", "kind"], sort=False):
             cells = [f"{row.rate:.4f} ({row.rate_mcse:.4f})" for row in by_method.itertuples()]
             rows.append([*labels, *cells])
         return Table(["Test", "Goal", "Kind", *self.settings["methods"]], rows, labels=3)
@@ -113,8 +119,9 @@ class Study(Displayable, Exportable):
         truth = self.estimators["truth"].groupby("quantity", sort=False).first()
         true_values = ", ".join(f"{name} {value:.5g}" for name, value in truth.items())
         reference = settings["methods"][0]
+        estimands = settings["options"].get("estimands")
         lines = [
-            f"True differences: {true_values}.",
+            f"True {'contrasts' if estimands else 'differences'}: {true_values}.",
             f"Monte Carlo errors are in parentheses. Relative SD is against {reference}.",
             *self._failure_lines(),
         ]
@@ -127,6 +134,15 @@ class Study(Displayable, Exportable):
                 f"Looks are at calendar times {times}. Estimates and unadjusted tests are the last "
                 "one's, without any early stop."
             )
+        return [*lines, *self._testing_lines()]
+
+    def _testing_lines(self) -> list[str]:
+        settings = self.settings
+        if self._is_hierarchical:
+            return [
+                "The claims are tested in a hierarchy (fixed sequence), each at the full alpha."
+            ]
+        lines = []
         if settings.get("weighting") == "scale":
             lines.append("In the signed Wald test, the weights multiply z.")
         elif settings.get("weighting"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -11,19 +12,23 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import swald
 from swald.plugin import as_seed, check_count, progress_bar, unknown, warn
 
 from .._base.arguments import as_list
 from .._base.notes import StudyWarning
+from .._estimands.requests import EstimandRequest
 from .._estimators.base import estimator_named
 from .._estimators.bootstrap import check_resamples
 from .._options.declared import OPTIONS
+from .._results.fit import Fit, record_of
 from . import catalogue, summaries
 from .checkpoints import Checkpoint, learner_fingerprints, open_checkpoint
 from .cluster import run_on_dask
 from .defaults import resolve_small_sample, resolve_weighting, warn_if_uncorrected
+from .estimands import estimand_tables, true_requested_contrasts
 from .protocol import StudyProtocol
 from .replicates import ReplicateRecord, run_locally
 from .result import Study
@@ -43,6 +48,7 @@ def simulate(
     replicates: int = 1000,
     *,
     method: str | Sequence[str] = ("naive", "adjusted"),
+    estimands: Mapping[str, EstimandRequest | Mapping[str, Any]] | None = None,
     claims: str | Sequence[str] | None = None,
     alpha: float = 0.025,
     test: str | Sequence[str] = ("signed-wald", "holm"),
@@ -71,6 +77,9 @@ def simulate(
         The number of subjects in each trial, and the number of trials.
     method, test : str or list of str
         The estimators and the multiple tests to compare. Each is run on every trial.
+    estimands : mapping, optional
+        Further estimands, as in :func:`estimate`, whose true values the study computes. The
+        baseline of the first score is ``"x1"``.
     claims : list of str, optional
         The claims to test. The default is superiority in the first score and in ``event_free``.
     alpha, weights, graph, weighting, rng, progress
@@ -119,6 +128,7 @@ def simulate(
         raise swald.InputError(
             "Give workers or scheduler, not both: a cluster has its own workers."
         )
+    options["estimands"] = estimand_tables(estimands, scenario)
     small_sample = options.pop("small_sample", None)
     protocol = StudyProtocol(
         scenario=scenario,
@@ -153,18 +163,22 @@ def simulate(
     pilot = _run_pilot(protocol)
     if protocol.weights is not None and weighting is None and protocol.weighting == "scale":
         # This test gives swald's warning of the default weighting, once for the whole study.
-        replace(protocol, weighting=None).closed_test(pilot, "signed-wald")
+        replace(protocol, weighting=None).closed_test(pilot.contrasts, "signed-wald")
     if small_sample is None and protocol.small_sample is False:
         warn_if_uncorrected(protocol, checkpoint)
-    truth = scenario.truth(protocol.options.get("utility"))[pilot.names]
-    is_true = summaries.true_claims(protocol, truth)
+    names = pilot.contrasts.names
+    truth = _true_contrasts(protocol)[names]
+    ratios = [
+        estimand.contrast_name() for estimand in record_of(pilot).estimands if estimand.is_ratio
+    ]
+    is_true = summaries.true_claims(protocol, truth, ratios)
 
     store = None
     if checkpoint is not None:
         store = open_checkpoint(checkpoint, protocol, settings, learners)
     records = _run_replicates(protocol, replicates, workers, scheduler, store, progress)
 
-    table = summaries.replicate_table(protocol, pilot.names, records)
+    table = summaries.replicate_table(protocol, names, records)
     failures = summaries.failure_table(protocol, records)
     if len(failures):
         warn(f"{failures['replicate'].nunique()} of {replicates} replicates failed.", StudyWarning)
@@ -175,6 +189,7 @@ def simulate(
         {**settings, "replicates": replicates},
         table,
         summaries.warning_counts(protocol, records),
+        summaries.is_hierarchical(protocol),
     )
 
 
@@ -208,10 +223,19 @@ def _with_looks(protocol: StudyProtocol, looks: Any, spending: Any) -> StudyProt
     )
 
 
-def _run_pilot(protocol: StudyProtocol) -> swald.Estimates:
+def _true_contrasts(protocol: StudyProtocol) -> pd.Series:
+    """Return the true value of every contrast, for the follow-up that the last look has."""
+    scenario = protocol.scenario
+    truth = scenario.truth(protocol.options.get("utility"))
+    cut = float(protocol.looks[-1][0]) if protocol.looks else math.inf
+    requested = true_requested_contrasts(protocol.options.get("estimands", {}), scenario, cut)
+    return pd.Series({**truth, **requested}, name=truth.name)
+
+
+def _run_pilot(protocol: StudyProtocol) -> Fit:
     """Analyse one large trial, so that a wrong option stops the study before it starts.
 
-    Returns the contrasts of the first method.
+    Returns the fit of the first method.
     """
     if isinstance(protocol.options.get("causes"), dict):
         raise swald.InputError("In a study, causes is a list of status values, such as [1, 2].")
@@ -225,7 +249,7 @@ def _run_pilot(protocol: StudyProtocol) -> swald.Estimates:
             pilot.test_claims(pilot.fit_looks(data, protocol.methods[0]), replicate=0)
         else:  # for the checks of the claims, such as that their margins are possible
             swald.closed_test(fits[0].contrasts, protocol.claims, test="holm", progress=False)
-    return fits[0].contrasts
+    return fits[0]
 
 
 def _run_replicates(

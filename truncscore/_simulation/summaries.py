@@ -141,14 +141,25 @@ def _log_sd_influence(values: Floats) -> Floats:
     return (values - values.mean()) ** 2 / (2 * values.var())
 
 
-def true_claims(protocol: StudyProtocol, truth: pd.Series) -> Flags:
+def true_claims(protocol: StudyProtocol, truth: pd.Series, log_ratios: Sequence[str]) -> Flags:
     """Return whether each claim is true in the scenario.
 
     Each test is run on the true values, so that wrong claims, weights or tests are refused here.
     """
-    true_values = swald.Estimates(truth, cov=np.eye(len(truth)))
+    true_values = swald.Estimates(truth, cov=np.eye(len(truth)), log_ratios=log_ratios)
     results = [protocol.closed_test(true_values, test) for test in protocol.tests]
     return results[-1].to_frame()["z"].to_numpy() > _MARGIN_TOLERANCE
+
+
+def is_hierarchical(protocol: StudyProtocol) -> bool:
+    """Return whether the graph is a hierarchy, in which a claim that fails stops the later ones."""
+    if protocol.graph is None:
+        return False
+    size = len(protocol.claims)
+    no_effects = swald.Estimates(np.zeros(size), np.eye(size))
+    claims = [f"{name} > 0" for name in no_effects]
+    result = swald.closed_test(no_effects, claims, test="holm", graph=protocol.graph)
+    return any(claim.blocked_by is not None for claim in result.claim_results())
 
 
 def rejection_table(

@@ -1,7 +1,7 @@
 """Compute a scenario's true contrasts, by quadrature over the covariates and time.
 
-To add an estimand, give :class:`TrueArm` what it needs of an arm, and add its contrast to
-:func:`true_contrasts` under its name in ``fit.contrasts``.
+These are the contrasts that every fit has. Those of the estimands that a study requests by name are
+in ``true_values``.
 """
 
 from __future__ import annotations
@@ -105,6 +105,19 @@ def _survival_and_risks(arm: Arm, rates: Floats, start: float, end: float) -> tu
     return survival[:, -1], (cause_shares * -np.diff(survival)).sum(axis=2)
 
 
+def departure_grid(visits: Visits, landmark: float) -> Floats:
+    """Return the grid of the first marker's departures, fine enough for the shortest step."""
+    shortest_step_sd = np.sqrt(np.diff([0.0, *visits.times]) / landmark).min()
+    points_each_side = int(_DEPARTURE_LIMIT / min(shortest_step_sd, _MAX_DEPARTURE_STEP))
+    return np.linspace(-_DEPARTURE_LIMIT, _DEPARTURE_LIMIT, 2 * points_each_side + 1)
+
+
+def departure_kernel(departures: Floats, grid: Floats, step_sd: float) -> Floats:
+    """Return the probabilities of a normal step from each departure to each point of the grid."""
+    kernel = np.exp(-(np.subtract.outer(departures, grid) ** 2) / (2 * step_sd**2))
+    return np.asarray(kernel / kernel.sum(axis=1, keepdims=True))
+
+
 def _integrate_over_trajectories(
     arm: Arm, rates: Floats, visits: Visits, landmark: float
 ) -> tuple[Floats, Floats, Floats]:
@@ -116,8 +129,7 @@ def _integrate_over_trajectories(
     """
     log_hazard_ratio = visits.hazard * arm.markers[0].sd
     step_sds = np.sqrt(np.diff([0.0, *visits.times]) / landmark)
-    points_each_side = int(_DEPARTURE_LIMIT / min(step_sds.min(), _MAX_DEPARTURE_STEP))
-    grid = np.linspace(-_DEPARTURE_LIMIT, _DEPARTURE_LIMIT, 2 * points_each_side + 1)
+    grid = departure_grid(visits, landmark)
     rates_on_grid = (rates[:, :, None] * np.exp(log_hazard_ratio * grid)).reshape(len(rates), -1)
 
     survival, risks = _survival_and_risks(arm, rates, 0.0, visits.times[0])
@@ -125,8 +137,7 @@ def _integrate_over_trajectories(
     departures: Floats = np.zeros(1)  # at baseline, no one has departed
     ends = [*visits.times[1:], landmark]
     for start, end, step_sd in zip(visits.times, ends, step_sds, strict=True):
-        kernel = np.exp(-(np.subtract.outer(departures, grid) ** 2) / (2 * step_sd**2))
-        density = density @ (kernel / kernel.sum(axis=1, keepdims=True))
+        density = density @ departure_kernel(departures, grid, step_sd)
         departures = grid
         survival, new_risks = _survival_and_risks(arm, rates_on_grid, start, end)
         risks = risks + (new_risks.reshape(len(rates), *density.shape) * density).sum(axis=2)
