@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tests.tables import markdown, publish
 
-from . import estimators, looks, reading, testing
+from . import estimands, estimators, looks, reading, testing
 from .timing import r_has
 
 
@@ -18,7 +18,8 @@ def hardware():
 
 
 rows = []
-for row in (row for module in (testing, looks, estimators, reading) for row in module.measure()):
+modules = testing, looks, estimators, estimands, reading
+for row in (row for module in modules for row in module.measure()):
     print(*row, sep=" | ", flush=True)
     rows.append(row)
 setting = f"Measured on {hardware()}, {platform.system()}, Python {platform.python_version()}"

@@ -55,6 +55,11 @@ binreg <- function() {
   }
 }
 
+robust_cox <- function() {
+  d <- trial()
+  function() coxph(Surv(time, event) ~ a, d, ties = "breslow", robust = TRUE)
+}
+
 boundaries <- function() {
   function() rpact::getDesignGroupSequential(kMax = 5, alpha = 0.025, typeOfDesign = "asOF")
 }

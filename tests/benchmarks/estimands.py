@@ -1,0 +1,54 @@
+"""truncscore: the further estimands, each with the analysis that it is part of."""
+
+import truncscore
+from truncscore._data.appendix import APPENDIX_FILE
+from truncscore.scenarios import scenario
+
+from .timing import against, best, duration, r_seconds
+
+
+def analysis(data, request, claim, **options):
+    """The work of fitting a trial with one further estimand, and of testing its claim."""
+
+    def work():
+        fit = truncscore.estimate(
+            data,
+            "a",
+            "time",
+            "status",
+            covariates=["x1", "x2"],
+            estimands={"x": request},
+            **options,
+        )
+        return fit.test(claim)
+
+    return work
+
+
+def timed(request, claim, **options):
+    """The time for 4,000 subjects, and how it grows for ten times as many."""
+    small, tenfold = (
+        best(analysis(scenario("base").generate(n), request, claim, **options), 15)
+        for n in (4000, 40_000)
+    )
+    return f"{duration(small)}; {tenfold / small:.1f}× for ten times the subjects"
+
+
+def measure():
+    hazard_ratio = truncscore.HazardRatio()
+    ours = best(analysis(truncscore.appendix_trial(), hazard_ratio, "x < 1"), 15)
+    peer = r_seconds("robust_cox", ["survival"], APPENDIX_FILE)
+    yield (
+        "Adjusted hazard ratio and test, n = 4,000",
+        timed(hazard_ratio, "x < 1"),
+        "10 ms, 13×",
+        against(ours, {"`survival::coxph`, unadjusted and robust": peer})
+        + ". Timed once on another two-core machine: `RobinCar2` 4.7 s",
+    )
+    yield (
+        "Adjusted win odds and test, n = 4,000",
+        timed(truncscore.WinOdds("y"), "x > 1", landmark=2, score="y"),
+        "20 ms, 13×",
+        "Timed once on another two-core machine: `WinRS` 5.2 s; `BuyseTest` 0.38 s, for another "
+        "estimand",
+    )
