@@ -175,10 +175,12 @@ def test_a_plan_loads_a_further_event_and_cuts_it_at_each_look(trial, tmp_path, 
 
 
 @pytest.mark.system
-def test_an_interim_look_goes_without_a_hazard_ratio_that_it_cannot_give_yet(trial):
-    is_early = (trial["a"] == 1) & (trial["entry"] + trial["t_stroke"] <= CUT)
+@pytest.mark.parametrize("spared_arms", [[1], [0, 1]], ids=str)
+def test_an_interim_look_goes_without_a_hazard_ratio_that_it_cannot_give_yet(trial, spared_arms):
+    is_early = trial["a"].isin(spared_arms) & (trial["entry"] + trial["t_stroke"] <= CUT)
     data = trial.assign(stroke=trial["stroke"].mask(is_early, "none"))
     plan = plan_of(data={"entry": "entry"})
+    plan["estimands"]["stroke"] = STROKE | {"cause": ["minor", "major"]}
     plan["estimands"]["death"] = {"kind": "hazard-ratio"}
     plan["test"] = {"claims": ["death < 1", "stroke < 1"], "test": "holm"}
     plan["looks"] = [
@@ -209,8 +211,8 @@ def test_a_second_adtte_parameter_is_loaded_by_from_adam_and_by_the_command(tria
     record = record_of(fit)
     assert record.estimands[0].variable(record.labels) == "the hazard of first stroke"
 
+    units = adtte["PARAMCD"].map({"OS": "DAYS", "CVA": "MONTHS"})
     with pytest.warns(DataWarning, match="CVA"):
-        units = adtte["PARAMCD"].map({"OS": "DAYS", "CVA": "MONTHS"})
         truncscore.from_adam(adsl, adtte.assign(AVALU=units), event=["OS", "CVA"])
 
     adsl.to_csv(tmp_path / "adsl.csv", index=False)

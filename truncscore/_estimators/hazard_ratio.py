@@ -14,13 +14,12 @@ import numpy as np
 from scipy import special
 
 from swald import InputError
-from swald.plugin import listing
 
 from .._base.notes import ModelWarning
 from .._base.types import Floats, Rows
 from .._data.covariates.design import DesignMatrix
 from .._data.trial.events import FollowUp
-from .._data.trial.further import Event, EventColumns
+from .._data.trial.further import Event, EventColumns, causes_text
 from .._data.trial.trial import Trial
 from .._models.arm import ArmModels
 from .._models.fallback import FitReporter, Solution, linear_predictor
@@ -59,7 +58,7 @@ class LogHazardRatio(Target):
         """What a message calls the event."""
         if self.event is None:
             return "the terminal event"
-        words = [f"cause {listing(self.event.causes)}"] if self.event.causes else []
+        words = [f"cause {causes_text(self.event)}"] if self.event.causes else []
         if isinstance(self.event, EventColumns):
             words.append(repr(self.event.status))
         return " in ".join(words)
@@ -195,7 +194,7 @@ class LogHazardRatio(Target):
         trial = models.trial
         terms = count_terms(models, models.specs.event)
         if trial.stratum is not None:
-            terms += np.count_nonzero(np.bincount(trial.stratum)) - 1
+            terms += len(np.unique(trial.stratum)) - 1
         return bool(self.events_by_arm(trial).min() < max(LEAST_EVENTS, EVENTS_PER_TERM * terms))
 
     def with_components(

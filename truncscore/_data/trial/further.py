@@ -12,6 +12,7 @@ from typing import Any
 
 from ..._base.arguments import as_names
 from ..._base.types import Flags, Floats, Rows
+from ..columns import label_text
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class TerminalCauses:
 
 
 Event = EventColumns | TerminalCauses
+
+
+def causes_text(event: Event) -> str:
+    """Write the causes of an event, as in "1 or 2"."""
+    return " or ".join(map(label_text, event.causes))
 
 
 @dataclass(frozen=True)

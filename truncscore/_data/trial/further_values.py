@@ -57,7 +57,8 @@ def read_event(
         _, labels = distinct(column(data, options.status))
         named = cause_groups(options.causes, labels)
         values = [value for cause in event.causes for value in named.get(cause, [cause])]
-        return FollowUp(terminal.time, _has_cause(data, options.status, values, terminal.event))
+        had_event = _has_cause(data, options.status, values, terminal.event, cut)
+        return FollowUp(terminal.time, had_event)
     time = read_times(data, event.time, (), notes)
     warn_of_other_unit(event.time, time, terminal.time, notes)
     censored = further_censoring_codes(data, event, cut, notes)
@@ -65,16 +66,23 @@ def read_event(
     cause, _ = read_status(data, event.status, censored, None, remarks, "an event")
     had_event = cause != CENSORED
     if event.causes:
-        had_event = _has_cause(data, event.status, event.causes, had_event)
+        had_event = _has_cause(data, event.status, event.causes, had_event, cut)
     return FollowUp(time, had_event)
 
 
-def _has_cause(data: pd.DataFrame, status: str, causes: Sequence[Any], had_event: Flags) -> Flags:
-    """Mark the subjects whose status is one of the ``causes``, each of which must be an event."""
+def _has_cause(
+    data: pd.DataFrame, status: str, causes: Sequence[Any], had_event: Flags, cut: CutRecord | None
+) -> Flags:
+    """Mark the subjects whose status is one of the ``causes``, each of which must be an event.
+
+    A cause that no one has is a mistake, unless the data were cut before it occurred.
+    """
     codes, labels = distinct(complete(data, status))
     has_cause = np.zeros(len(data), dtype=bool)
     for cause in causes:
         position = find_label(cause, labels)
+        if position is None and cut is not None:
+            continue
         if position is None:
             raise unknown(f"cause in column {status!r}:", cause, labels)
         if not had_event[codes == position].all():

@@ -15,8 +15,7 @@ from swald.plugin import Caution, Table, listing
 from ..._base.arguments import as_list
 from ..._base.labels import Labels, capital
 from ..._base.notes import ModelWarning
-from ..._data.columns import label_text
-from ..._data.trial.further import Event, EventColumns, FurtherColumns, TerminalCauses
+from ..._data.trial.further import Event, EventColumns, FurtherColumns, TerminalCauses, causes_text
 from ..._data.trial.trial import Trial
 from ..._estimators.estimation import TargetEstimates
 from ..._estimators.hazard_ratio import LogHazardRatio
@@ -198,7 +197,7 @@ class HazardRatioEstimand(Estimand):
             return labels.phrase(self.user_name)
         if event is None:
             return "the terminal event"
-        causes = " or ".join(map(label_text, event.causes))
+        causes = causes_text(event)
         if isinstance(event, EventColumns):
             phrase = labels.phrase(event.status)
             return f"{phrase} of cause {causes}" if causes else phrase
