@@ -244,6 +244,13 @@ def test_a_difference_of_exactly_the_margin_ties_in_any_unit(unit):
         assert measures_of(fit)["ties"] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_ratio_of_exactly_the_margin_ties(dtype):
+    data = survivors([0.8, 1.2, 2.4, 4.4], [1.0, 1.5, 3.0, 5.5]).astype({"y": dtype})
+    fit = fit_of(data, WinOdds("y", 1.25), ratio="y", method="naive")
+    assert measures_of(fit)["ties"] == pytest.approx(5 / 16)
+
+
 def test_a_score_that_is_compared_by_ratio_has_a_factor_as_its_margin(trial):
     by_ratio = win_of(trial, WinOdds("y", 1.1, "before"), ratio="y")
     logged = trial.assign(y=np.log(trial["y"] / trial["before"]))

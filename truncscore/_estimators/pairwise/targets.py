@@ -138,12 +138,10 @@ class ScorePairs(_PairwiseTarget):
         score = score_named(trial, self.score)
         values = score.values[score.used]
         if score.logged:
-            return self.margin + _SCORE_ROUND_OFF * (1 + float(np.abs(values).max()))
+            return self.margin + _relative_round_off(np.exp(values))
         # The median of the distinct sizes is moved neither by many zeros nor by a long tail.
         size = float(np.median(np.unique(np.abs(values)))) + self.margin
-        if _is_single_precision(values):
-            return self.margin + _SINGLE_PRECISION_ROUND_OFF * size
-        return self.margin + _SCORE_ROUND_OFF * size
+        return self.margin + _relative_round_off(values) * size
 
     def distribution(self, arm: ArmFit) -> ArmDistribution:
         trial = arm.models.trial
@@ -177,7 +175,12 @@ class ScorePairs(_PairwiseTarget):
         return corrected
 
 
-def _is_single_precision(values: Floats) -> bool:
-    """Whether values with fractions could all have been stored in single precision."""
+def _relative_round_off(values: Floats) -> float:
+    """The allowance for round-off: wider for fractions that all fit single precision."""
+
+    def are(exact: Floats) -> bool:  # but for the error of taking and undoing a logarithm
+        return bool((np.abs(values - exact) <= 1e-14 * np.abs(values)).all())
+
     with np.errstate(over="ignore"):
-        return bool((values.astype(np.float32) == values).all() and (values % 1).any())
+        is_single = are(values.astype(np.float32)) and not are(values.round())
+    return _SINGLE_PRECISION_ROUND_OFF if is_single else _SCORE_ROUND_OFF
