@@ -260,6 +260,13 @@ def test_refusals(trial, arguments, name):
         fit_of(trial, HazardRatio(**arguments))
 
 
+@pytest.mark.parametrize("score", ["hr", "log_hr"])
+def test_a_score_with_its_name_or_its_contrasts_is_refused(trial, score):
+    with pytest.raises(swald.InputError, match="'hr'") as caught:
+        fit_of(trial.rename(columns={"y": score}), landmark=360, score=score)
+    assert caught.value.options == ("estimands",)
+
+
 def test_few_events_get_the_correction_and_very_few_a_warning(trial):
     data = trial.iloc[:150]
     options = {"covariates": "x", "active": "low"}

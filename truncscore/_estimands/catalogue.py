@@ -12,7 +12,7 @@ from .._data.trial.trial import Trial
 from .base import Estimand
 from .probabilities import AllCauseRisk, CauseRisk, EventFree
 from .ratios import LogProportion
-from .requests import requested_estimands
+from .requests import request_name, requested_estimands
 from .score import GeometricMean, MeanScore
 from .settings import Settings
 from .utility import Utility
@@ -71,10 +71,14 @@ def check_unique_names(estimands: Sequence[Estimand], settings: Settings) -> Non
             utility = Utility(estimand.trial, settings, estimand.landmark, estimand, 0.0)
             names.update({utility.name(), *utility.contrast_names()})
     for name, count in names.items():
-        if count > 1 and name in settings.estimands:
-            raise InputError(
-                f"In <estimands>, {name!r} has the name of another result. Rename it.",
-                options="estimands",
-            )
-        if count > 1:
-            raise InputError(f"The score {name!r} has the name of another result. Rename it.")
+        if count == 1:
+            continue
+        for estimand in reversed(estimands):
+            request = request_name(estimand)
+            if request is not None and name in (estimand.name(), *estimand.contrast_names()):
+                clash = "has" if name == request else f"gives {name!r}, which is"
+                raise InputError(
+                    f"In <estimands>, {request!r} {clash} the name of another result. Rename it.",
+                    options="estimands",
+                )
+        raise InputError(f"The score {name!r} has the name of another result. Rename it.")

@@ -79,13 +79,19 @@ def check_estimable(name: str, trial: Trial, settings: Settings) -> None:
                 raise _refusal(name, error) from error
 
 
+def request_name(estimand: Estimand) -> str | None:
+    """Return the name under which the user requested an estimand, or None if they did not."""
+    for name, request in estimand.settings.estimands.items():
+        for other in request._estimands(name, estimand.trial, estimand.settings):
+            if type(other) is type(estimand) and other.name() == estimand.name():
+                return name
+    return None
+
+
 def naming_its_request(error: NotEstimableError, estimand: Estimand) -> NotEstimableError:
     """Return an estimand's error with the name of the request that it comes from, if any."""
-    for name, request in estimand.settings.estimands.items():
-        requested = request._estimands(name, estimand.trial, estimand.settings)
-        if any(other.label() == estimand.label() for other in requested):
-            return _refusal(name, error)
-    return error
+    name = request_name(estimand)
+    return error if name is None else _refusal(name, error)
 
 
 def requested_estimands(trial: Trial, settings: Settings) -> list[Estimand]:
