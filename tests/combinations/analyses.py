@@ -7,7 +7,7 @@ import numpy as np
 
 import truncscore
 
-from . import untidy
+from . import true_contrasts, untidy
 from .learners import QuadraticLogistic, QuadraticRidge
 from .untidy import ARMS, CUT, DAYS, score_column
 
@@ -29,6 +29,9 @@ FEATURES = (
     "responder",
     "utility",
     "rmst",
+    "change",
+    "hazard-ratio",
+    "win",
     "shift",
     "cut",
     "small",
@@ -36,12 +39,14 @@ FEATURES = (
     "learners",
 )
 # The invariance tests draw these too.
-DETAILS = ("causes", "observed", "impute", "active", "hazard-models")
+DETAILS = ("causes", "observed", "impute", "active", "hazard-models", "labels")
 NEED_MODELS = {"learners", "impute", "hazard-models"}
 SHIFTS = {"placebo": 2.0, "low": -4.0}
 GAMMA, LEAST_AGE, RESAMPLES = 10.0, 50, 20
 # One horizon lies between two visits, and one after the last landmark.
 HORIZONS = {"rmst_early": 230, "rmst_late": 420}
+# The margin of the win odds for the change in y, and the factor for u.
+WIN_MARGIN, WIN_FACTOR = 2.0, 1.3
 
 
 @dataclass(frozen=True)
@@ -90,6 +95,49 @@ class Combination:
         return untidy.generate(rng, n, self.arms, "strata" in self, leaving, "ratio" in self)
 
 
+def estimands_of(combination):
+    """The further estimands, as a plan states them."""
+    estimands, y = {}, combination.last_score
+    if "rmst" in combination:
+        for name, horizon in HORIZONS.items():
+            estimands[name] = {"kind": "restricted-mean", "horizon": horizon}
+    if "change" in combination:
+        for marker in combination.markers:
+            scores = [score_column(marker, d, combination.landmarks) for d in combination.landmarks]
+            change = {"kind": "change", "score": scores, "baseline": f"{marker}_base"}
+            estimands[f"change_{marker}"] = change
+    if "hazard-ratio" in combination:
+        hazard_ratio = {"kind": "hazard-ratio"}
+        estimands["hr"] = hazard_ratio
+        estimands["hr_mace"] = hazard_ratio | {"time": "MACE_time", "status": "MACE_status"}
+        if "causes" in combination:
+            estimands["hr_kidney"] = hazard_ratio | {"cause": "kidney"}
+        if "strata" in combination:
+            estimands["hr_by_site"] = estimands["hr_mace"] | {"stratified": True}
+    if "win" in combination:
+        win = {"kind": "win-odds"}
+        estimands["win"] = win | {"score": y, "margin": WIN_MARGIN, "baseline": "y_base"}
+        if "ratio" in combination:
+            u = score_column("u", combination.landmarks[0], combination.landmarks)
+            estimands["win_u"] = win | {"score": u, "margin": WIN_FACTOR, "better": "lower"}
+        if "responder" in combination:
+            estimands["win_better"] = win | {"score": "better"}
+    return estimands
+
+
+def labels_of(combination):
+    """The arguments of ``Fit.labelled``, which must change no number."""
+    if "labels" not in combination:
+        return {}
+    return {
+        "names": {"y": "KCCQ (points)", "sex": "Sex at birth"},
+        "arms": {"low": "10 mg"},
+        "time_unit": "days",
+        "event_free": "alive",
+        "landmarks": {360: "1 year"},
+    }
+
+
 def options_of(combination):
     """The arguments of ``estimate``, for the trial with a row per subject."""
     scores, y = combination.columns(combination.landmarks), combination.last_score
@@ -119,12 +167,6 @@ def options_of(combination):
         "ratio": {"ratio": [*(name for name in scores if name[0] == "u"), "event_free"]},
         "responder": {"responders": {"better": f"{y} - y_base >= 0 and rescue == 0"}},
         "utility": {"utility": {y: GAMMA}},
-        "rmst": {
-            "estimands": {
-                name: {"kind": "restricted-mean", "horizon": horizon}
-                for name, horizon in HORIZONS.items()
-            }
-        },
         "bootstrap": {"bootstrap": RESAMPLES},
         "learners": {
             "score_model": QuadraticRidge(),
@@ -140,6 +182,8 @@ def options_of(combination):
     for feature, arguments in by_feature.items():
         if feature in combination:
             options |= arguments
+    if estimands_of(combination):
+        options["estimands"] = estimands_of(combination)
     if "hazard-models" in combination and combination.method != "adjusted":
         options["censoring_model"] = "y_base"
     return options
@@ -148,6 +192,8 @@ def options_of(combination):
 def cut_options(combination):
     """The arguments of ``data_cut``, for the trial with a row per subject."""
     options = {"at": CUT, "entry": "entry", "time": "time", "status": "status", "censored": 0}
+    if "hazard-ratio" in combination:
+        options |= {"time": ["time", "MACE_time"], "status": ["status", "MACE_status"]}
     options["measured"] = combination.columns(DAYS[1:])
     if "observed" in combination:
         options["observed"] = {"seen": 360}
@@ -179,16 +225,57 @@ def true_values(combination, cohort):
         groups[" in women"] = groups[""] & (subjects["sex"] == "f").to_numpy()
     values = {}
     for suffix, members in groups.items():
-        control, *active = (
-            _arm_values(
-                combination, cohort.take(members & (subjects["arm"] == arm).to_numpy()), arm
-            )
+        arms = {
+            arm: cohort.take(members & (subjects["arm"] == arm).to_numpy())
             for arm in ARMS[: combination.arms]
-        )
-        for label, arm in zip(ARMS[1:], active, strict=False):
-            which = f"[{label} vs placebo]" if len(active) > 1 else ""
-            values |= {name + which + suffix: arm[name] - control[name] for name in arm}
+        }
+        control = _arm_values(combination, arms["placebo"], "placebo")
+        for arm in list(arms)[1:]:
+            active = _arm_values(combination, arms[arm], arm)
+            contrasts = {name: active[name] - control[name] for name in active}
+            contrasts |= _comparisons(combination, arms, arm)
+            which = f"[{arm} vs placebo]" if len(arms) > 2 else ""
+            values |= {name + which + suffix: value for name, value in contrasts.items()}
     return values
+
+
+def _comparisons(combination, arms, arm):
+    """The contrasts that are no difference of two arms' values."""
+    values, pair = {}, (arms["placebo"], arms[arm])
+    if "hazard-ratio" in combination:
+        terminal = [(part.time, part.status > 0) for part in pair]
+        kidney = [(part.time, part.status == 1) for part in pair]
+        mace = [(part.follow_up["MACE_time"], part.follow_up["MACE_status"] > 0) for part in pair]
+        for name, follow_up in (("hr", terminal), ("hr_kidney", kidney), ("hr_mace", mace)):
+            values[f"log_{name}"] = true_contrasts.log_hazard_ratio(follow_up)
+        sites = [part.subjects["site"].to_numpy() for part in pair]
+        values["log_hr_by_site"] = true_contrasts.log_hazard_ratio(mace, sites)
+    if "win" in combination:
+        times, first = [part.event_time for part in pair], combination.landmarks[0]
+        changes = [
+            _last_score(combination, arms[name], name) - arms[name].y[:, 0]
+            for name in ("placebo", arm)
+        ]
+        falls = [-np.log(part.u[:, list(DAYS).index(first)]) for part in pair]
+        responses = [1.0 * _is_better(part) for part in pair]
+        values["log_win"] = true_contrasts.log_win_odds(times, changes, 360, WIN_MARGIN)
+        values["log_win_u"] = true_contrasts.log_win_odds(times, falls, first, np.log(WIN_FACTOR))
+        values["log_win_better"] = true_contrasts.log_win_odds(times, responses, 360, 0.0)
+    return values
+
+
+def _last_score(combination, cohort, arm):
+    """Everyone's y at the last landmark, with any shift for those in whom it is unobserved."""
+    if "shift" not in combination:
+        return cohort.y[:, -1]
+    used = cohort.y_seen[:, -1]
+    if combination.method != "longitudinal":  # which keeps an early score of someone lost
+        used = used & (cohort.time >= DAYS[-1])
+    return cohort.y[:, -1] + SHIFTS.get(arm, 0.0) * ~used
+
+
+def _is_better(cohort):
+    return (cohort.y[:, -1] >= cohort.y[:, 0]) & (cohort.subjects["rescue"] == 0).to_numpy()
 
 
 def _arm_values(combination, cohort, arm):
@@ -199,15 +286,13 @@ def _arm_values(combination, cohort, arm):
         values[f"event_free{at}"] = alive.mean()
         values[f"log_ratio_event_free{at}"] = np.log(alive.mean())
         values[f"log_ratio_u{at}"] = np.log(cohort.u[alive, visit]).mean()
-        values[f"y{at}"] = cohort.y[alive, visit].mean()
+        values[f"risk_kidney{at}"] = (~alive & (cohort.cause == 1)).mean()
+        scores = _last_score(combination, cohort, arm) if day == DAYS[-1] else cohort.y[:, visit]
+        values[f"y{at}"] = scores[alive].mean()
+        values[f"change_y{at}"] = (scores - cohort.y[:, 0])[alive].mean()
+        values[f"log_change_u{at}"] = np.log(cohort.u[:, visit] / cohort.u[:, 0])[alive].mean()
     y, alive = combination.last_score, cohort.event_time >= DAYS[-1]
-    if "shift" in combination:
-        used = cohort.y_seen[:, -1]
-        if combination.method != "longitudinal":  # which keeps an early score of someone lost
-            used = used & (cohort.time >= DAYS[-1])
-        values[y] += SHIFTS.get(arm, 0.0) * (1 - used[alive].mean())
-    better = (cohort.y[:, -1] >= cohort.y[:, 0]) & (cohort.subjects["rescue"] == 0).to_numpy()
-    values["better"] = better[alive].mean()
+    values["better"] = _is_better(cohort)[alive].mean()
     values[f"utility_{y}"] = GAMMA + (values[y] - GAMMA) * alive.mean()
     for name, horizon in HORIZONS.items():
         values[name] = np.minimum(cohort.event_time, horizon).mean()

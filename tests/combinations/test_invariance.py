@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import json
+import pkgutil
 import re
 import warnings
 from dataclasses import replace
@@ -16,7 +17,8 @@ from numpy.testing import assert_allclose
 import swald
 import truncscore
 from tests.commands import refusal, run_json
-from truncscore._options.declared import METHODS
+from truncscore._estimands import kinds as kind_modules
+from truncscore._options.declared import METHODS, OPTIONS
 
 from . import untidy
 from .analyses import (
@@ -26,6 +28,8 @@ from .analyses import (
     Combination,
     analyse,
     cut_options,
+    estimands_of,
+    labels_of,
     options_of,
     shifted,
 )
@@ -64,9 +68,9 @@ def _possible(method, feature):
 
 COMBINATIONS = [
     *draw_combinations(seed=1),
-    Combination.of("naive bootstrap strata subgroup population responder cut"),
-    Combination.of("adjusted bootstrap strata population"),
-    Combination.of("doubly-robust learners subgroup cut"),
+    Combination.of("naive bootstrap strata subgroup population responder cut change win"),
+    Combination.of("adjusted bootstrap strata population hazard-ratio"),
+    Combination.of("doubly-robust learners subgroup cut change win hazard-ratio"),
     Combination.of("longitudinal learners"),
 ]
 each_combination = pytest.mark.parametrize("combination", COMBINATIONS, ids=str)
@@ -139,6 +143,8 @@ def renamed(combination, names):
         {key: respelled(value, names) for key, value in given.items()}
         for given in (options_of(combination), cut_options(combination))
     )
+    for name, estimand in estimands_of(combination).items():  # whose keys are no columns
+        options["estimands"][name] = {key: respelled(item, names) for key, item in estimand.items()}
     return wide.rename(columns=names), options, cutting
 
 
@@ -177,7 +183,13 @@ def test_shuffled_rows_and_other_status_codes(combination):
     options = options_of(combination) | {"censored": codes[0]}
     if "causes" in combination:
         options["causes"] = {codes[1]: "kidney"}
-    cutting = cut_options(combination) | {"censored": codes[0]}
+    cutting = cut_options(combination) | {"censored": {"status": codes[0]}}
+    if "hazard-ratio" in combination:
+        wide["MACE_status"] = 1 - wide["MACE_status"]
+        cutting["censored"]["MACE_status"] = 1
+        for estimand in options["estimands"].values():
+            if "status" in estimand:
+                estimand["censored"] = 1
     wide["status"] = wide["status"].map(codes)
     assert_same_as_reference(combination, wide, options, cutting)
 
@@ -185,7 +197,7 @@ def test_shuffled_rows_and_other_status_codes(combination):
 @each_combination
 def test_time_in_years(combination):
     wide, options, cutting = wide_of(combination), options_of(combination), cut_options(combination)
-    times = ["time", "entry", *(name for name in wide if name.endswith("_late"))]
+    times = ["time", "MACE_time", "entry", *(name for name in wide if name.endswith("_late"))]
     wide[times] = wide[times] / 365.25
     for given in (options, cutting):
         for key in {"score", "history", "measured", "observed"} & set(given):
@@ -193,7 +205,8 @@ def test_time_in_years(combination):
                 given[key] = {name: day / 365.25 for name, day in given[key].items()}
     options["landmark"] = [day / 365.25 for day in options["landmark"]]
     for estimand in options.get("estimands", {}).values():
-        estimand["horizon"] /= 365.25
+        if "horizon" in estimand:
+            estimand["horizon"] /= 365.25
     assert_same_as_reference(combination, wide, options, cutting | {"at": CUT / 365.25}, 365.25)
 
 
@@ -201,7 +214,8 @@ def with_dates(combination):
     wide, options, cutting = wide_of(combination), options_of(combination), cut_options(combination)
     first_day = pd.Timestamp("2021-03-01")
     wide["entry"] = first_day + pd.to_timedelta(wide["entry"], "D")
-    wide["time"] = wide["entry"] + pd.to_timedelta(wide["time"], "D")
+    for name in ("time", "MACE_time"):
+        wide[name] = wide["entry"] + pd.to_timedelta(wide[name], "D")
     if "cut" not in combination:  # which turns dates into days itself
         options["start_date"] = "entry"
     return wide, options, cutting | {"at": first_day + pd.Timedelta(days=CUT)}
@@ -257,7 +271,7 @@ def test_adam_data(combination):
     cohort = untidy.known_at_cut(cohort) if "cut" in combination else cohort
     visits = {day: visit_name(day) for day in landmarks}
     wide = truncscore.from_adam(
-        *as_adam(cohort), event="OS", score=list(combination.markers),
+        *as_adam(cohort), event=["OS", "MACE"], score=list(combination.markers),
         visit=visits if len(visits) > 1 else visits[360],
         history=days and {day: visit_name(day) for day in days},
     )  # fmt: skip
@@ -273,6 +287,7 @@ def plan_of(combination, layout="wide"):
         "columns": {key: options.pop(key) for key in columns if key in options},
         "models": {key: options.pop(key) for key in list(options) if key.endswith("_model")},
         "analysis": options | {"rng": None, "seed": options["rng"]},
+        "labels": labels_of(combination),
         "test": {"claims": [first_claim(combination)]},
     }
     if "estimands" in options:
@@ -334,13 +349,23 @@ def test_a_plan_for_long_or_adam_files(combination, tmp_path):
     assert_same_numbers(truncscore.run_plan(plan).fit, expected)
 
 
+def estimand_text(estimand):
+    """The command line has no lists, so a marker's name stands for its scores."""
+    settings = dict(estimand)
+    if isinstance(settings.get("score"), list):
+        settings["score"] = settings["score"][0].partition("@")[0]
+    if "stratified" in settings:
+        settings["stratified"] = "true"
+    return ",".join([settings.pop("kind"), *(f"{key}={item}" for key, item in settings.items())])
+
+
 def command_line(options, path, claim):
     flags = {"causes": "cause", "responders": "responder", "subgroups": "subgroup", "rng": "seed"}
     flags["estimands"] = "estimand"
     arguments = ["truncscore", "analyze", path, "--claim", claim]
     for key, value in options.items():
         if key == "estimands":
-            value = [f"{name}={e['kind']},horizon={e['horizon']}" for name, e in value.items()]
+            value = [f"{name}={estimand_text(estimand)}" for name, estimand in value.items()]
         if key == "score" and len(options["landmark"]) == 1:
             value = list(value)
         if isinstance(value, dict):
@@ -357,7 +382,10 @@ def test_the_command(combination, tmp_path):
     if "cut" in combination:
         wide = truncscore.data_cut(wide, **cut_options(plainer))
     wide.to_csv(tmp_path / "trial.csv", index=False)
-    result = run_json(*command_line(options_of(plainer), tmp_path / "trial.csv", claim))
+    arguments = command_line(options_of(plainer), tmp_path / "trial.csv", claim)
+    if "labels" in combination:
+        arguments += ["--label", "y=KCCQ (points)", "--landmark-label", "360=1 year"]
+    result = run_json(*arguments)
     contrasts = pd.DataFrame(result["contrasts"]).T[["estimate", "se", "lower", "upper"]]
     wanted = expected.contrasts.to_frame()[contrasts.columns]
     pd.testing.assert_frame_equal(contrasts, wanted, rtol=1e-6, check_names=False)
@@ -366,6 +394,52 @@ def test_the_command(combination, tmp_path):
         expected.test([claim]).adjusted_pvalues,
         rtol=1e-5,
     )
+
+
+@pytest.mark.system
+@each_combination
+def test_a_level_of_a_factor_is_a_subgroup_also_in_a_plan(combination):
+    with_subgroup = Combination(combination.method, combination.features | {"subgroup"})
+    wide = wide_of(combination).sample(frac=1, random_state=0)
+    expected = analyse(with_subgroup, wide).contrasts.to_frame()
+    fit = reference(combination).labelled(**labels_of(combination))
+    table = fit.by_subgroup("sex").to_frame()
+    women = table.xs("f", level="level").droplevel("factor").rename(lambda x: f"{x} in women")
+    numbers = ["estimate", "se", "lower", "upper"]
+    assert_allclose(women[numbers], expected.reindex(women.index)[numbers], rtol=1e-6, atol=1e-9)
+
+    if not set(NOT_IN_PLANS) & combination.features:
+        plan = plan_of(combination)
+        plan["analysis"]["by_subgroup"] = ["sex"]
+        planned = truncscore.run_plan(plan, wide).by_subgroup.to_frame()
+        pd.testing.assert_frame_equal(planned, table.loc[planned.index, planned.columns])
+
+
+@pytest.mark.system
+@pytest.mark.parametrize(
+    "combination", [drawn for drawn in COMBINATIONS if "labels" in drawn][:3], ids=str
+)
+def test_labels_reach_the_report_of_every_estimand(combination):
+    plainer = without(combination, *NOT_IN_PLANS)
+    plan = plan_of(plainer)
+    names = analyse(plainer, wide_of(combination)).contrasts.names
+    claims = [first_claim(combination), *(f"{name} > 0" for name in reversed(names))]
+    plan["test"] = {"claims": list(dict.fromkeys(claims))[:8], "test": "holm"}
+    analysis = truncscore.run_plan(plan, wide_of(combination))
+    page = re.sub(r"<pre.*?</pre>", "", analysis.to_html(), flags=re.DOTALL)
+    assert "at 1 year" in page
+    assert "360 days" not in page
+
+
+@pytest.mark.parametrize(
+    "combination", [drawn for drawn in COMBINATIONS if "hazard-ratio" in drawn][:2], ids=str
+)
+def test_hazard_ratios_need_no_landmark_and_no_score(combination):
+    kept = {"hazard-ratio", "strata", "subgroup", "population", "arms", "active", "cut", "impute"}
+    plainer = Combination(combination.method, combination.features & {*kept, "small"})
+    wide = wide_of(plainer, cohort_of(combination))
+    alone = analyse(plainer, wide, landmark=None, score=None, history=None).contrasts
+    assert_allclose(alone.to_frame(), analyse(plainer, wide).contrasts[alone.names].to_frame())
 
 
 BAD_OPTIONS = [
@@ -421,5 +495,11 @@ def test_every_option_is_in_a_net():
     with warnings.catch_warnings(action="ignore"):
         used = {key for combination in COMBINATIONS for key in with_dates(combination)[1]}
     assert used == set(inspect.signature(truncscore.estimate).parameters) - {"data"}
+    kinds = {table["kind"] for drawn in COMBINATIONS for table in estimands_of(drawn).values()}
+    assert kinds == {
+        kind.name.replace("_", "-") for kind in pkgutil.iter_modules(kind_modules.__path__)
+    }
+    labels = {key for combination in COMBINATIONS for key in labels_of(combination)}
+    assert labels == set(OPTIONS["labels"])
     assert {combination.method for combination in COMBINATIONS} == set(METHODS)
     assert set().union(*(drawn.features for drawn in COMBINATIONS)) == {*FEATURES, *DETAILS}

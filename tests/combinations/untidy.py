@@ -2,7 +2,8 @@
 
 Visits are up to a week off schedule, and some are missed. After any visit a subject may stop
 attending, or be lost and censored on that day. Randomisation is in permuted blocks within sites,
-with unequal arms. The score ``y`` is skewed and ``u`` is log-normal. Times are whole days.
+with unequal arms. The score ``y`` is skewed and ``u`` is log-normal. Times are whole days. A
+second event, MACE, is a first admission or the terminal event, whichever comes first.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -32,6 +33,7 @@ class Cohort:
     u: np.ndarray
     y_seen: np.ndarray
     u_seen: np.ndarray
+    admission_time: np.ndarray
 
     @property
     def time(self):
@@ -40,6 +42,17 @@ class Cohort:
     @property
     def status(self):
         return np.where(self.event_time <= self.censoring_time, self.cause, 0)
+
+    @property
+    def follow_up(self):
+        """The time and status of the terminal event, and of MACE."""
+        mace = np.minimum(self.event_time, self.admission_time)
+        return {
+            "time": self.time,
+            "status": self.status,
+            "MACE_time": np.minimum(mace, self.censoring_time),
+            "MACE_status": 1 * (mace <= self.censoring_time),
+        }
 
     def recorded(self, marker):
         return np.where(getattr(self, f"{marker}_seen"), getattr(self, marker), np.nan)
@@ -123,8 +136,19 @@ def generate(rng, n, arms=2, blocks=True, leaving="random", depends_on_u=False):
         }
     )
     cause = 1 + (rng.random(n) < 0.4)
+    # A new draw goes last, so that the published studies keep their trials.
+    admission = np.ceil(rng.weibull(1 + 0.3 * arm) * 900 * np.exp(0.3 * site - 0.4 * x))
     return Cohort(
-        subjects, event_time, cause, censoring_time, day, y, np.exp(log_u), y_seen, u_seen
+        subjects,
+        event_time,
+        cause,
+        censoring_time,
+        day,
+        y,
+        np.exp(log_u),
+        y_seen,
+        u_seen,
+        admission,
     )
 
 
@@ -159,6 +183,9 @@ def with_another_future(cohort, rng):
         subjects=subjects,
         event_time=event_time,
         censoring_time=censoring_time,
+        admission_time=np.where(
+            cohort.admission_time > span, span.clip(0) + 2, cohort.admission_time
+        ),
         cause=np.where(ongoing, 1, cohort.cause),
         y=cohort.y + 30 * later,
         u=cohort.u * (1 + later),
@@ -173,7 +200,7 @@ def score_column(marker, day, landmarks):
 
 def as_wide(cohort, landmarks):
     """A row per subject. Each value has a column that says how late it was, or how early."""
-    columns = {"time": cohort.time, "status": cohort.status}
+    columns = cohort.follow_up
     for marker in "yu":
         values = cohort.recorded(marker)
         columns[f"{marker}_base"] = values[:, 0]
@@ -188,7 +215,7 @@ def as_wide(cohort, landmarks):
 def as_long(cohort):
     """A row per visit."""
     subject, visit = np.nonzero(cohort.y_seen)
-    rows = cohort.subjects.assign(time=cohort.time, status=cohort.status).iloc[subject]
+    rows = cohort.subjects.assign(**cohort.follow_up).iloc[subject]
     values = {marker: cohort.recorded(marker)[subject, visit] for marker in "yu"}
     return rows.assign(day=cohort.day[subject, visit], **values).reset_index(drop=True)
 
@@ -201,8 +228,13 @@ def as_adam(cohort):
     """ADSL, ADTTE and a BDS data set."""
     adsl = cohort.subjects.rename(columns={"id": "USUBJID"}).astype({"USUBJID": str})
     ids = adsl["USUBJID"].to_numpy()
-    censored = 1 * (cohort.status == 0)
-    adtte = pd.DataFrame({"USUBJID": ids, "PARAMCD": "OS", "AVAL": cohort.time, "CNSR": censored})
+    follow_up, events = cohort.follow_up, []
+    for code, prefix in (("OS", ""), ("MACE", "MACE_")):
+        time, censored = follow_up[f"{prefix}time"], 1 * (follow_up[f"{prefix}status"] == 0)
+        events.append(
+            pd.DataFrame({"USUBJID": ids, "PARAMCD": code, "AVAL": time, "CNSR": censored})
+        )
+    adtte = pd.concat(events, ignore_index=True)
     parts = []
     for marker in "yu":
         values = cohort.recorded(marker)

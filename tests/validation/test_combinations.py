@@ -19,6 +19,7 @@ from tests.validation.resume import checkpointed
 from truncscore._options.declared import METHODS
 
 ALL_ESTIMANDS = "arms landmarks ratio responder utility shift rmst"
+COMPARISONS = "change hazard-ratio win"
 # Each combination, with its number of subjects.
 DESIGN = {
     f"naive strata subgroup population cut {ALL_ESTIMANDS}": 3000,
@@ -38,6 +39,11 @@ DESIGN = {
     "adjusted bootstrap learners small": 300,
     "doubly-robust bootstrap strata population cut": 1200,
     "longitudinal bootstrap": 800,
+    # A row's text seeds its trials, so new rows go last and the others stay as they are.
+    f"naive bootstrap small strata causes {COMPARISONS}": 500,
+    f"adjusted strata subgroup population cut causes {ALL_ESTIMANDS} {COMPARISONS}": 3000,
+    f"doubly-robust learners {COMPARISONS}": 1500,
+    f"longitudinal strata shift {COMPARISONS}": 2000,
 }
 TRIALS, BOOTSTRAP_TRIALS, BATCH = 1000, 400, 100
 # In this row's first 1,000 trials, one arm's events vary far less than they should, also for

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 import swald
 
-from ..._base.types import Flags
+from ..._base.types import Flags, Floats
 from ..._estimands.base import Estimand, EstimandResult
 from ..._estimands.export import export_contrasts
 from ..._estimators.counts import FEW_EVENTS, count_by_arm
@@ -75,7 +76,7 @@ def factor_effects(
 ) -> FactorEffects:
     """Collect a contrast from the ``fits`` of a factor's levels, and test it for interaction."""
     effects = []
-    tested: list[swald.Estimates] = []
+    influence = []
     for level, fit in zip(factor.levels, fits, strict=True):
         sizes = _arm_sizes(estimand, arm, level.members)
         result = fit.results.get(estimand.name())
@@ -87,9 +88,10 @@ def factor_effects(
         in_test = not too_small and not level.is_missing
         numbers = _numbers(contrast, confidence)
         effects.append(LevelEffect(level.name, *sizes, *numbers, too_small, in_test))
-        if in_test:
-            tested.append(contrast.rename({contrast.names[0]: f"level_{len(tested)}"}))
-    return FactorEffects(factor.name, tuple(effects), _test_interaction(tested))
+        if in_test and estimand.trial.randomisation is not None:
+            influence.append(fit.analytic[estimand.name()].contrasts[arm - 1].influence)
+    tested = [effect for effect in effects if effect.in_test]
+    return FactorEffects(factor.name, tuple(effects), _test_interaction(tested, influence))
 
 
 def _arm_sizes(estimand: Estimand, arm: int, members: Flags) -> tuple[int, int]:
@@ -122,10 +124,16 @@ def _why_too_small(result: EstimandResult, arm: int) -> str:
     return ""
 
 
-def _test_interaction(contrasts: Sequence[swald.Estimates]) -> InteractionTest:
-    """Test the levels' contrasts. Blocks within strata correlate them, as their influence shows."""
-    if len(contrasts) < 2:
+def _test_interaction(
+    effects: Sequence[LevelEffect], influence: Sequence[Floats]
+) -> InteractionTest:
+    """Test the levels' contrasts, which are independent unless blocks within strata tie them.
+
+    With strata, each level's ``influence`` function runs over everyone who was randomised, and so
+    gives the correlations. Without, there is none.
+    """
+    if len(effects) < 2:
         return InteractionTest()
-    with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning):
-        joint = swald.stack(*contrasts)  # it warns that the levels have no subject in common
-    return interaction_test(joint.values.to_numpy(), joint.cov.to_numpy(), joint.df.to_numpy())
+    estimates, se, dfs = np.array([(effect.estimate, effect.se, effect.df) for effect in effects]).T
+    corr = np.corrcoef(influence) if influence else np.eye(len(effects))
+    return interaction_test(estimates, corr * np.outer(se, se), dfs)

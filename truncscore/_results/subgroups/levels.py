@@ -29,10 +29,12 @@ from ..record import FitRecord
 class LevelFit:
     """A level's ``results`` by the name of the estimand, and for any other the ``reasons`` why not.
 
-    ``lacks_correction`` says that small counts went without the small-sample correction.
+    ``analytic`` has the same results with their influence functions as they are before any
+    bootstrap. ``lacks_correction`` says that small counts went without the small-sample correction.
     """
 
     results: dict[str, EstimandResult] = field(default_factory=dict)
+    analytic: dict[str, EstimandResult] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     lacks_correction: bool = False
@@ -144,9 +146,11 @@ def _estimate(
         every_target = {target for estimand in in_level for target in estimand.targets()}
         small = {target for target in every_target if target.has_small_counts(models[0])}
         corrected = {"auto": small, True: every_target, False: set()}[settings.small_sample]
-        estimates = estimate_targets(
-            targets, models, record.estimator, corrected, settings.bootstrap
-        )
+        analytic = estimates = estimate_targets(targets, models, record.estimator, corrected)
+        if settings.bootstrap:
+            estimates = estimate_targets(
+                targets, models, record.estimator, corrected, settings.bootstrap
+            )
     except InputError as error:
         if len(estimands) == 1:
             fit.reasons[estimands[0].name()] = _reason(error)
@@ -163,3 +167,6 @@ def _estimate(
             fit.reasons[estimand.name()] = _reason(error)
         else:
             fit.results[estimand.name()] = result
+            if estimates is not analytic:
+                result = EstimandResult.of(estimand, analytic)
+            fit.analytic[estimand.name()] = result
