@@ -334,6 +334,15 @@ def test_nothing_but_ties_gives_even_odds_and_a_warning():
         assert not fit.test("win > 1").rejected.any()
 
 
+def test_rare_scores_in_unequal_arms_draw_a_warning_unless_they_are_a_proportion():
+    data = survivors([1] * 90 + [2] * 10, [1] * 170 + [2] * 30)
+    with pytest.warns(ModelWarning, match="log_win"):
+        fit_of(data).test("win > 1")
+    as_proportion = fit_of(data.assign(y=data["y"] - 1))
+    with warnings.catch_warnings(action="error"):
+        as_proportion.test("win > 1")
+
+
 def test_no_events_draw_no_warning_if_the_scores_decide(trial):
     fit = fit_of(trial.assign(status=0, y=trial["y"] + trial["a"]), covariates="x")
     with warnings.catch_warnings(action="error"):

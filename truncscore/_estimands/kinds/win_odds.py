@@ -14,11 +14,11 @@ from swald.plugin import Caution, Table, listing, unknown
 from ..._base.arguments import finite_number
 from ..._base.errors import NotEstimableError
 from ..._base.labels import Labels
-from ..._base.notes import STATES, AssumptionWarning, score_topic
+from ..._base.notes import STATES, AssumptionWarning, ModelWarning, score_topic
 from ..._data.trial.further import FurtherColumns
 from ..._data.trial.scores import Score
 from ..._data.trial.trial import Trial
-from ..._estimators.counts import count_by_arm, event_counts, had_event
+from ..._estimators.counts import count_by_arm, event_counts, least_events
 from ..._estimators.estimation import TargetEstimates
 from ..._estimators.pairwise.placements import Comparison
 from ..._estimators.pairwise.shifts import shifted_comparisons
@@ -34,6 +34,10 @@ from ..settings import Settings
 from ..win_statistics import ROUND_OFF, PairShares, is_inside, logit, win_measures, win_table
 
 _SIGNS = {"higher": 1, "lower": -1}
+# The level can pass 0.030 if one arm is this many times as large as the other, and less than this
+# share of the scores differs from the rest.
+_UNEQUAL_SIZES = 1.25
+_RARE_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -342,24 +346,47 @@ class _WinOdds(Estimand):
 
     def outcome_counts(self) -> dict[str, np.ndarray]:
         """Count those whose outcome is not the typical one, since they carry the information."""
+        events, _ = event_counts(self.trial, self.landmark)
         if self.score is None:
-            events, _ = event_counts(self.trial, self.landmark)
             return {f"event(s) before time {self.landmark:g}": events}
-        words = f"subject(s) with an event or a score in {self.score.name!r} that is not the usual"
-        return {words: self._untied_counts(self.score)}
+        outcome = f"an event, or a score in {self.score.name!r} that does not tie with the median"
+        return {f"subject(s) with {outcome}": events + self._untied_scores(self.score)}
 
-    def _untied_counts(self, score: Score) -> np.ndarray:
-        """By arm, the subjects with an event, or with a score that does not tie with the median."""
+    def _untied_scores(self, score: Score) -> np.ndarray:
+        """Count by arm the scores that do not tie with the median of all arms."""
         pairs = self._score_pairs or ScorePairs(score.name, 1, 0.0, None)
         outcomes = pairs.outcomes(self.trial)
         median = np.quantile(outcomes[score.used], 0.5, method="lower")
-        differs = score.used & (np.abs(outcomes - median) > pairs.largest_tie(self.trial))
-        return count_by_arm(self.trial, differs | had_event(self.trial, self.landmark, 0))
+        differs = np.abs(outcomes - median) > pairs.largest_tie(self.trial)
+        return count_by_arm(self.trial, score.used & differs)
+
+    def _rests_on_rare_scores(self, score: Score, arm: int) -> bool:
+        """Whether it is in effect a Wald test of rare outcomes in unequal arms, which is liberal.
+
+        Rare events and rare responses are corrected as proportions. Other rare scores are not.
+        """
+        compared = [0, arm]
+        sizes = self.subjects_analysed()[compared]
+        if self._score_pairs is None or sizes.max() < _UNEQUAL_SIZES * sizes.min():
+            return False
+        untied = self._untied_scores(score)[compared]
+        events = event_counts(self.trial, self.landmark)[0][compared]
+        scores = count_by_arm(self.trial, score.used)[compared]
+        are_rare = events.sum() < untied.sum() < _RARE_SHARE * scores.sum()
+        return bool(are_rare and (untied < least_events(sizes)).any())
 
     def cautions(self, estimates: TargetEstimates, arm: int) -> list[SwaldWarning | Caution]:
         cautions = super().cautions(estimates, arm)
         if self.score is None:
             return cautions
+        if not cautions and self._rests_on_rare_scores(self.score, arm):
+            cautions.append(
+                ModelWarning(
+                    f"A test of {self.contrast_names()[arm - 1]!r} may be liberal: the arms are "
+                    f"unequal, and nearly all scores in {self.score.name!r} tie. A responder in "
+                    "place of the score would get the small-sample correction of a proportion."
+                )
+            )
+        # Of the mean score's cautions, only that a shift does not reach a responder applies here.
         of_score = self._mean_score(self.score).cautions(estimates, arm)
-        cautions += [caution for caution in of_score if isinstance(caution, AssumptionWarning)]
-        return cautions
+        return cautions + [note for note in of_score if isinstance(note, AssumptionWarning)]
