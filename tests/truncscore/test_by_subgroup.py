@@ -57,6 +57,14 @@ def test_an_estimand_does_not_depend_on_which_others_are_asked_for():
     pd.testing.assert_frame_equal(alone, fit.by_subgroup("sex").to_frame().loc[["event_free"]])
 
 
+def test_a_shift_applies_in_every_level_and_is_noted():
+    data, shifts = trial(200), {"low": -5}
+    analysis = fit_of(data).shift_missing(shifts).by_subgroup("sex", "y")
+    expected = fit_of(data[data["sex"] == "m"]).shift_missing(shifts).contrasts.values["y"]
+    assert_allclose(analysis.to_frame()["estimate"].iloc[-1], expected)
+    assert "'y'" in analysis.notes[0]
+
+
 def test_two_levels_are_tested_by_their_difference_also_under_strata():
     subgroups = {"women": "sex == 'f'", "men": "sex == 'm'"}
     fit = fit_of(trial(), strata="site", subgroups=subgroups, small_sample=False)

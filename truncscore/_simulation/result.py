@@ -127,7 +127,8 @@ class Study(Displayable, Exportable):
         ]
         for method, count in self._warned.items():
             if count:
-                lines.append(f"{method}: {count:,} replicates gave a warning.")
+                replicates = "replicate" if count == 1 else "replicates"
+                lines.append(f"{method}: {count:,} {replicates} gave a warning.")
         if settings.get("looks"):
             times = ", ".join(time for time, _ in settings["looks"])
             lines.append(

@@ -42,6 +42,8 @@ def by_subgroup(record: FitRecord, factors: Any, estimands: Any, level: float) -
         )
         overall = overall_effect(result, arm, level)
         contrasts.append(ContrastEffects(result.estimand, arm, overall, by_factor))
+    for score in record.settings.shifts:
+        notes.add(f"As in the fit, the unobserved scores in {score!r} are shifted.")
     sentences = (*map(str, notes.items), *_level_warnings(record, fits))
     return SubgroupAnalysis(level, sentences, tuple(contrasts), record.labels)
 

@@ -24,6 +24,11 @@ _FONT_SIZE = 8.5
 _CHARACTER_WIDTH = 5.3
 _GAP = 10
 _LABEL_CHARACTERS = 28
+# In inches. Rows are set closer, as far as is legible, to keep a long plot on one page.
+_ROW_HEIGHT = 0.26
+_LEAST_ROW_HEIGHT = 0.15
+_ROWS_HEIGHT = 7.0
+_MARGINS_HEIGHT = 2.0
 # The empty space at each end of the axis, as a fraction of the range that it shows.
 _PADDING = 0.08
 # Each side of no effect gets at least this share of the axis, to hold the words on whom it favours.
@@ -33,7 +38,8 @@ _LEAST_SIDE = 0.25
 def forest_height(contrast: ContrastEffects) -> float:
     """The height of the plot, in inches."""
     rows = 1 + sum(1 + len(factor.levels) for factor in contrast.factors)
-    return 2.0 + 0.26 * rows
+    row_height = float(np.clip(_ROWS_HEIGHT / rows, _LEAST_ROW_HEIGHT, _ROW_HEIGHT))
+    return _MARGINS_HEIGHT + row_height * rows
 
 
 def forest(
@@ -90,7 +96,7 @@ def _axis_limits(rows: Sequence[Row]) -> tuple[float, float]:
 def _use_log_scale(ax: Axes, limits: tuple[float, float]) -> None:
     ax.set_xscale("log")
     span = limits[1] - limits[0]
-    if span < math.log(4):
+    if span < math.log(8):
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     elif span < math.log(200):
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

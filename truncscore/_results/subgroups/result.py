@@ -128,7 +128,7 @@ class SubgroupAnalysis(Displayable, Exportable):
         for contrast in self._contrasts:
             blocks.append(wording.effect_table(contrast, self._labels, self.level))
             blocks += wording.exclusions(contrast)
-        return [*blocks, Bullets([wording.INTERACTION, *self.notes])]
+        return [*blocks, Bullets([wording.INTERACTION, *wording.shown_notes(self.notes)])]
 
     def _find(self, name: str | None) -> ContrastEffects:
         for contrast in self._contrasts:

@@ -54,7 +54,7 @@ def subgroup_section(
         yield Picture(draw, forest_height(contrast), caption)
         yield from wording.exclusions(contrast)
     if analysis.notes:
-        yield Bullets(analysis.notes)
+        yield Bullets(wording.shown_notes(analysis.notes))
 
 
 def _better_direction(contrast: ContrastEffects, claims: Sequence[ClaimResult]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from swald.plugin import Table, format_number, format_pvalue, listing
@@ -21,6 +22,8 @@ INTERACTION = (
     "same."
 )
 MARK = "*"
+# Small levels can simplify every working model, with a warning for each.
+_MOST_NOTES_SHOWN = 5
 # A larger logarithm would overflow when it is transformed back.
 _MOST_LOGARITHM = 700
 # format_number shows three digits of its scale, so this multiple of a standard error shows about
@@ -78,7 +81,7 @@ def rows(contrast: ContrastEffects, labels: Labels) -> list[Row]:
     for factor in contrast.factors:
         pvalue = factor.interaction.pvalue
         text = "not tested" if math.isnan(pvalue) else format_pvalue(pvalue)
-        lines.append(Row(labels.names.get(factor.factor) or factor.factor, pvalue=text))
+        lines.append(Row(labels.with_unit(factor.factor), pvalue=text))
         for effect in factor.levels:
             label = f"{effect.level} {MARK}" if effect.too_small else effect.level
             lines.append(_effect_row(contrast, effect, label, is_level=True))
@@ -115,6 +118,17 @@ def effect_table(contrast: ContrastEffects, labels: Labels, level: float) -> Tab
     ]
     caption = f"{title(contrast, labels)}. {scale_name(contrast, labels)}."
     return Table(header(level), cells, caption=caption)
+
+
+def shown_notes(notes: Sequence[str]) -> list[str]:
+    """The first few notes, and how many more there are."""
+    if len(notes) <= _MOST_NOTES_SHOWN + 1:
+        return list(notes)
+    more = (
+        f"The notes of the subgroup analysis have {len(notes) - _MOST_NOTES_SHOWN:,} more warnings "
+        "about the levels."
+    )
+    return [*notes[:_MOST_NOTES_SHOWN], more]
 
 
 def exclusions(contrast: ContrastEffects) -> list[str]:
