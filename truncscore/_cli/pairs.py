@@ -134,8 +134,8 @@ def _estimands(texts: Sequence[str], option: str, plan: PlanTables) -> dict[str,
 
 
 def _plan_value(text: str) -> bool | float | str:
-    if text in ("true", "false"):
-        return text == "true"
+    if text.casefold() in ("true", "false"):
+        return text.casefold() == "true"
     try:
         return float(text)
     except ValueError:

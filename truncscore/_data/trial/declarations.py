@@ -16,6 +16,7 @@ from swald.plugin import unknown
 from ..._base.arguments import as_list
 from ..._base.notes import DataWarning, Notes
 from .. import naming
+from ..columns import count
 from ..conditions import Condition
 from .events import at_landmark
 
@@ -46,8 +47,8 @@ def pair_with_landmarks(score: Any, landmark: Any) -> tuple[dict[str, float], tu
         raise InputError(f"score must be the name of a column, or a list of them, not {score!r}.")
     if len(times) > 1 and len(names) not in (0, len(times)):
         raise InputError(
-            f"There are {len(times)} landmarks and {len(names)} score column(s). Give a column "
-            "for each landmark, in the same order, or a mapping from column to landmark."
+            f"There are {len(times)} landmarks and {count(len(names), 'score column')}. Give a "
+            "column for each landmark, in the same order, or a mapping from column to landmark."
         )
     if len(set(map(str, names))) < len(names):
         raise InputError("A score column is named twice. Each landmark needs its own column.")
