@@ -48,6 +48,7 @@ from ._io.report.content import Verbatim as Verbatim
 from ._io.report.content import Verdict as Verdict
 from ._io.report.report import Report as Report
 from ._io.report.report import check_report as check_report
+from ._plots.forest import forest_height as forest_height
 from ._plots.forest import forest_rows as forest_rows
 from ._plots.style import PALETTE as PALETTE
 from ._plots.style import plot_axes as plot_axes

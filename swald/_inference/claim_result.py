@@ -53,6 +53,8 @@ class ClaimResult:
         count from 1, and are ``None`` in a test without looks.
     pending : bool
         Whether the null is not rejected yet, and could be at a later look.
+    se_is_bound : bool
+        Whether ``se`` comes from a p-value such as ``<.0001``, and so is an upper bound.
     blocked_by : int or None
         The number of the claim at which a hierarchical test stopped before it reached this one.
     no_effect : float
@@ -94,6 +96,7 @@ class ClaimResult:
     look: int | None = None
     rejected_at: int | None = None
     pending: bool = False
+    se_is_bound: bool = False
     blocked_by: int | None = None
     no_effect: float = math.nan
     kind: Kind = ""
@@ -109,12 +112,13 @@ class ClaimResult:
         return not is_beyond(self.estimate, self.margin, self.direction)
 
     def verdict(self, finding: str = "", *, claim: str = "", null: str = "") -> Verdict:
-        """Word the decision for a report, if you wish in the terms of your own field.
+        """Return the box that states this decision in a report, optionally in your own words.
 
         Parameters
         ----------
         finding : str, optional
-            A sentence that gives the estimate and its interval.
+            A sentence that gives the estimate and its interval. If the claim has ``when_shown``, it
+            should give those of that look first.
         claim : str, optional
             With ``finding``: the claim as a clause, such as ``"it is higher on drug"``.
         null : str, optional
@@ -185,6 +189,7 @@ def claim_estimates(family: Family, level: float) -> list[dict[str, Any]]:
         used = np.flatnonzero(claim.coefficients)
         is_one_estimate = claim.coefficients[used].tolist() == [1] and not claim.offset
         coefficients = {family.names[i]: float(claim.sign * claim.coefficients[i]) for i in used}
+        provenance = family.descriptions[row].provenance
         margin = float(margins[row])
         no_effect = _no_effect(family, row)
         _, harm_lower, harm_upper = harm_intervals[row]
@@ -199,6 +204,7 @@ def claim_estimates(family: Family, level: float) -> list[dict[str, Any]]:
                 "margin": margin,
                 "estimate": estimate,
                 "se": float(family.se[row]),
+                "se_is_bound": provenance is not None and provenance.se_is_bound,
                 "z": float(family.z[row]),
                 "pvalue": float(pvalues[row]),
                 "lower": lower,

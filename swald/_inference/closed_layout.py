@@ -9,7 +9,6 @@ import numpy as np
 from .._base.text import format_number, joined
 from .._claims.references import claim_number
 from .._io.display import Block, Table
-from .._io.report.content import Picture
 from .._numerics.closure.records import SEARCH_ALGORITHMS, snap_to_alpha
 from .._numerics.local.all_or_none import AllOrNone
 from .._numerics.local.consonant import Consonant
@@ -42,7 +41,7 @@ _INTERSECTIONS = "Tests of the intersection hypotheses"
 
 
 def closed_layout(
-    analysis: ClosedAnalysis, results: Sequence[ClaimResult], bounds: list[Block], forest: Picture
+    analysis: ClosedAnalysis, results: Sequence[ClaimResult], bounds: list[Block]
 ) -> Layout:
     """Lay out a closed test, given the blocks of any ``bounds`` that were asked for.
 
@@ -59,7 +58,6 @@ def closed_layout(
         details=[*bounds, *_grounds(analysis, results)],
         method=_method_lines(analysis),
         graph=analysis.weighting.graph,
-        conclusion_pictures=(forest,),
     )
 
 

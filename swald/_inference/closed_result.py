@@ -16,7 +16,6 @@ from .._claims.family import Claims
 from .._estimates.alignment import index_of
 from .._io.display import Block
 from .._io.output import PathLike, record
-from .._io.report.content import Picture
 from .._numerics.closure.records import snap_to_alpha
 from .claim_kinds import with_kinds
 from .claim_result import ClaimResult, claim_estimates, matching_level
@@ -366,12 +365,7 @@ class ClosedTest(MultipleTest):
 
     def _layout(self) -> Layout:
         results = self.claim_results(matching_level(self.alpha))
-        forest = Picture(
-            draw=lambda figure: self.plot(figure.add_subplot()),
-            height=0.7 + 0.75 * len(results),
-            caption="Each claim's estimate and interval, against its margin.",
-        )
-        return closed_layout(self._analysis, results, self._bound_blocks(), forest)
+        return closed_layout(self._analysis, results, self._bound_blocks())
 
     def _quantity_phrases(self) -> dict[str, str]:
         return {**claim_phrases(self._analysis.family), **self._phrases}

@@ -2,32 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from .._claims.cautions import ClaimNote, note_list
 from .._claims.graph import Graph
 from .._io.display import Bullets, Heading, Table
-from .._io.report.content import Content, Picture
+from .._io.report.content import Content, Picture, Verdict
 from .._io.report.report import Report
-from .claim_result import matching_level
+from .claim_result import ClaimResult, matching_level
 from .result import Layout, MultipleTest
+from .verdicts import harm_findings, reading_guide
 
 
 def _graph_content(graph: Graph, labels: list[str], names: list[str]) -> list[Content]:
     """Return a picture of a graph, whose nodes have ``names``, and a table of its weights."""
+    from .._plots.arrows import format_weight
+    from .._plots.graph import graph_height
+
     caption = (
-        "The order of testing. Each claim starts with the share of alpha in its circle, and once "
-        "shown passes it on along the arrows."
+        "The graph of the multiple test. Each claim starts with its weight as its share of alpha. "
+        "Once it is shown, it passes that share on in the proportions on its arrows."
     )
-    height = 2.4 if len(graph) < 3 else min(3.6 + 0.3 * len(graph), 6.6)
     rows = []
     for i, (label, transitions) in enumerate(zip(labels, graph.transitions, strict=True)):
-        edges = ", ".join(f"H{j + 1} ({transitions[j]:.3g})" for j in np.flatnonzero(transitions))
-        rows.append([f"H{i + 1}", label, f"{graph.weights[i]:.4g}", edges or "none"])
+        edges = [f"H{j + 1} ({format_weight(transitions[j])})" for j in np.flatnonzero(transitions)]
+        rows.append(
+            [f"H{i + 1}", label, format_weight(graph.weights[i]), ", ".join(edges) or "none"]
+        )
+    header = ["", "Claim", "Initial weight", "Passes its weight to"]
+    height = graph_height(graph, names)
     return [
         Picture(lambda figure: graph.plot(names, figure.add_subplot()), height, caption),
-        Table(["", "Claim", "Starts with", "Passes its share to"], rows, labels=4),
+        Table(header, rows, labels=4, caption="Initial weights and transitions of the graph"),
     ]
 
 
@@ -43,7 +52,7 @@ def method_content(test: MultipleTest, names: list[str] | None = None) -> list[C
     Returns
     -------
     list
-        Content for a :class:`Report`, without the test's conclusions.
+        Content for a :class:`Report`. It leaves out the test's conclusions and its warnings.
 
     Examples
     --------
@@ -56,37 +65,55 @@ def method_content(test: MultipleTest, names: list[str] | None = None) -> list[C
 
 
 def _method_section(test: MultipleTest, layout: Layout, names: list[str] | None) -> list[Content]:
-    content: list[Content] = [Heading("How the claims were tested"), f"{layout.title}."]
+    remarks = [note for note in test._notes if note.kind is None]
+    content: list[Content] = [
+        Heading("How the claims were tested"),
+        f"{layout.title}.",
+        note_list([*map(ClaimNote, layout.method), *remarks]),
+    ]
     if layout.graph is not None:
         labels = [result.text for result in test.claim_results()]
         content += _graph_content(layout.graph, labels, names or labels)
     return [
         *content,
-        *layout.method_pictures,
-        layout.claims,
+        replace(layout.claims, caption="Tests of the claims, on the scale of the analysis"),
         *test._two_sided_blocks(),
+        *layout.method_pictures,
         *layout.details,
-        Bullets([*layout.method, *test.notes]),
     ]
+
+
+def _forest(results: Sequence[ClaimResult]) -> Picture:
+    from .._plots.forest import claim_rows, forest_height, forest_rows
+
+    rows = claim_rows(results)
+    caption = (
+        f"The estimate and {100 * results[0].level:.10g}% confidence interval of each claim. A "
+        "filled point marks a claim that is shown."
+    )
+    return Picture(
+        lambda figure: forest_rows(rows, figure.add_subplot()), forest_height(rows), caption
+    )
 
 
 def report(test: MultipleTest, title: str) -> Report:
     """Return the report of a test by itself: its verdicts, and how they were reached."""
 
     def content() -> Iterator[Content]:
-        layout = test._layout()
-        yield f"The chance of any false claim is at most {test.alpha:g}, one-sided."
+        results = test.claim_results(matching_level(test.alpha))
         yield Heading("Conclusions")
-        level = matching_level(test.alpha)
-        for result in test.claim_results(level):
+        for finding in harm_findings(test.claim_results(), test._quantity_phrases()):
+            yield Verdict(False, "Evidence of harm", f"The estimate of {finding}", "", alert=True)
+        for result in results:
             yield result.verdict()
-        yield from test.overall_conclusions
-        yield (
-            "“Not shown” means that the evidence falls short, not that there is no effect. The "
-            f"intervals are two-sided at {100 * level:.10g}%, to match the one-sided alpha. Each "
-            "stands alone, while the adjusted p-values allow for all that was tested."
-        )
-        yield from layout.conclusion_pictures
-        yield from _method_section(test, layout, None)
+        yield " ".join(test.overall_conclusions)
+        yield reading_guide(results)
+        if all(result.look is None for result in results):
+            yield _forest(results)
+        warned = [note.sentence() for note in test._notes if note.kind is not None]
+        if warned:
+            yield Heading("Warnings")
+            yield Bullets(warned)
+        yield from _method_section(test, test._layout(), None)
 
     return Report(title or "Test of claims", content)

@@ -28,8 +28,7 @@ class Layout:
 
     A report shows the table of ``claims``. ``statistics`` is printed below the summary's table.
     ``details`` are its bounds, intersections or boundaries, and ``method`` says how it was tested.
-    A report shows ``conclusion_pictures`` with the verdicts, and ``graph`` and ``method_pictures``
-    with the method.
+    A report shows ``graph`` and ``method_pictures`` with the method.
     """
 
     title: str
@@ -38,7 +37,6 @@ class Layout:
     details: list[Block]
     method: list[str]
     graph: Graph | None
-    conclusion_pictures: tuple[Picture, ...] = ()
     method_pictures: tuple[Picture, ...] = ()
 
 

@@ -6,14 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from .._base.text import format_number, format_pvalue, joined
+from .._base.text import format_pvalue, joined
 from .._claims.family import Family
 from .._io.display import Block, Table
 from .claim_result import ClaimResult
-from .verdicts import adjusted_pvalue_text, decision
-
-# The most digits that are added to tell a confidence limit from its margin.
-_MAX_FURTHER_DIGITS = 4
+from .verdicts import adjusted_pvalue_text, decision, interval_texts, limits_text
 
 
 @dataclass(frozen=True)
@@ -63,18 +60,9 @@ def _evidence_cells(result: ClaimResult) -> list[str]:
 
 
 def _estimate_cells(result: ClaimResult) -> tuple[str, str]:
-    """Write the estimate and its interval, with the digits to tell a limit from the margin."""
-    precision = 10 * result.se * (result.estimate if result.ratio else 1)
-    limit = result.lower if result.direction == ">" else result.upper
-    for _ in range(_MAX_FURTHER_DIGITS):
-        rounded_alike = format_number(limit, precision) == format_number(result.margin, precision)
-        if limit == result.margin or not rounded_alike:
-            break
-        precision /= 10
-    estimate, lower, upper = (
-        format_number(value, precision) for value in (result.estimate, result.lower, result.upper)
-    )
-    return f"{estimate} (ratio)" if result.ratio else estimate, f"{lower} to {upper}"
+    """Write the estimate and its interval."""
+    estimate = interval_texts(result)[0]
+    return f"{estimate} (ratio)" if result.ratio else estimate, limits_text(result)
 
 
 def multiplicity_lines(results: Sequence[ClaimResult]) -> list[str]:

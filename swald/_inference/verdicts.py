@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from .claim_result import ClaimResult
 
 EARLY_STOPPING_BIAS = (
-    "A claim that is shown early is picked out when its estimate happens to be high, so that "
-    "estimate tends to overstate the effect. The repeated bounds allow for this."
+    "The estimate at the look that shows a claim early tends to overstate the effect. The repeated "
+    "confidence bounds allow for this."
 )
 # A claim that has only a p-value is drawn as its z, at most this far from 0.
 _LARGEST_DRAWN_Z = 6.0
@@ -58,29 +58,47 @@ def kind_text(result: ClaimResult) -> str:
 def adjusted_pvalue_text(result: ClaimResult, equals: str = "", at_most: str = "<= ") -> str:
     """Write the adjusted p-value after ``equals``, or after ``at_most`` if it is only a bound."""
     text = format_pvalue(result.adjusted_pvalue, result.alpha)
-    if text.startswith("<"):
+    if text.startswith(("<", ">")):
         return text
-    return (at_most if result.pvalue_is_bound else equals) + text
+    return (at_most if result.pvalue_is_bound or result.se_is_bound else equals) + text
 
 
-def estimate_with_interval(result: ClaimResult) -> str:
-    """Write the estimate and its interval to two digits of the standard error.
+def interval_texts(result: ClaimResult) -> tuple[str, str, str]:
+    """Write the estimate and its two limits, to two digits of the standard error.
 
-    There are more digits where rounding would not tell the limit that decides from the margin.
+    There are more digits where rounding would not tell the limit that decides from the margin, or
+    the limit that shows harm from no effect.
     """
     precision = 10 * result.se
     if result.ratio:
         precision *= result.estimate
-    limit = result.lower if result.direction == ">" else result.upper
+    deciding, other = result.lower, result.upper
+    if result.direction == "<":
+        deciding, other = other, deciding
+    pairs = [(deciding, result.margin)]
+    if result.harm:
+        pairs.append((other, result.no_effect))
     for _ in range(_MAX_FURTHER_DIGITS):
-        rounded_alike = format_number(limit, precision) == format_number(result.margin, precision)
-        if limit == result.margin or not rounded_alike:
+        if all(
+            limit == mark or format_number(limit, precision) != format_number(mark, precision)
+            for limit, mark in pairs
+        ):
             break
         precision /= 10
     estimate, lower, upper = (
         format_number(value, precision) for value in (result.estimate, result.lower, result.upper)
     )
-    return f"{estimate} ({100 * result.level:.10g}% CI {lower} to {upper})"
+    return estimate, lower, upper
+
+
+def limits_text(result: ClaimResult) -> str:
+    """Write the confidence limits. A p-value such as "<.0001" gives only the widest they can be."""
+    _, lower, upper = interval_texts(result)
+    return f"within {lower} to {upper}" if result.se_is_bound else f"{lower} to {upper}"
+
+
+def estimate_with_interval(result: ClaimResult) -> str:
+    return f"{interval_texts(result)[0]} ({100 * result.level:.10g}% CI {limits_text(result)})"
 
 
 def conclusion(result: ClaimResult, claim: str, null: str = "") -> str:
@@ -97,34 +115,57 @@ def conclusion(result: ClaimResult, claim: str, null: str = "") -> str:
     return sentence
 
 
-def harm_conclusions(
-    results: Sequence[ClaimResult], phrases: Mapping[str, str] | None = None
-) -> list[str]:
-    """Return a sentence for each quantity that shows harm, to be said before any decision.
+def harm_findings(results: Sequence[ClaimResult], phrases: Mapping[str, str]) -> list[str]:
+    """Describe each quantity that shows harm, in words that follow "Evidence of harm:".
 
     The ``results`` have 95% intervals. ``phrases`` say what to call a claim's quantity.
     """
-    phrases = phrases or {}
-    sentences = {}
+    findings = {}
     # Of several claims on one quantity, the one whose margin is breached speaks for all.
     for result in sorted(results, key=lambda result: result.harm != "beyond margin"):
-        if result.harm and result.quantity not in sentences:
+        if result.harm and result.quantity not in findings:
             subject = phrases.get(result.quantity, result.quantity)
-            sentences[result.quantity] = _harm_sentence(result, subject)
-    return list(sentences.values())
+            findings[result.quantity] = _harm_finding(result, subject)
+    return list(findings.values())
 
 
-def _harm_sentence(result: ClaimResult, subject: str) -> str:
+def harm_conclusions(
+    results: Sequence[ClaimResult], phrases: Mapping[str, str] | None = None
+) -> list[str]:
+    """Return a sentence for each quantity that shows harm, to be said before any decision."""
+    return [f"Evidence of harm: {finding}" for finding in harm_findings(results, phrases or {})]
+
+
+def _harm_finding(result: ClaimResult, subject: str) -> str:
     side = "below" if result.direction == ">" else "above"
-    sentence = (
-        f"Evidence of harm: {subject} is {estimate_with_interval(result)}, which is significantly "
-        f"{side} {result.no_effect:.10g}"
+    finding = (
+        f"{subject} is {estimate_with_interval(result)}, which is significantly {side} "
+        f"{result.no_effect:.10g}"
     )
     if result.harm == "beyond margin":
-        return f"{sentence} and beyond the margin of H{result.number}."
+        return f"{finding} and beyond the margin of H{result.number}."
     if result.rejected and result.when_shown is None:
-        return f"{sentence}, although within the margin of H{result.number}."
-    return f"{sentence}, the unfavourable side for H{result.number}."
+        return f"{finding}, although within the margin of H{result.number}."
+    return f"{finding}, the unfavourable side for H{result.number}."
+
+
+def reading_guide(results: Sequence[ClaimResult]) -> str:
+    """Return the paragraph of a report that says how to read its decisions and intervals."""
+    first = results[0]
+    has_looks = any(result.look is not None for result in results)
+    adjusted_for = "multiplicity and the interim looks" if has_looks else "multiplicity"
+    sentences = [
+        f"A claim is shown if its one-sided p-value, adjusted for {adjusted_for}, is at most "
+        f"{first.alpha:g}. This controls the family-wise error rate at {100 * first.alpha:g}%."
+    ]
+    if not all(math.isnan(result.estimate) for result in results):
+        sentences.append(
+            f"Confidence intervals (CI) are two-sided at {100 * first.level:.10g}%, and are not "
+            "adjusted."
+        )
+    if any(not result.rejected and not result.harm for result in results):
+        sentences.append("A claim that is not shown may still be true.")
+    return " ".join(sentences)
 
 
 def equivalence_conclusions(
@@ -140,50 +181,88 @@ def equivalence_conclusions(
         halves = f"H{first.number} and H{second.number}"
         if not (first.rejected and second.rejected):
             sentences.append(f"Equivalence is not shown for {subject}: it needs both {halves}.")
-        elif first.quantity == second.quantity:
-            low, high = sorted((first.margin, second.margin))
-            sentences.append(
-                f"Equivalence is shown: {subject} lies between {low:.10g} and {high:.10g} "
-                f"({halves})."
-            )
         else:
-            sentences.append(f"Equivalence is shown for {subject} ({halves}).")
+            sentences.append(f"Equivalence is shown for {subject}, since {halves} are both shown.")
     return sentences
+
+
+def _claim_clause(result: ClaimResult) -> str:
+    if math.isnan(result.estimate):
+        return f"{result.quantity} holds"
+    side = "above" if result.direction == ">" else "below"
+    return f"{result.quantity} is {side} {result.margin:.10g}"
 
 
 def verdict(result: ClaimResult, finding: str, claim: str, null: str) -> Verdict:
     """Return the verdict of a report; the arguments are those of :meth:`ClaimResult.verdict`."""
-    has_estimate = not math.isnan(result.estimate)
-    if not claim and has_estimate:
-        side = "above" if result.direction == ">" else "below"
-        claim = f"{result.quantity} is {side} {result.margin:.10g}"
-    elif not claim:
-        claim = f"{result.quantity} holds"
-
+    evidence = result.when_shown or result
+    claim = claim or _claim_clause(result)
     if finding:
         sentence = finding
-        if null:
-            outcome = f"{'rules out' if result.rejected else 'does not rule out'} that {null}"
-        else:
-            outcome = f"{'shows' if result.rejected else 'does not show'} that {claim}"
-        detail = f"The trial {outcome} (adjusted p {adjusted_pvalue_text(result, '= ', '≤ ')})."
+        outcome = _trial_outcome(result, claim, null)
+        detail = f"{outcome} (adjusted p {adjusted_pvalue_text(evidence, '= ', '≤ ')})."
     else:
-        sentence = f"The data {'show' if result.rejected else 'do not show'} that {claim}."
-        detail = f"Adjusted p-value {adjusted_pvalue_text(result, at_most='at most ')}."
-        if has_estimate:
-            detail = f"Estimate {estimate_with_interval(result)}. {detail}"
+        shows = "show" if result.rejected else "do not show"
+        if result.when_shown is not None:
+            shows = f"at look {evidence.look} showed"
+        sentence = f"The data {shows} that {claim}."
+        detail = f"Adjusted p-value {adjusted_pvalue_text(evidence, at_most='at most ')}."
+        if not math.isnan(evidence.estimate):
+            detail = f"Estimate {estimate_with_interval(evidence)}. {detail}"
+        if result.when_shown is not None and not math.isnan(result.estimate):
+            detail += f" At look {result.look} the estimate is {estimate_with_interval(result)}."
+    return Verdict(
+        result.rejected,
+        f"H{result.number}: {decision(result)}",
+        sentence,
+        f"{detail} {_qualification(result)}".strip(),
+        title=kind_text(result).capitalize(),
+        alert=result.contradicted or bool(result.harm and not result.rejected),
+    )
 
-    if result.pvalue <= result.alpha and not result.rejected:
+
+def _trial_outcome(result: ClaimResult, claim: str, null: str) -> str:
+    """Say what the trial shows or rules out, or which look did."""
+    if result.when_shown is not None:
+        verb = "ruled out" if null else "showed"
+        return f"The data at look {result.when_shown.look} {verb} that {null or claim}"
+    if null:
+        return f"The trial {'rules out' if result.rejected else 'does not rule out'} that {null}"
+    return f"The trial {'shows' if result.rejected else 'does not show'} that {claim}"
+
+
+def _qualification(result: ClaimResult) -> str:
+    """Return the sentence, if any, without which a decision could be misread."""
+    if result.contradicted:
+        return f"The later data, at look {result.look}, contradict this claim."
+    if result.when_shown is not None and result.pvalue > result.alpha:
+        return f"The later data, at look {result.look}, would not show it by themselves."
+    if result.rejected:
+        return ""
+    if result.harm == "beyond margin":
+        return "The data are against the claim: the effect is significantly beyond the margin."
+    if result.harm:
+        return "The effect is significantly in the unfavourable direction."
+    if result.blocked_by is not None:
+        return f"It was not formally tested, because H{result.blocked_by} was not shown."
+    if result.pvalue <= result.alpha:
         others = "the other claims" if result.look is None else "the other claims and the looks"
-        detail += f" Tested alone this claim would pass, but not after allowing for {others}."
-    return Verdict(result.rejected, f"H{result.number}: {decision(result)}", sentence, detail)
+        return f"Tested alone this claim would pass, but not after allowing for {others}."
+    return ""
 
 
 def forest_row(result: ClaimResult) -> dict[str, Any]:
     """Return the numbers and texts of a claim's row in a forest plot."""
-    pvalue = adjusted_pvalue_text(result, "= ", "≤ ")
+    outcome = decision(result)
+    if result.when_shown is None:  # or else the p-value is from other data than the interval
+        outcome += f", adjusted p {adjusted_pvalue_text(result, '= ', '≤ ')}"
+    sides = ["", ""]
+    # The plot draws no effect at 0 or 1, where a claim with a constant term does not have it.
+    is_centred = result.no_effect == (1.0 if result.ratio else 0.0)
+    if result.kind in ("superiority", "non-inferiority") and is_centred:
+        sides = ["control", "treatment"] if result.direction == ">" else ["treatment", "control"]
     row = {
-        "label": result.text,
+        "label": f"H{result.number}: {result.text}",
         "estimate": result.estimate,
         "lower": result.lower,
         "upper": result.upper,
@@ -191,14 +270,19 @@ def forest_row(result: ClaimResult) -> dict[str, Any]:
         "direction": result.direction,
         "ratio": result.ratio,
         "scale": "" if result.ratio else result.quantity,
-        "shown": result.rejected,
+        "shown": result.rejected and not result.contradicted,
         "numbers": estimate_with_interval(result),
-        "decision": f"{shown_or_not(result.rejected)}, adjusted p {pvalue}",
+        "decision": outcome,
+        "unit": "Ratio" if result.ratio else "",
+        "favours_below": sides[0],
+        "favours_above": sides[1],
     }
     if math.isnan(result.estimate):
         row["estimate"] = min(max(result.z, -_LARGEST_DRAWN_Z), _LARGEST_DRAWN_Z)
-        row["numbers"] = f"p = {result.pvalue:.3g}, drawn as z"
+        pvalue = format_pvalue(result.pvalue)
+        row["numbers"] = f"p {pvalue}" if pvalue[0] in "<>" else f"p = {pvalue}"
         row["scale"] = ""
+        row["unit"] = "z, from the p-value"
     return row
 
 
@@ -208,7 +292,7 @@ def discoveries_conclusion(discoveries: int, rejections: int, size: int) -> str:
     named = f"only {rejections}" if rejections else "none"
     return (
         f"At least {discoveries} of the {size} claims {verb} true, although {named} can be named. "
-        "This holds under the same error rate."
+        "The family-wise error rate also covers this count."
     )
 
 
@@ -217,13 +301,17 @@ def stopping_conclusion(results: Sequence[ClaimResult], final: bool) -> str:
     if final:
         return "This was the final look."
     if all(result.rejected for result in results):
-        return "Every claim can be made now, so the trial may stop for efficacy."
+        if any(result.contradicted or result.harm for result in results):
+            return "Every claim has been shown, but review the unfavourable data before stopping."
+        return "Every claim is shown, so the trial may stop for efficacy."
     if any(result.rejected for result in results):
-        now = "What is shown can be claimed now, and stays shown."
-        remaining = "The rest"
+        now = "The claims that are shown can be made now."
+        if any(result.contradicted for result in results):
+            now = "A claim that later data contradict should not be relied on."
+        remaining = "The others"
         none_remaining = "No other claim"
     else:
-        now = "Nothing can be claimed now."
+        now = "No claim is shown so far."
         remaining = "The claims"
         none_remaining = "No claim"
     if all(result.rejected or result.pending for result in results):

@@ -21,8 +21,8 @@ _COLUMNS = 3
 # Statistics and boundaries beyond this are drawn at it.
 _MAX_Z = 10.0
 # The marker, dashes, colour and legend of each kind of boundary.
-_AMONG_ALL_CLAIMS = ("^", "--", ORANGE, "crosses by itself among all the claims")
-_AS_THE_ONLY_CLAIM = ("v", ":", GREY, "needed even if it were the only claim")
+_AMONG_ALL_CLAIMS = ("^", "--", ORANGE, "Boundary, allowing for all claims")
+_AS_THE_ONLY_CLAIM = ("v", ":", GREY, "Boundary for this claim alone")
 
 
 def looks(result: SequentialTest, boundaries: Floats, figure: Figure | None) -> Figure:
@@ -62,7 +62,7 @@ def looks(result: SequentialTest, boundaries: Floats, figure: Figure | None) -> 
         ax.axhline(0, color=PALE_GREY, zorder=0)
         right = max([1.0, *information]) + 0.06
         ax.set(xlim=(0, right), ylim=(bottom, top), xlabel="Information fraction")
-        ax.set_title(plot_label(label, 30), fontsize=10)
+        ax.set_title(plot_label(f"H{claim + 1}: {label}", 30), fontsize=10)
         if claim % columns == 0:
             ax.set_ylabel("z or t" if "df" in table else "z")
         ax.spines[["top", "right"]].set_visible(False)
@@ -78,8 +78,8 @@ def _draw_statistics(ax: Axes, claim_looks: pd.DataFrame) -> dict[str, Line2D]:
     ax.plot(information, z, color=BLUE)
     legend = {}
     for text, which, face in (
-        ("seen; shown", rejected, BLUE),
-        ("seen; not shown", ~rejected, "white"),
+        ("Observed, claim shown", rejected, BLUE),
+        ("Observed, claim not shown", ~rejected, "white"),
     ):
         if which.any():
             legend[text] = ax.plot(information[which], z[which], "o", color=BLUE, mfc=face, ms=8)[0]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from .._base.errors import InputError
 from .._base.text import printable
+from .._io.report.signs import with_true_signs
 
 BLUE = "#0072B2"
 ORANGE = "#D55E00"
@@ -45,7 +46,7 @@ def plot_axes(ax: Axes | None, width: float, height: float) -> Axes:
 
 
 def plot_label(text: object, width: int = 200) -> str:
-    r"""Wrap a user's label, and keep matplotlib from typesetting it as mathematics.
+    r"""Wrap a label, set its minus signs, and keep matplotlib from reading it as mathematics.
 
     Parameters
     ----------
@@ -64,7 +65,8 @@ def plot_label(text: object, width: int = 200) -> str:
     cost in \$
     per year
     """
-    return textwrap.fill(printable(text), width).replace("$", r"\$")
+    wrapped = textwrap.fill(with_true_signs(printable(text)), width, break_on_hyphens=False)
+    return wrapped.replace("$", r"\$")
 
 
 def check_result_type(result: object, kind: str, maker: str) -> None:

@@ -52,7 +52,28 @@ def test_power_curves():
 
 def test_graph_labels_every_edge_and_node():
     graph = swald.Graph([1, 0, 0], [[0, 1 - 1e-5, 1e-5], [1, 0, 0], [0, 0, 0]])
-    assert texts(drawn(graph.plot)) == ["1 - 1e-05", "1e-05", "1", "H1\n1", "H2\n0", "H3\n0"]
+    nodes = ["H1: weight 1", "H2: weight 0", "H3: weight 0"]
+    assert texts(drawn(graph.plot)) == ["Tier 1", "Tier 2", *nodes, "1 − 0.00001", "0.00001", "1"]
+    circle = swald.Graph([0.5, 0.5], [[0, 1], [0.25, 0]])
+    assert texts(drawn(circle.plot)) == ["1", "0.25", "H1\n0.5", "H2\n0.5"]
+
+
+@pytest.mark.parametrize(
+    "gates", [swald.Graph.parallel_gatekeeping, swald.Graph.serial_gatekeeping]
+)
+def test_a_gatekeeping_graph_is_drawn_in_its_tiers(gates):
+    ax = drawn(gates([2, 3, 1]).plot)
+    heights = [text.get_position()[1] for text in ax.texts if text.get_text().startswith("H")]
+    assert heights[0] == heights[1] > heights[2] == heights[3] == heights[4] > heights[5]
+
+
+def test_forest_rows_of_like_size_share_an_axis_that_says_what_each_side_favours():
+    estimates = swald.Estimates({"low": 1.0, "high": 2.0, "rate": -0.01}, se=[0.3, 0.9, 0.004])
+    test = swald.closed_test(estimates, ["low > 0", "high > 0", "rate < 0"], test="holm")
+    low, high, rate = drawn(test.plot).child_axes
+    assert low.get_xlim() == high.get_xlim() != rate.get_xlim()
+    assert texts(high) == ["← Favours control", "Favours treatment →"]
+    assert texts(rate) == ["← Favours treatment", "Favours control →"]
 
 
 @pytest.mark.parametrize("size", [6, 10])

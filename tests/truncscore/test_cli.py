@@ -33,7 +33,7 @@ def test_demo():
     text = run("truncscore", "demo", "--verbose").stdout
     assert all(
         part in text
-        for part in ("3.133", "0.03009", "133.77", "Shown: the difference in y is greater than 0")
+        for part in ("3.133", "0.03009", "133.77", "Shown: the difference in eGFR")
     )
 
 

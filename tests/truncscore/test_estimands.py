@@ -193,8 +193,8 @@ def test_a_tipping_map_holds_the_tests_of_its_shifts():
         direct = analysis.shift_missing({0: row.control, 1: row.active}).test(claims)
         assert row.adjusted_pvalue == direct.adjusted_pvalues[row.claim]
     legend = [text.get_text() for text in mapped.plot().get_legend().get_texts()]
-    assert legend == ["H1: y > 0\nH2: event_free > -0.5", "H2: event_free > -0.5"]
-    assert "1,2" in str(mapped)
+    assert legend == ["H1: y > 0, H2: event_free > −0.5", "H2: event_free > −0.5"]
+    assert "1,2" in str(mapped.details())
     binary = (
         fit(DATA, responders={"high": "y > 10"}).tipping_map("high > 0", score="high").to_frame()
     )

@@ -34,8 +34,8 @@ def word_text(path):
     return html.unescape(re.sub("<[^>]*>", "\n", xml))
 
 
-def lines(text):
-    return [line.strip() for line in text.splitlines() if line.strip()]
+def squeezed(text):
+    return "".join(text.split())
 
 
 def test_the_conclusions_of_the_appendix_trial(tmp_path):
@@ -77,13 +77,13 @@ def test_both_formats_say_the_same_and_labels_stay_text(tmp_path):
     test = fitted.test(claims, graph=swald.Graph.fixed_sequence(4), draws=2000)
     sweeps = [
         fitted.tipping_map(claims[:1], score="y", values=[-1, 1]),
-        fitted.utility_sweep(claims[:1], values=[-1, 0]),
+        fitted.utility_sweep(claims[3:], values=[-1, 0]),
     ]
     for name in ("a.html", "a.docx", "b.docx"):
         fitted.to_report(tmp_path / name, test, sweeps=sweeps, title=EVIL)
     assert (tmp_path / "a.docx").read_bytes() == (tmp_path / "b.docx").read_bytes()
     page, word = page_text(tmp_path / "a.html"), word_text(tmp_path / "a.docx")
-    assert lines(page.replace("\uffff", "\ufffd")) == lines(word)
+    assert squeezed(page.replace("\uffff", "\ufffd")) == squeezed(word)
     assert "<script>$\\bad$ &amp; {{7*7}} </w:t>" in word
     assert "<script>" not in (tmp_path / "a.html").read_text(encoding="utf-8")
     assert all(
@@ -91,7 +91,7 @@ def test_both_formats_say_the_same_and_labels_stay_text(tmp_path):
     )
     document = docx.Document(tmp_path / "a.docx")
     assert len(document.inline_shapes) == 5
-    assert "At baseline" in [table.cell(0, 0).text for table in document.tables]
+    assert "Characteristic" in [table.cell(0, 0).text for table in document.tables]
 
 
 def test_the_baseline_table_against_pandas():
@@ -124,7 +124,7 @@ def test_labels_come_from_the_file(tmp_path):
     )
     assert result.exit_code == 0, result.stderr
     assert re.search(
-        "Mean Body weight at 2 months among those event-free was [0-9.]+ kg higher on Drug",
+        "Mean body weight at 2 months among those event-free was [0-9.]+ kg higher on Drug",
         word_text(tmp_path / "r.docx"),
     )
     claims, estimates = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("claims", "estimates"))

@@ -104,6 +104,12 @@ class Labels:
             return self.arms[label]
         return f"arm {label}" if len(label) < _SHORTEST_ARM_NAME else label
 
+    def cause(self, cause: str) -> str:
+        """Return a cause's label for a sentence, with the word "cause" before a bare code."""
+        if self.names.get(f"risk_{cause}"):
+            return in_sentence(self.names[f"risk_{cause}"])
+        return f"cause {cause}" if cause.isdigit() else cause
+
     def time(self, time: float) -> str:
         """Return a time's name, or else the time with its unit: "1 year", or just "time 1"."""
         for landmark, name in self.landmarks.items():

@@ -33,6 +33,10 @@ class _Probability(Estimand):
     def in_percent(self) -> bool:
         return True
 
+    @property
+    def direction_is_known(self) -> bool:
+        return True
+
     def arm_range(self) -> Range:
         return 0.0, 1.0
 
@@ -47,17 +51,27 @@ class _Probability(Estimand):
             f"subject(s) known to be without an event{which}": non_events,
         }
 
+    def events_observed(self) -> np.ndarray:
+        return event_counts(self.trial, self.landmark, self.target.state)[0]
+
+    def axis(self) -> str:
+        return "probability"
+
     def _of_cause(self) -> str:
         return ""
 
     def intercurrent(self, labels: Labels) -> str:
-        return "It is the outcome (composite strategy)."
+        return "Composite strategy: the terminal event is the outcome."
 
 
 class EventFree(_Probability):
     """The probability of no terminal event before the landmark."""
 
     kind = "event_free"
+
+    @property
+    def measures_survival(self) -> bool:
+        return True
 
     def name(self) -> str:
         return f"event_free{self.trial.suffix(self.landmark)}"
@@ -69,7 +83,13 @@ class EventFree(_Probability):
         return f"the chance of being {labels.event_free} at {labels.time(self.landmark)}"
 
     def short(self, labels: Labels) -> str:
-        return self._with_landmark(labels.event_free, labels)
+        first, _, rest = labels.event_free.partition(" ")
+        words = f"being {labels.event_free}"
+        if labels.event_free.endswith("-free") and not rest:
+            words = f"{labels.event_free} survival"
+        elif first == "alive" and (not rest or rest.startswith(("without ", "with ", "free "))):
+            words = f"survival {rest}".strip()
+        return self._with_landmark(words, labels)
 
 
 class AllCauseRisk(_Probability):
@@ -79,6 +99,10 @@ class AllCauseRisk(_Probability):
     """
 
     kind = "risk"
+
+    @property
+    def measures_survival(self) -> bool:
+        return True
 
     def arm_values(self, estimates: TargetEstimates) -> list[Quantity]:
         return [event_free * -1.0 + 1.0 for event_free in estimates[self.target]]
@@ -125,17 +149,11 @@ class CauseRisk(_Probability):
     def _of_cause(self) -> str:
         return f" of cause {self.cause!r}"
 
-    def _cause_label(self, labels: Labels) -> str:
-        label = labels.names.get(f"risk_{self.cause}")
-        if label:
-            return label
-        return f"cause {self.cause}" if self.cause.isdigit() else self.cause
-
     def variable(self, labels: Labels) -> str:
-        return f"the risk of {self._cause_label(labels)} by {labels.time(self.landmark)}"
+        return f"the risk of {labels.cause(self.cause)} by {labels.time(self.landmark)}"
 
     def short(self, labels: Labels) -> str:
-        return self._with_landmark(f"risk of {self._cause_label(labels)}", labels)
+        return self._with_landmark(f"risk of {labels.cause(self.cause)}", labels)
 
     def intercurrent(self, labels: Labels) -> str:
-        return "This cause is the outcome. Other causes compete, and count as not having it."
+        return "Competing risks: an event of another cause counts as not having the outcome."

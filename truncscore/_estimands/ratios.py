@@ -62,6 +62,14 @@ class LogProportion(Estimand):
     def direction(self) -> str:
         return self.proportion.direction
 
+    @property
+    def direction_is_known(self) -> bool:
+        return self.proportion.direction_is_known
+
+    @property
+    def measures_survival(self) -> bool:
+        return self.proportion.measures_survival
+
     def name(self) -> str:
         return f"log_{self.proportion.name()}"
 
@@ -84,6 +92,15 @@ class LogProportion(Estimand):
     def intercurrent(self, labels: Labels) -> str:
         return self.proportion.intercurrent(labels)
 
+    def axis(self) -> str:
+        return self.proportion.axis()
+
+    def subjects_analysed(self) -> np.ndarray:
+        return self.proportion.subjects_analysed()
+
+    def events_observed(self) -> np.ndarray | None:
+        return self.proportion.events_observed()
+
     def topics(self) -> set[Hashable]:
         return self.proportion.topics()
 
@@ -95,10 +112,9 @@ class LogProportion(Estimand):
         if self.proportion.arm_values(estimates)[0].is_corrected:
             cautions.append(
                 ModelWarning(
-                    f"The ratio for {self.proportion.label()} rests on few outcomes, and has the "
-                    "Wald variance of its logarithm. With a smaller control arm or a wide margin "
-                    "its level can reach 0.034 for 0.025. The test of the difference holds its "
-                    "level."
+                    f"The test of the ratio for {self.proportion.label()} uses the Wald variance "
+                    "of its logarithm, and can be liberal with so few outcomes. The test of the "
+                    "difference has a small-sample correction."
                 )
             )
         return cautions

@@ -14,7 +14,7 @@ from .._base.labels import Labels
 from .._base.notes import STATES, AssumptionWarning, score_topic
 from .._data.trial.scores import Score
 from .._estimators.base import estimator_named
-from .._estimators.counts import response_counts
+from .._estimators.counts import count_by_arm, response_counts
 from .._estimators.estimation import TargetEstimates
 from .._estimators.quantity import Quantity
 from .._estimators.targets import EventFreeMean, Target, UnobservedShare
@@ -66,22 +66,31 @@ class MeanScore(Estimand):
         name = self.score.name
         if name in self.settings.responders and name not in labels.names:
             return self.settings.responders[name]
-        return labels.name(name)
+        return labels.phrase(name)
 
     def variable(self, labels: Labels) -> str:
-        what = f"mean {labels.name(self.score.name)}"
+        what = f"mean {labels.phrase(self.score.name)}"
         if self.in_percent:
             what = f"the proportion with {self.response(labels)}"
         return f"{what} at {labels.time(self.landmark)} among those {labels.event_free}"
 
     def short(self, labels: Labels) -> str:
-        return self._with_landmark(labels.name(self.score.name), labels)
+        return self._with_landmark(labels.phrase(self.score.name), labels)
 
     def intercurrent(self, labels: Labels) -> str:
         return (
-            "No value exists after it, and none is imputed. Each arm's own event-free subjects are "
-            "compared, so this is not a principal stratum."
+            "No score exists after the event, and none is imputed. The event-free subjects of each "
+            "arm are compared, and they are not a principal stratum."
         )
+
+    def axis(self) -> str:
+        return self.score.name if self.in_percent else self.score.marker
+
+    def subjects_analysed(self) -> np.ndarray:
+        return count_by_arm(self.trial, self.score.used)
+
+    def events_observed(self) -> np.ndarray | None:
+        return response_counts(self.trial, self.score)[0] if self.score.is_binary else None
 
     def topics(self) -> set[Hashable]:
         """A weighted or shifted mean also rests on the models of events and censoring."""
@@ -107,8 +116,8 @@ class MeanScore(Estimand):
             name = self.score.name
             cautions.append(
                 AssumptionWarning(
-                    f"A shift of {shifted[0]!r} does not move the responder {name!r}, so it says "
-                    f"nothing of how robust that claim is. Shift {name!r} itself."
+                    f"A shift of {shifted[0]!r} does not change the responder {name!r}. To test "
+                    f"the sensitivity of that claim, shift {name!r} itself."
                 )
             )
         return cautions
@@ -119,7 +128,10 @@ class MeanScore(Estimand):
 
 def percentage_point_caution(contrast: str) -> Caution:
     """The warning for a margin that no difference of 0/1 scores could reach."""
-    text = f"{contrast!r} is about a 0/1 score, of which five percentage points are 0.05."
+    text = (
+        f"{contrast!r} is a difference in a 0/1 score, so write its margin as a proportion. Five "
+        "percentage points are 0.05."
+    )
     return Caution(AssumptionWarning(text), margin_outside=(-1.0, 1.0))
 
 
@@ -148,5 +160,8 @@ class GeometricMean(MeanScore):
     def variable(self, labels: Labels) -> str:
         return f"geometric {super().variable(labels)}"
 
-    def summary(self) -> str:
+    def contrast_title(self) -> str:
         return "Ratio of geometric means"
+
+    def summary(self) -> str:
+        return self.contrast_title()

@@ -28,7 +28,7 @@ def read_utility(utility: Any, scores: Sequence[str]) -> dict[str, float]:
     if utility is None:
         return {}
     if not isinstance(utility, Mapping):
-        raise InputError("utility maps a score to its value after an event, such as {'y': 0.0}.")
+        raise InputError("utility must map a score to its value after an event, as in {'y': 0}.")
     per_score(utility, scores, "utility")
     return {
         name: finite_number(value, f"The utility value of {name!r}")
@@ -86,18 +86,18 @@ class Utility(Estimand):
             return f"the chance of being {labels.event_free} with {response} at {when}"
         gamma = f"{self.gamma:g} {self.unit(labels)}".strip()
         return (
-            f"mean {labels.name(self.mean.name())} at {when}, counting {gamma} for anyone no "
+            f"mean {labels.phrase(self.mean.name())} at {when}, counting {gamma} for anyone no "
             f"longer {labels.event_free},"
         )
 
     def short(self, labels: Labels) -> str:
-        return f"{self.mean.short(labels)}, {self.gamma:g} after an event"
+        return f"{self.mean.short(labels)} with an event counted as {self.gamma:g}"
 
     def axis(self) -> str:
         return self.mean.axis()
 
     def intercurrent(self, labels: Labels) -> str:
-        return f"It counts as the value {self.gamma:g} (composite strategy)."
+        return f"Composite strategy: the score is taken to be {self.gamma:g} after the event."
 
     def topics(self) -> set[Hashable]:
         return self.mean.topics() | self.event_free.topics()
@@ -119,8 +119,7 @@ class Utility(Estimand):
 
     def _favourable(self, means: Sequence[float], claimed: str, remedy: str) -> UtilityWarning:
         return UtilityWarning(
-            f"The utility value {self.gamma:g} is not unfavourable for a claim that "
-            f"{self.label()!r} is {claimed}: the mean of {self.mean.name()!r} runs from "
-            f"{min(means):.4g} to {max(means):.4g} across arms, so a terminal event counts in the "
-            f"claim's favour. Choose a value well {remedy} these."
+            f"With a utility value of {self.gamma:g}, a terminal event counts in favour of the "
+            f"claim that {self.label()!r} is {claimed}. The mean of {self.mean.name()!r} is from "
+            f"{min(means):.4g} to {max(means):.4g} in the arms. Choose a value well {remedy} that."
         )

@@ -155,13 +155,25 @@ class Analysis(Summarised, Exportable):
             Heading("To repeat this analysis"),
             f"Save this as plan.toml, and run {command}. The seed is {provenance['seed']}.",
             Verbatim(provenance["plan"].strip()),
-            Table(["Input", "SHA-256"], list(provenance["sha256"].items()), labels=2),
+            Table(
+                ["Input", "SHA-256"],
+                list(provenance["sha256"].items()),
+                labels=2,
+                caption="Input data",
+            ),
             f"{', '.join(versions)}.",
         ]
         fit = record_of(self.fit)
         naive = record_of(self.naive)
         return fit_report(
-            fit, self.test, self.sweeps, self.title, naive, self.warnings, closing, self.by_subgroup
+            fit,
+            self.test,
+            self.sweeps,
+            self.title,
+            naive,
+            self._warnings,
+            closing,
+            self.by_subgroup,
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -11,10 +12,10 @@ import pandas as pd
 
 import swald
 from swald import InputError
-from swald.plugin import listing
+from swald.plugin import HarmWarning, listing
 
 from .._base.arguments import as_list
-from .._results.claims import companion_notes
+from .._results.claims import reviewed
 from .._results.fit import Fit, record_of
 from .loading import Plan, input_names
 
@@ -103,14 +104,12 @@ def sequential_test(fits: Sequence[Fit], plan: Plan, testing: Plan) -> swald.Seq
     if not claims:
         raise InputError("A plan with looks must state its claims. Set test.claims.")
     options = {**testing, "weighting": plan["test"].get("weighting")}
-    result = swald.sequential_test(
-        [fit.contrasts for fit in fits],
-        information=[look["information"] for look in looks],
-        final=looks[-1].get("final", False),
-        **options,
-    )
-    tested_at_last_look: set[str] = set()
-    for claim in result.claim_results():
-        if claim.look == len(fits):
-            tested_at_last_look.update(claim.coefficients)
-    return result.annotated(companion_notes(record_of(fits[-1]), tested_at_last_look, result.alpha))
+    # The review of the latest fit warns of harm in the trial's own words.
+    with warnings.catch_warnings(action="ignore", category=HarmWarning):
+        result = swald.sequential_test(
+            [fit.contrasts for fit in fits],
+            information=[look["information"] for look in looks],
+            final=looks[-1].get("final", False),
+            **options,
+        )
+    return reviewed(record_of(fits[-1]), result)

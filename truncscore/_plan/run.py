@@ -284,7 +284,7 @@ def run_plan(
         _warn_if_uncorrected(fit, plan, version)
         test: swald.ClosedTest | swald.SequentialTest
         if plan.get("looks"):
-            test = sequential_test(fits, plan, testing)
+            test = sequential_test([*fits[:-1], fit], plan, testing)
         else:
             test = _closed_test(fit, plan, testing, version)
         if plan["test"].get("two_sided_pvalues"):

@@ -16,7 +16,7 @@ from swald.plugin import Block, Exportable, Summarised
 from .._base.labels import read_landmark_names
 from . import tables, wording
 from .baseline import baseline_table
-from .claims import Claims, closed_test_of
+from .claims import Claims, closed_test_of, unreviewed_test
 from .record import FitRecord
 from .related import related_table
 from .sensitivity import scans
@@ -228,7 +228,7 @@ class Fit(Summarised, Exportable):
         >>> fit.tipping_points("y > 0").changes["value"].round(1).tolist()
         [-14.4]
         """
-        test = partial(closed_test_of, claims=claims, alpha=alpha, **options)
+        test = partial(unreviewed_test, claims=claims, alpha=alpha, **options)
         return scans.tipping_points(self._record, test, score, arm, values)
 
     def tipping_map(
@@ -263,7 +263,7 @@ class Fit(Summarised, Exportable):
         >>> fit.tipping_map("y > 0", values=[-20, 0, 20]).conclusions
         ['y > 0: shown at 6 of the 9 pairs of shifts.']
         """
-        test = partial(closed_test_of, claims=claims, alpha=alpha, **options)
+        test = partial(unreviewed_test, claims=claims, alpha=alpha, **options)
         return scans.tipping_map(self._record, test, score, values, control_values)
 
     def by_subgroup(
@@ -430,7 +430,7 @@ class Fit(Summarised, Exportable):
         >>> fit.utility_sweep("utility_y > 3", values=[-99, 0]).changes["value"].round().tolist()
         [-50.0]
         """
-        test = partial(closed_test_of, claims=claims, alpha=alpha, **options)
+        test = partial(unreviewed_test, claims=claims, alpha=alpha, **options)
         return scans.utility_sweep(self._record, test, score, values)
 
     def plot(self, ax: Axes | None = None, *, estimand: str | None = None) -> Axes:

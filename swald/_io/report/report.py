@@ -10,21 +10,21 @@ from pathlib import Path
 from ..._base.errors import InputError, warn
 from ..._base.kinds import OutputWarning
 from ..._base.text import clinical_pvalues
-from ..display import Bullets, Table
 from ..output import PathLike, check_output, encode_utf8, write_atomic
 from .content import Content
 from .page import render_page
+from .typesetting import typeset
 
 
 def check_report(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse a path that a report could not be written to, before the work that leads to it.
+    """Check that a report can be written to a path, before the analysis is run.
 
     Parameters
     ----------
     path : path
         It ends in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
     inputs : list of paths
-        The files that were read.
+        The files that were read, which the report may not overwrite.
 
     Examples
     --------
@@ -38,10 +38,11 @@ def check_report(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
 
 @dataclass(frozen=True)
 class Report:
-    """A title, and a function that gives the content: blocks, verdicts, pictures and verbatim text.
+    """A report: a title, and a function that returns its content.
 
-    While that runs, small p-values are formatted as ``<0.0001``. A table's row of one cell heads
-    the rows below it.
+    The content is a list of blocks, verdicts, pictures and verbatim text. Pictures, and tables that
+    have a caption, are numbered. A table row with a single cell is a heading for the rows below
+    it. While the function runs, small p-values are formatted as ``<0.0001``.
     """
 
     title: str
@@ -52,10 +53,10 @@ class Report:
 
     def html(self) -> str:
         """Return the self-contained page."""
-        return render_page(self.title, self._nonempty_content())
+        return render_page(self.title, self._typeset_content())
 
     def write(self, path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
-        """Write a web page or a Word document, whole or not at all.
+        """Write the report as a web page or a Word document. A failure leaves no partial file.
 
         Parameters
         ----------
@@ -74,7 +75,7 @@ class Report:
         if suffix == ".docx":
             from .word import render_word
 
-            write_atomic(path, render_word(self.title, self._nonempty_content()))
+            write_atomic(path, render_word(self.title, self._typeset_content()))
             return
         write_atomic(path, self.html())
         if suffix not in (".html", ".htm"):
@@ -84,15 +85,6 @@ class Report:
                 OutputWarning,
             )
 
-    def _nonempty_content(self) -> list[Content]:
+    def _typeset_content(self) -> list[Content]:
         with clinical_pvalues():
-            content = list(self.content())
-        return [element for element in content if not _is_empty(element)]
-
-
-def _is_empty(element: Content) -> bool:
-    if isinstance(element, Bullets):
-        return not element.items
-    if isinstance(element, Table):
-        return not element.rows
-    return not element
+            return typeset(self.content())

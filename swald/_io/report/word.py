@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import io
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import docx
@@ -17,22 +17,39 @@ from docx.shared import Inches, Mm, Pt, RGBColor
 
 from ..._base.text import printable
 from ..display import Bullets, Heading, Table
-from .content import WIDTH, Content, Picture, Verbatim, Verdict, is_group_heading, render_image
+from .content import (
+    WIDTH,
+    Content,
+    Picture,
+    Verbatim,
+    Verdict,
+    is_group_heading,
+    render_image,
+    running_header,
+)
+from .typesetting import caption_parts, indented_rows, introduces_next, rows_kept_with_next
 
 # Lengths are in inches, on A4 paper with margins of 20 mm.
 _TEXT_WIDTH = 6.69
-_MAX_PICTURE_HEIGHT = 8.6
-_DECISION_WIDTH = 1.1
+_MAX_PICTURE_HEIGHT = 8.4
+_DECISION_WIDTH = 1.2
 _CELL_PADDING = 0.17
-_LETTER_WIDTH = 0.083
+_LETTER_WIDTH = 0.075
+_DIGIT_WIDTH = 0.062
+# A column of numbers takes a share of the spare width as if it had at most this many characters.
+_NUMBER_SHARE = 6
 # A longer word or cell, in characters, does not widen its column further.
 _MAX_WORD_LENGTH = 24
 _MAX_CELL_LENGTH = 60
 _PALE_BLUE = "DCECF6"
 _PALE_GREY = "F1F1F1"
-_PALE_ORANGE = "FAE8DC"
-# A table with no more rows is kept on one page.
-_MAX_UNBROKEN_ROWS = 16
+_PALE_RED = "FBE0DC"
+_INDENT = 0.12
+_BLACK = RGBColor(0, 0, 0)
+_GREY = RGBColor(80, 80, 80)
+# The width, in eighths of a point, and the colour of each rule of a table.
+_TABLE_RULES = {"top": (8, "333333"), "bottom": (8, "333333"), "insideH": (2, "D0D0D0")}
+_VERDICT_RULES = dict.fromkeys(_TABLE_RULES, (4, "BBBBBB"))
 _EPOCH = datetime.datetime(1980, 1, 1)
 
 
@@ -52,31 +69,61 @@ def _shade(cell: Any, colour: str) -> None:
     _add_element(cell._tc.get_or_add_tcPr(), "shd", val="clear", color="auto", fill=colour)
 
 
-def _add_grid(document: Any, count: int, widths: Sequence[float]) -> Any:
+def _add_field(paragraph: Any, instruction: str, value: str) -> Any:
+    """Append a field that Word keeps up to date, and return the run that shows its ``value``."""
+    run = paragraph.add_run(value)
+    _add_element(paragraph._p, "fldSimple", instr=instruction).append(run._r)
+    return run
+
+
+def _add_caption(document: Any, caption: str, all_bold: bool) -> Any:
+    """Add a caption whose number is a field, so that Word renumbers it in another document."""
+    kind, number, text = caption_parts(caption)
+    paragraph = document.add_paragraph(style="Caption")
+    paragraph.add_run(f"{kind} ").bold = True
+    _add_field(paragraph, f"SEQ {kind} \\* ARABIC", number).bold = True
+    paragraph.add_run(".").bold = True
+    paragraph.add_run(f" {_text(text)}").bold = all_bold
+    return paragraph
+
+
+def _add_grid(
+    document: Any, count: int, widths: Sequence[float], rules: Mapping[str, tuple[int, str]]
+) -> Any:
     """Add an empty table of ``count`` rows, none of which may break across pages."""
-    table = document.add_table(count, len(widths), "Table Grid")
+    table = document.add_table(count, len(widths))
     table.autofit = False
+    properties = table._tbl.tblPr
+    borders = _add_element(properties, "tblBorders")
+    properties.find(qn("w:tblLayout")).addprevious(borders)  # the order that the schema requires
+    for side, (width, colour) in rules.items():
+        _add_element(borders, side, val="single", sz=str(width), space="0", color=colour)
     for column, width in zip(table.columns, widths, strict=True):
         column.width = Inches(width)
+    text_style = document.styles["Table Text"]
     for row in table.rows:
         _add_element(row._tr.get_or_add_trPr(), "cantSplit")
         for cell, width in zip(row.cells, widths, strict=True):
             cell.width = Inches(width)
-            cell.paragraphs[0].style = "Table Text"
-    document.add_paragraph(style="Table Text")  # or Word would join it to the next
+            cell.paragraphs[0].style = text_style
     return table
 
 
 def _column_widths(table: Table) -> list[float]:
-    """Give each column room for its longest word, and share the rest by the length of its text."""
+    """Give each column room for its longest word or number, and share the rest by length."""
     rows = [row for row in table.rows if len(row) > 1]
     minimums = []
     lengths = []
-    for column in zip(table.header, *rows, strict=True):
-        longest_word = max(map(len, " ".join(column).split()), default=0)
-        minimums.append(_CELL_PADDING + _LETTER_WIDTH * min(longest_word, _MAX_WORD_LENGTH))
+    for position, column in enumerate(zip(table.header, *rows, strict=True)):
         cells = column[1:] if rows else column
-        lengths.append(min(max(map(len, cells)), _MAX_CELL_LENGTH) + 1)
+        longest_cell = max(map(len, cells))
+        unbroken = max(map(len, " ".join(column).split()), default=0)
+        room = _LETTER_WIDTH * min(unbroken, _MAX_WORD_LENGTH)
+        if position >= table.labels:
+            room = max(room, _DIGIT_WIDTH * min(longest_cell, _MAX_WORD_LENGTH))
+            longest_cell = min(longest_cell, _NUMBER_SHARE)
+        minimums.append(_CELL_PADDING + room)
+        lengths.append(min(longest_cell, _MAX_CELL_LENGTH) + 1)
     spare = _TEXT_WIDTH - sum(minimums)
     if spare < 0:
         return [minimum * _TEXT_WIDTH / sum(minimums) for minimum in minimums]
@@ -87,13 +134,17 @@ def _column_widths(table: Table) -> list[float]:
 
 
 def _add_table(document: Any, content: Table) -> None:
+    if content.caption:
+        caption = _add_caption(document, content.caption, all_bold=True)
+        caption.paragraph_format.keep_with_next = True
     lines = [content.header, *content.rows]
-    table = _add_grid(document, len(lines), _column_widths(content))
+    table = _add_grid(document, len(lines), _column_widths(content), _TABLE_RULES)
     _add_element(table.rows[0]._tr.get_or_add_trPr(), "tblHeader")
+    indented = [False, *indented_rows(content)]
+    kept = [True, *rows_kept_with_next(content)]
     for number, (row, line) in enumerate(zip(table.rows, lines, strict=True)):
         is_group = is_group_heading(line, content)
         is_heading = is_group or number == 0
-        unbroken = len(lines) <= _MAX_UNBROKEN_ROWS and number < len(lines) - 1
         cells = row.cells
         if is_group:
             cells = [cells[0].merge(cells[-1])]
@@ -102,19 +153,29 @@ def _add_table(document: Any, content: Table) -> None:
             paragraph.add_run(_text(text)).bold = is_heading
             if i >= content.labels and not is_group:
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-            paragraph.paragraph_format.keep_with_next = unbroken or is_heading
+            elif i == 0 and indented[number]:
+                paragraph.paragraph_format.left_indent = Inches(_INDENT)
+            paragraph.paragraph_format.keep_with_next = kept[number]
             if is_heading:
                 _shade(cell, _PALE_GREY if is_group else _PALE_BLUE)
+    # Even without a note, a paragraph must follow, or Word would join the table to the next.
+    document.add_paragraph(_text(content.note), "Table Note" if content.note else "Gap")
 
 
 def _add_verdict(document: Any, verdict: Verdict) -> None:
-    left, right = (
-        _add_grid(document, 1, [_DECISION_WIDTH, _TEXT_WIDTH - _DECISION_WIDTH]).rows[0].cells
-    )
+    widths = [_DECISION_WIDTH, _TEXT_WIDTH - _DECISION_WIDTH]
+    left, right = _add_grid(document, 1, widths, _VERDICT_RULES).rows[0].cells
     left.paragraphs[0].add_run(_text(verdict.decision)).bold = True
-    _shade(left, _PALE_BLUE if verdict.shown else _PALE_ORANGE)
-    right.paragraphs[0].add_run(_text(verdict.sentence)).font.size = Pt(10.5)
-    right.add_paragraph(_text(verdict.detail), "Table Text")
+    colour = _PALE_BLUE if verdict.shown else _PALE_GREY
+    _shade(left, _PALE_RED if verdict.alert else colour)
+    paragraph = right.paragraphs[0]
+    if verdict.title:
+        paragraph.add_run(_text(verdict.title)).bold = True
+        paragraph = right.add_paragraph(style="Table Text")
+    paragraph.add_run(_text(verdict.sentence)).font.size = Pt(10)
+    if verdict.detail:
+        right.add_paragraph(_text(verdict.detail), "Table Text")
+    document.add_paragraph(style="Gap")
 
 
 def _add_picture(document: Any, picture: Picture) -> None:
@@ -122,7 +183,7 @@ def _add_picture(document: Any, picture: Picture) -> None:
     shape = document.add_picture(io.BytesIO(render_image(picture, "png")), width=Inches(width))
     shape._inline.docPr.set("descr", _text(picture.caption))
     document.paragraphs[-1].paragraph_format.keep_with_next = True
-    document.add_paragraph(_text(picture.caption), "Caption")
+    _add_caption(document, picture.caption, all_bold=False).paragraph_format.space_after = Pt(10)
 
 
 def _define_styles(styles: Any) -> None:
@@ -131,19 +192,35 @@ def _define_styles(styles: Any) -> None:
     normal.font.size = Pt(10.5)
     normal.paragraph_format.space_after = Pt(6)
     normal.paragraph_format.line_spacing = 1.0
-    styles["Title"].font.size = Pt(20)
+    normal.paragraph_format.keep_together = True
+    for name, size in (("Title", 18), ("Heading 1", 13), ("Caption", 9.5)):
+        styles[name].font.size = Pt(size)
+        styles[name].font.color.rgb = _BLACK
+    styles["Heading 1"].paragraph_format.space_before = Pt(14)
+    styles["Heading 1"].paragraph_format.space_after = Pt(4)
     styles["Caption"].font.bold = False
-    styles["Caption"].font.color.rgb = RGBColor(80, 80, 80)
-    for name, font, size in (("Table Text", "Calibri", 9), ("Verbatim", "Courier New", 8)):
+    styles["Caption"].paragraph_format.space_before = Pt(6)
+    styles["Caption"].paragraph_format.space_after = Pt(3)
+    for name in ("Header", "Footer"):
+        styles[name].font.size = Pt(8.5)
+        styles[name].font.color.rgb = _GREY
+    for name, font, size, after in (
+        ("Table Text", "Calibri", 9, 1),
+        ("Table Note", "Calibri", 8.5, 8),
+        ("Gap", "Calibri", 4, 0),
+        ("Verbatim", "Courier New", 8, 6),
+    ):
         style = styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
         style.base_style = normal
         style.font.name = font
         style.font.size = Pt(size)
-        style.paragraph_format.space_after = Pt(1)
+        style.paragraph_format.space_before = Pt(1)
+        style.paragraph_format.space_after = Pt(after)
+    styles["Verbatim"].paragraph_format.keep_together = False
 
 
 def _new_document(title: str) -> Any:
-    """Return an A4 document with its title and page numbers, and with no author or real date."""
+    """Return an A4 document with a running header and page numbers, and no author or real date."""
     document = docx.Document()
     _define_styles(document.styles)
     section = document.sections[0]
@@ -152,7 +229,12 @@ def _new_document(title: str) -> Any:
     section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = Mm(20)
     footer = section.footer.paragraphs[0]
     footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
-    _add_element(footer._p, "fldSimple", instr="PAGE").append(footer.add_run("1")._r)
+    footer.add_run("Page ")
+    _add_field(footer, "PAGE", "1")
+    footer.add_run(" of ")
+    _add_field(footer, "NUMPAGES", "1")
+    section.header.paragraphs[0].add_run(_text(running_header(title)))
+    section.header_distance = section.footer_distance = Mm(10)
     properties = document.core_properties
     properties.title = _text(title)[:255]  # the most that a property holds
     properties.author = properties.comments = ""
@@ -172,15 +254,17 @@ def _without_dates(packed: io.BytesIO) -> bytes:
 
 def render_word(title: str, content: Sequence[Content]) -> bytes:
     document = _new_document(title)
-    for element in content:
+    for position, element in enumerate(content):
         match element:
             case Heading(text):
                 document.add_heading(_text(text), 1)
             case Table():
                 _add_table(document, element)
             case Bullets(items):
-                for item in items:
-                    document.add_paragraph(_text(item), "List Bullet")
+                first, *others = (
+                    document.add_paragraph(_text(item), "List Bullet") for item in items
+                )
+                first.paragraph_format.keep_with_next = bool(others)
             case Verdict():
                 _add_verdict(document, element)
             case Verbatim(text):
@@ -188,7 +272,8 @@ def render_word(title: str, content: Sequence[Content]) -> bytes:
             case Picture():
                 _add_picture(document, element)
             case _:
-                document.add_paragraph(_text(element))
+                paragraph = document.add_paragraph(_text(element))
+                paragraph.paragraph_format.keep_with_next = introduces_next(content, position)
     packed = io.BytesIO()
     document.save(packed)
     return _without_dates(packed)

@@ -28,15 +28,16 @@ from ..settings import Settings
 class RestrictedMean(EstimandRequest):
     """The restricted mean survival time (RMST): the mean event-free time up to a horizon.
 
-    Use it as ``estimate(..., estimands={"rmst": RestrictedMean()})``. The key names the contrast,
-    which is the difference active minus control, in the unit of follow-up. The fit's method and
-    working models apply. Without covariates it is the area under the Kaplan–Meier curve.
+    Use it as ``estimate(..., estimands={"rmst": RestrictedMean()})``. The key is the name that
+    claims use. The contrast is the difference between the active arm and control, in the unit of
+    follow-up time. It is estimated with the fit's method and working models. Without covariates,
+    it is the area under the Kaplan–Meier curve.
 
     Parameters
     ----------
     horizon : number, optional
-        The time up to which the mean is taken, which follow-up must reach in every arm. By default
-        it is the landmark. Several landmarks then give a contrast each, such as ``rmst@2``.
+        The time up to which the mean is taken. Follow-up must reach it in every arm. The default is
+        the landmark, and with several landmarks each has its own contrast, such as ``rmst@2``.
 
     References
     ----------
@@ -90,6 +91,13 @@ class _RestrictedMean(Estimand):
     def arm_values(self, estimates: TargetEstimates) -> Sequence[Quantity]:
         return estimates[MeanEventFreeTime(self.landmark)]
 
+    @property
+    def measures_survival(self) -> bool:
+        return True
+
+    def events_observed(self) -> np.ndarray:
+        return event_counts(self.trial, self.landmark)[0]
+
     def arm_range(self) -> Range:
         return 0.0, self.landmark
 
@@ -105,7 +113,7 @@ class _RestrictedMean(Estimand):
     def variable(self, labels: Labels) -> str:
         what = f"the mean time {labels.event_free}"
         if self.user_name in labels.names:
-            what = labels.name(self.user_name)
+            what = labels.phrase(self.user_name)
         return f"{what} up to {labels.time(self.landmark)}"
 
     def short(self, labels: Labels) -> str:
@@ -115,7 +123,7 @@ class _RestrictedMean(Estimand):
         return "follow-up time"
 
     def intercurrent(self, labels: Labels) -> str:
-        return "The outcome is the time to this event (composite strategy)."
+        return "Composite strategy: the time to the terminal event is the outcome."
 
     def summary(self) -> str:
         return "Difference of restricted mean survival times"

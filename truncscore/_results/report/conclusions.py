@@ -1,163 +1,158 @@
-"""What the trial shows: a verdict for each claim, and their forest plot."""
+"""The section on what the trial shows: any harm, a verdict for each claim, and a forest plot."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
-
-import pandas as pd
+from dataclasses import replace
 
 import swald
-from swald.plugin import Bullets, ClaimResult, Content, Heading, Picture, Verdict, forest_rows
+from swald.plugin import Bullets, ClaimResult, Content, Heading, Verdict
 
-from ..record import FitRecord
+from ..._base.labels import capital, plural
+from ..claims import safety_review
+from ..harm import SafetyReview
 from ..wording import percent
-from .words import ContrastWords
-
-Test = swald.ClosedTest | swald.SequentialTest
-
-
-def words_of(record: FitRecord) -> dict[str, ContrastWords]:
-    """Return the words for each contrast of a fit, by the contrast's name."""
-    words = {}
-    for estimand in record.estimands:
-        for arm, name in enumerate(estimand.contrast_names(), 1):
-            words[name] = ContrastWords(estimand, record.labels, arm)
-    return words
+from ..words import ContrastWords, claim_numbers, joined, latest_look, words_for_claim
+from .findings import Findings
+from .forest import forest_pictures
 
 
-def latest_look(claims: Sequence[ClaimResult]) -> int | None:
-    """Return the number of the look that is reported, or ``None`` if the test has no looks."""
-    return max((claim.look for claim in claims if claim.look is not None), default=None)
+def opening(findings: Findings) -> Iterator[Content]:
+    """Yield the first paragraph: the subjects, and any look."""
+    trial = findings.record.trial
+    control, *active = [
+        f"{len(rows):,} on {findings.labels.arm(name)}"
+        for name, rows in zip(trial.arm_names, trial.arm_rows, strict=True)
+    ]
+    text = f"The analysis includes {plural(len(trial), 'subject')}: {joined([*active, control])}."
+    look = latest_look(findings.claims)
+    if look is not None:
+        kind = "the final analysis" if findings.test.final else "an interim analysis"
+        text += f" This is look {look}, {kind}. {findings.labels.cut}"
+    yield text.rstrip()
 
 
-def words_for_claim(
-    claim: ClaimResult, contrasts: dict[str, ContrastWords]
-) -> ContrastWords | None:
-    """Return the words of the one contrast that a claim is about, if it is on that one's scale."""
-    if claim.name is None or claim.name not in contrasts:
-        return None
-    words = contrasts[claim.name]
-    if claim.ratio and not words.estimand.is_ratio:
-        return None
-    return words
-
-
-def claimed_words(record: FitRecord, claims: Sequence[ClaimResult]) -> list[ContrastWords]:
-    """Return the words of every contrast that a claim rests on, once, and lone contrasts first."""
-    contrasts = words_of(record)
-    names = [claim.name for claim in claims if claim.name is not None]
+def section(findings: Findings) -> Iterator[Content]:
+    claims = findings.claims
+    review = safety_review(findings.record, findings.test, findings.contrasts)
+    yield Heading("Conclusions")
+    for harm in review.harms():
+        finding = f"{capital(harm.finding)}."
+        yield Verdict(False, "Evidence of harm", finding, harm.meaning, alert=True)
+    for warning in review.selection_warnings():
+        yield Verdict(False, "Possible selection", str(warning), "", alert=True)
     for claim in claims:
-        names += claim.coefficients
-    return [contrasts[name] for name in dict.fromkeys(names) if name in contrasts]
+        yield _verdict(claim, words_for_claim(claim, findings.contrasts), latest_look(claims))
+    yield " ".join([*_improved_markers(findings), *_overall_conclusions(findings)])
+    yield from _companion_findings(findings, review)
+    yield _reading_guide(findings)
+    yield from forest_pictures(findings)
 
 
-def _verdict(claim: ClaimResult, words: ContrastWords | None, table: pd.DataFrame) -> Verdict:
+def _verdict(claim: ClaimResult, words: ContrastWords | None, look: int | None) -> Verdict:
     """Give swald, which words the decision, the estimate and the claim in the trial's terms."""
     if words is None:
         return claim.verdict()
-    finding = words.finding(table.loc[words.name], claim.level)
+    if claim.when_shown is None and claim.look == look:
+        finding = f"{capital(words.finding(words.claim_interval(claim), claim.level))}."
+    else:
+        finding = " ".join(
+            f"At look {result.look}, {words.finding(words.claim_interval(result), claim.level)}."
+            for result in filter(None, (claim.when_shown, claim))
+        )
+    title = capital(words.claim_name(claim))
+    if words.margin(claim) != words.no_effect:
+        title += f" (margin {words.margin_text(claim)})"
+    clause, null = _hypothesis(claim, words)
+    return replace(claim.verdict(finding, claim=clause, null=null), title=title)
+
+
+def _hypothesis(claim: ClaimResult, words: ContrastWords) -> tuple[str, str]:
+    """Return the claim as a clause; or else its null, where ruling that out is plainer."""
     margin = words.margin(claim)
     above = claim.direction == ">"
-    no_effect = 1.0 if words.estimand.is_ratio else 0.0
-    if margin == no_effect:
-        side = "higher" if above else "lower"
-        return claim.verdict(finding, claim=f"it is {side} on {words.active}")
     if words.estimand.is_ratio:
-        side = "above" if above else "below"
-        return claim.verdict(finding, claim=f"this ratio is {side} {margin:.4g}")
-    amount = f"{abs(margin):.8g} {words.unit}".strip()
+        ratio = words.estimand.contrast_title().lower()
+        return f"the {ratio} is {'above' if above else 'below'} {margin:.4g}", ""
+    if margin == 0:
+        return f"it is {'higher' if above else 'lower'} on {words.active}", ""
+    amount = words.amount(f"{abs(margin):.8g}")
     side = f"{'higher' if margin > 0 else 'lower'} on {words.active}"
-    if above == (margin > 0):  # superiority by a margin
-        return claim.verdict(finding, claim=f"it is more than {amount} {side}")
-    return claim.verdict(finding, null=f"it is {side} by {amount} or more")  # non-inferiority
+    if above == (margin > 0):
+        return f"it is more than {amount} {side}", ""
+    return "", f"it is {side} by {amount} or more"
 
 
-def _forest_row(
-    claim: ClaimResult, words: ContrastWords | None, table: pd.DataFrame
-) -> dict[str, Any]:
-    """Return a claim's row of the forest plot, in clinical units if it has ``words``."""
-    row = claim.forest_row()
-    if words is None:
-        return row | {"label": f"H{claim.number}: {claim.text}", "scale": claim.quantity}
-    contrast = table.loc[words.name]
-    estimand = words.estimand
-    estimate, lower, upper = words.numbers(contrast)
-    unit = "ratio" if estimand.is_ratio else words.unit
-    return row | {
-        "label": f"H{claim.number}: {words.short}",
-        "estimate": words.scaled(contrast["estimate"]),
-        "lower": words.scaled(contrast["lower"]),
-        "upper": words.scaled(contrast["upper"]),
-        "margin": words.margin(claim),
-        "ratio": estimand.is_ratio,
-        "scale": unit if estimand.is_ratio or estimand.in_percent else estimand.axis(),
-        "numbers": f"{estimate} ({lower} to {upper}) {unit.replace('percentage ', '')}".strip(),
-    }
+def _overall_conclusions(findings: Findings) -> list[str]:
+    """Return the test's conclusions about all its claims, with the quantities in words."""
+    phrases = {}
+    for claim in findings.claims:
+        words = words_for_claim(claim, findings.contrasts)
+        if words is not None:
+            phrases[claim.quantity] = words.short
+    return findings.test.annotated(phrases=phrases).overall_conclusions
 
 
-def _companion_findings(
-    record: FitRecord,
-    claimed: list[ContrastWords],
-    stated: set[str],
-    table: pd.DataFrame,
-    level: float,
-) -> Iterator[Content]:
-    """Yield the contrasts to read beside claimed ones that would mislead alone.
+def _improved_markers(findings: Findings) -> list[str]:
+    """Say how many markers improved, where that is more than those that can be named."""
+    if not isinstance(findings.test, swald.ClosedTest):
+        return []
+    on_markers: list[tuple[ClaimResult, ContrastWords]] = []
+    for claim in findings.claims:
+        words = words_for_claim(claim, findings.contrasts)
+        if claim.kind == "superiority" and words and words.estimand.companion():
+            on_markers.append((claim, words))
+    claims = [claim for claim, _ in on_markers]
+    if len(claims) < 2:
+        return []
+    improved = findings.test.discoveries([f"H{claim.number}" for claim in claims])
+    named = [claim for claim in claims if claim.rejected]
+    if improved <= len(named):
+        return []
+    if _are_distinct_markers([words for _, words in on_markers]):
+        what = f"markers ({claim_numbers(claims)}) improved"
+    else:
+        what = f"comparisons of markers ({claim_numbers(claims)}) improved"
+    which = f"only {claim_numbers(named)}" if named else "none"
+    return [f"At least {improved} of the {len(claims)} {what}, although {which} can be named."]
 
-    Those whose names are ``stated`` have a verdict already, and are not repeated.
-    """
-    companions = []
-    for words in claimed:
-        estimand = words.estimand.companion()
-        if estimand is not None:
-            companions.append(ContrastWords(estimand, record.labels, words.arm))
-    if not companions:
+
+def _are_distinct_markers(contrasts: Sequence[ContrastWords]) -> bool:
+    """Whether no marker comes twice, as it would for several arms, landmarks or subgroups."""
+    return len({words.estimand.axis() for words in contrasts}) == len(contrasts)
+
+
+def _companion_findings(findings: Findings, review: SafetyReview) -> Iterator[Content]:
+    """Yield the contrasts to read beside the claimed scores, unless they are stated above."""
+    companions = [findings.contrasts[name] for name in review.claims_by_companion()]
+    undisputed = [words for words in companions if not review.clearly_differs(words)]
+    if not undisputed:
         return
-    findings = [
-        words.finding(table.loc[words.name], level)
-        for words in companions
+    look = latest_look(findings.claims)
+    stated = {claim.name for claim in findings.claims if claim.look == look}
+    unstated = [
+        capital(words.finding(words.interval(findings.table.loc[words.name]), findings.level))
+        for words in undisputed
         if words.name not in stated
     ]
+    event_free = findings.labels.event_free
     yield (
-        f"A measurement exists only for those {record.labels.event_free}, and treatment can "
-        f"change who they are. So read it together with the chance of being "
-        f"so{':' if findings else '.'}"
+        f"Scores are compared only among subjects who were {event_free}, and treatment can change "
+        f"who those are. They should be read together with the results on survival"
+        f"{':' if unstated else '.'}"
     )
-    yield Bullets(list(dict.fromkeys(findings)))
+    yield Bullets([f"{finding}." for finding in unstated])
 
 
-def conclusions(
-    record: FitRecord, test: Test, table: pd.DataFrame, level: float
-) -> Iterator[Content]:
-    """Yield the report's conclusions; ``table`` holds the fit's intervals at ``level``."""
-    contrasts = words_of(record)
-    claims = test.claim_results(level)
-    look = latest_look(claims)
-    stated = set()
-    forest = []
-    yield Heading("Conclusions")
-    for claim in claims:
-        # A claim that skipped the latest look has older numbers than the fit.
-        words = words_for_claim(claim, contrasts) if claim.look == look else None
-        yield _verdict(claim, words, table)
-        if words is not None:
-            stated.add(words.name)
-        if claim.direction:  # a claim that no look has analysed yet has nothing to draw
-            forest.append(_forest_row(claim, words, table))
-    yield " ".join(test.overall_conclusions)
-    if look is not None:
-        yield "Bounds that allow for the looks are under “How the claims were tested”."
-    yield (
-        "“Not shown” means that the evidence falls short, not that there is no effect. The "
-        f"intervals are two-sided at {percent(level)}, to match the one-sided alpha. Each stands "
-        "alone, while the adjusted p-values allow for all that was tested. They are one-sided, "
-        f"and a claim needs {test.alpha:g} or less."
+def _reading_guide(findings: Findings) -> str:
+    """Return the paragraph that says how to read the decisions and intervals."""
+    alpha = findings.test.alpha
+    looks = "" if latest_look(findings.claims) is None else " and the interim looks"
+    text = (
+        f"A claim is shown if its one-sided p-value, adjusted for multiplicity{looks}, is at most "
+        f"{alpha:g}. This controls the family-wise error rate at {percent(alpha)}. Confidence "
+        f"intervals (CI) are two-sided at {percent(findings.level)}, and are not adjusted."
     )
-    yield from _companion_findings(record, claimed_words(record, claims), stated, table, level)
-    yield Picture(
-        lambda figure: forest_rows(pd.DataFrame(forest), figure.add_subplot()),
-        0.5 + 0.68 * len(forest),
-        f"Each claim's estimate and {percent(level)} interval, in its own units. The dotted line "
-        "is no effect.",
-    )
+    if any(not claim.rejected and not claim.harm for claim in findings.claims):
+        text += " A claim that is not shown may still be true."
+    return text

@@ -16,6 +16,8 @@ from swald.plugin import reusing
 from ..._base.arguments import as_list
 from ..._data.trial.scores import Score
 from ..record import FitRecord
+from ..words import words_of
+from .assumption import Assumption
 from .shifts import clip_shifts, possible_shifts, with_shifts
 from .sweep import Sweep, run_sweep
 from .tipping_map import TippingMap, run_map
@@ -49,8 +51,10 @@ def tipping_points(
     arm_names = ", ".join(trial.arm_names[i] for i in moved)
     parameter = f"shift of unobserved {_on_its_scale(score, score.name)} in arm {arm_names}"
 
+    assumption = _assumption(record, score, moved)
+
     def scan(shifts: Sequence[float]) -> Sweep:
-        return run_sweep(parameter, shifts, test_at, is_shift=True)
+        return run_sweep(parameter, shifts, test_at, assumption, record)
 
     low, high = possible_shifts(record, score, moved)
     if values is not None:
@@ -93,16 +97,11 @@ def tipping_map(
     control_grid = grid(values if control_values is None else control_values, [0])
     active_grid = grid(values, active_arms)
 
-    labels = record.labels
-    name = _on_its_scale(score, labels.name(score.name))
+    name = _on_its_scale(score, record.labels.name(score.name))
     which_arms = "all" if len(active_arms) > 1 else "both"
     parameter = f"shifts of unobserved {name} in {which_arms} arms"
-    unit = ""
-    if labels.unit(score.name) and not score.logged:
-        unit = f" ({labels.unit(score.name)})"
-    control, *active = map(labels.arm, record.trial.arm_names)
-    axis_labels = f"Shift on {control}{unit}", f"Shift on {', '.join(active)}{unit}"
-    return run_map(parameter, control_grid, active_grid, test_at, axis_labels)
+    assumption = _assumption(record, score, [0, *active_arms])
+    return run_map(parameter, control_grid, active_grid, test_at, assumption, record)
 
 
 def utility_sweep(
@@ -121,7 +120,13 @@ def utility_sweep(
         return test(record.with_settings(utility={**utilities, score.name: gamma}))
 
     parameter = f"value of {score.name} after a terminal event"
-    return run_sweep(parameter, values, test_at, is_shift=False)
+    with_utility = record.with_settings(utility={score.name: 0.0, **utilities})
+    return run_sweep(parameter, values, test_at, _assumption(with_utility, score, []), with_utility)
+
+
+def _assumption(record: FitRecord, score: Score, shifted: Sequence[int]) -> Assumption:
+    arms = tuple(record.trial.arm_names[arm] for arm in shifted)
+    return Assumption(score, arms, record.labels, words_of(record))
 
 
 def _active_arms(record: FitRecord) -> list[int]:

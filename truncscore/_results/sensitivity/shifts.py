@@ -20,7 +20,7 @@ from ..record import FitRecord
 def shift_missing(record: FitRecord, shifts: Mapping[Any, float], score: str | None) -> FitRecord:
     """Shift a score's unobserved values by an amount for each arm that ``shifts`` names."""
     if not isinstance(shifts, Mapping):
-        raise InputError("shifts maps an arm to a shift, such as {1: -2.0}.")
+        raise InputError("shifts must map each arm to its shift, such as {1: -2.0}.")
     by_arm = [0.0] * len(record.trial.arms)
     for label, shift in shifts.items():
         by_arm[record.find_arm(label)] = finite_number(shift, f"The shift in arm {label!r}")

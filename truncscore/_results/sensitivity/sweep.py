@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +15,9 @@ import swald
 from swald.plugin import (
     Block,
     Bullets,
-    Displayable,
     Exportable,
     Heading,
+    Summarised,
     Table,
     format_pvalue,
     record,
@@ -25,7 +25,11 @@ from swald.plugin import (
 )
 
 from ..._base.arguments import as_list, finite_number
-from ..._base.notes import UtilityWarning, collected
+from ..._base.notes import UtilityWarning
+from ..claims import survival_notes
+from ..record import FitRecord
+from .assumption import Assumption, Decisions, rounded
+from .scan import Scan, assumption_cautions, claim_results, common_notes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,17 +39,17 @@ _BISECTIONS = 24
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Displayable, Exportable):
-    """The result of :meth:`Fit.tipping_points` and :meth:`Fit.utility_sweep`.
+class Sweep(Summarised, Exportable):
+    """A one-way sensitivity analysis, from :meth:`Fit.tipping_points` or :meth:`Fit.utility_sweep`.
 
     Attributes
     ----------
     parameter : str
-        What was varied.
+        The assumption that was varied.
     changes : DataFrame
-        A row per tipping point: the ``claim``, the ``value`` at which its decision changes, and
-        whether it is ``shown_above`` that value. Two changes between neighbouring scanned
-        values go unseen.
+        The tipping points. Each row has the ``claim``, the ``value`` at which its decision changes,
+        and whether it is ``shown_above`` that value. If a decision changes twice between two
+        neighbouring values of the scan, neither change is found.
     """
 
     parameter: str
@@ -53,31 +57,18 @@ class Sweep(Displayable, Exportable):
     changes: pd.DataFrame
     notes: tuple[str, ...]
     _table: pd.DataFrame
-    _is_shift: bool = False
+    _scan: Scan[float]
 
     @property
     def conclusions(self) -> list[str]:
-        """One sentence per claim."""
-        return [f"{claim}: {finding}" for claim, finding in self._findings().items()]
-
-    def _findings(self) -> dict[str, str]:
-        """For each claim, where it is shown and where it is not."""
-        low = self._table["value"].min()
-        high = self._table["value"].max()
-        findings = {}
-        for claim, rows in self._table.groupby("claim", sort=False):
-            changes = self.changes[self.changes["claim"] == claim]
-            decisions = [rows["rejected"].iloc[0], *changes["shown_above"]]
-            ranges = itertools.pairwise([low, *changes["value"], high])
-            spans = [
-                f"{'shown' if rejected else 'not shown'} from {start:.4g} to {stop:.4g}"
-                for rejected, (start, stop) in zip(decisions, ranges, strict=True)
-            ]
-            findings[str(claim)] = f"{'; '.join(spans)}."
-        return findings
+        """One sentence per claim, which gives any tipping point."""
+        return [
+            self._scan.assumption.finding(claim, claim.text, _decisions(self, position))
+            for position, claim in enumerate(self._scan.claims)
+        ]
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per scanned value and claim."""
+        """Return the estimate, adjusted p-value and decision of each claim at each value."""
         return self._table.copy()
 
     def to_dict(self) -> dict[str, Any]:
@@ -113,39 +104,53 @@ class Sweep(Displayable, Exportable):
         """
         from .plots import sweep_curves
 
-        return sweep_curves(self, ax)
+        names = {claim.text: claim.text for claim in self._scan.claims}
+        return sweep_curves(self, names, self._scan.assumption.axis_label, ax)
 
     def blocks(self) -> list[Block]:
-        heading = Heading(f"Sensitivity to the {self.parameter}")
-        return [heading, Bullets(self.conclusions), *self._details()]
+        scan = self._scan
+        findings = sweep_findings(self, scan.assumption, [claim.text for claim in scan.claims])
+        return [self._heading(), Bullets([*findings, *scan.cautions])]
 
-    def _details(self) -> list[Block]:
-        """The adjusted p-values along the scan, and the notes."""
+    def detail_blocks(self) -> list[Block]:
         rows = []
-        for value, scan in self._table.groupby("value"):
+        for value, results in self._scan.results.items():
             cells = [
-                format_pvalue(row.adjusted_pvalue, self.alpha) + (" *" if row.rejected else "  ")
-                for row in scan.itertuples()
+                format_pvalue(claim.adjusted_pvalue, self.alpha)
+                + (" *" if claim.rejected else "  ")
+                for claim in results
             ]
             rows.append([f"{value:.4g}", *cells])
-        legend = f"Adjusted p-values; * shown at one-sided alpha = {self.alpha:g}."
-        return [Table(["Value", *scan["claim"]], rows, labels=0), Bullets([legend, *self.notes])]
+        header = [self._scan.assumption.axis_label, *(claim.text for claim in self._scan.claims)]
+        note = f"* The claim is shown, at a one-sided alpha of {self.alpha:g}."
+        table = Table(header, rows, labels=0, caption="Adjusted p-values", note=note)
+        blocks: list[Block] = [self._heading(), Bullets(self.conclusions), table]
+        return [*blocks, Bullets(self.notes)] if self.notes else blocks
+
+    def _heading(self) -> Heading:
+        return Heading(f"Sensitivity to the {self._scan.assumption.title}")
 
 
-@dataclass(frozen=True)
-class ScanSection:
-    """What a report shows of a scan: a finding for each claim, a plot, and further details."""
-
-    findings: Mapping[str, str]
-    is_shift: bool
-    plot_height: float
-    caption: str
-    details: Sequence[Block]
+def scan_of_sweep(sweep: Sweep) -> Scan[float]:
+    """The record behind a sweep, for the package's own use."""
+    return sweep._scan
 
 
-def sweep_section(sweep: Sweep) -> ScanSection:
-    caption = "Each claim's adjusted p-value against the assumption. Below the line it is shown."
-    return ScanSection(sweep._findings(), sweep._is_shift, 3.4, caption, sweep._details())
+def _decisions(sweep: Sweep, position: int) -> Decisions:
+    scan = scan_of_sweep(sweep)
+    claim = scan.claims[position]
+    changes = sweep.changes.loc[sweep.changes["claim"] == claim.text, "value"]
+    return Decisions(min(scan.results), max(scan.results), claim.rejected, sorted(set(changes)))
+
+
+def sweep_findings(sweep: Sweep, assumption: Assumption, tags: Sequence[str]) -> list[str]:
+    """A sentence for each claim that the assumption affects, and one for all the others."""
+    scan = scan_of_sweep(sweep)
+    findings = [
+        assumption.finding(scan.claims[position], tags[position], _decisions(sweep, position))
+        for position in scan.affected()
+    ]
+    return [*findings, *scan.further_lines(tags)]
 
 
 def sorted_grid(values: Sequence[float]) -> list[float]:
@@ -153,32 +158,21 @@ def sorted_grid(values: Sequence[float]) -> list[float]:
     return sorted({finite_number(value, "Each of values") for value in as_list(values)})
 
 
-def common_notes(notes_by_test: Sequence[Sequence[str]]) -> list[str]:
-    """The notes that every test of a scan has, and which therefore hold for the scan."""
-    first, *others = notes_by_test
-    return [note for note in first if all(note in notes for notes in others)]
-
-
 def run_sweep(
     parameter: str,
     values: Sequence[float],
     test_at: Callable[[float], swald.ClosedTest],
-    is_shift: bool,
+    assumption: Assumption,
+    fit: FitRecord,
 ) -> Sweep:
     """Run the test at each value, and bisect wherever two neighbours differ in a decision."""
     grid = sorted_grid(values)
     if len(grid) < 2:
         raise swald.InputError("values needs at least two different numbers to scan between.")
-    tests = {}
-    favourable_utilities = []
     changes = []
     # A search for the boundary meets borderline decisions by design.
     with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning), reusing():
-        for value in grid:
-            with collected(UtilityWarning) as utility_warnings:
-                tests[value] = test_at(value)
-            if utility_warnings:
-                favourable_utilities.append(value)
+        tests = {value: test_at(value) for value in grid}
         for low, high in itertools.pairwise(grid):
             below = tests[low].rejected
             above = tests[high].rejected
@@ -191,9 +185,17 @@ def run_sweep(
     frames = {value: test.to_frame()[columns] for value, test in tests.items()}
     table = pd.concat(frames, names=["value"]).reset_index()
     change_table = pd.DataFrame(changes, columns=["claim", "value", "shown_above"])
-    notes = _notes(list(tests.values()), table, favourable_utilities)
+    utility_cautions = _utility_cautions(tests)
+    notes = (
+        *_notes(list(tests.values()), table),
+        *survival_notes(fit, tests[grid[0]]),
+        *utility_cautions,
+    )
+    results = {value: claim_results(test) for value, test in tests.items()}
+    cautions = [*assumption_cautions(list(tests.values())), *utility_cautions]
     alpha = tests[grid[0]].alpha
-    return Sweep(parameter, alpha, change_table.astype({"value": float}), notes, table, is_shift)
+    scan = Scan(assumption, results, cautions)
+    return Sweep(parameter, alpha, change_table.astype({"value": float}), notes, table, scan)
 
 
 def _tipping_point(
@@ -213,21 +215,24 @@ def _tipping_point(
     return (low + high) / 2
 
 
-def _notes(
-    tests: Sequence[swald.ClosedTest], table: pd.DataFrame, favourable_utilities: Sequence[float]
-) -> tuple[str, ...]:
-    """The notes of a sweep.
-
-    At the ``favourable_utilities``, a terminal event counts in a claim's favour.
-    """
+def _notes(tests: Sequence[swald.ClosedTest], table: pd.DataFrame) -> list[str]:
     notes = common_notes([test.notes for test in tests])
     largest_se = table["adjusted_pvalue_se"].max()
     if largest_se:
         notes.append(f"Some p-values are simulated, with standard errors up to {largest_se:.1e}.")
-    if favourable_utilities:
-        values = ", ".join(f"{value:.4g}" for value in favourable_utilities)
-        notes.append(
-            f"At {values} the utility value is not unfavourable: a terminal event counts "
-            "in a utility claim's favour."
-        )
-    return tuple(notes)
+    return notes
+
+
+def _utility_cautions(tests: dict[float, swald.ClosedTest]) -> list[str]:
+    """Name the values at which a terminal event counts in a claim's favour."""
+    values = [
+        rounded(value, 4)
+        for value, test in tests.items()
+        if any(isinstance(warning, UtilityWarning) for warning in test.warnings)
+    ]
+    if not values:
+        return []
+    return [
+        f"At {', '.join(values)}, a terminal event counts in favour of a claim about a utility, "
+        "because the utility value is not worse than a typical score."
+    ]

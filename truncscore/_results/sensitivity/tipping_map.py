@@ -5,76 +5,68 @@ from __future__ import annotations
 import itertools
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 import swald
 from swald.plugin import (
     Block,
     Bullets,
-    Displayable,
     Exportable,
     Heading,
+    Summarised,
     Table,
     record,
     reusing,
 )
 
-from ..._base.notes import AssumptionWarning, collected
-from .sweep import ScanSection, common_notes, sorted_grid
+from ..claims import survival_notes
+from ..record import FitRecord
+from .assumption import Assumption
+from .scan import Scan, assumption_cautions, claim_results, common_notes
+from .sweep import sorted_grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# A shift in the control arm, and one in the active arms.
+Pair = tuple[float, float]
 TestAt = Callable[[float, float], swald.ClosedTest]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TippingMap(Displayable, Exportable):
-    """The result of :meth:`Fit.tipping_map`.
+class TippingMap(Summarised, Exportable):
+    """A two-way tipping-point analysis, from :meth:`Fit.tipping_map`.
 
     Attributes
     ----------
     parameter : str
-        What was varied.
+        The assumption that was varied.
     notes : tuple of str
-        What every test along the way noted.
+        The notes that apply at every pair of shifts.
     """
 
     parameter: str
     alpha: float
     notes: tuple[str, ...]
     _table: pd.DataFrame
-    _axis_labels: tuple[str, str]
-    _cautions: tuple[str, ...]  # the warnings about an assumption that every test gave
+    _scan: Scan[Pair]
 
     @property
     def conclusions(self) -> list[str]:
-        """One sentence per claim."""
-        return [f"{claim}: {finding}" for claim, finding in self._findings().items()]
-
-    def _findings(self) -> dict[str, str]:
-        """For each claim, at how many pairs of shifts it is shown."""
-        findings = {}
-        for claim, rows in self._table.groupby("claim", sort=False):
-            rejections = int(rows["rejected"].sum())
-            if rejections == 0:
-                finding = "not shown at any"
-            elif rejections == len(rows):
-                finding = "shown at all"
-            else:
-                finding = f"shown at {rejections}"
-            finding += f" of the {len(rows)} pairs of shifts"
-            if rows["estimate"].nunique() == 1:
-                finding += "; they do not move its estimate"
-            findings[str(claim)] = f"{finding}."
-        return findings
+        """One sentence per claim, which says at how many pairs of shifts it is shown."""
+        sentences = []
+        for position, claim in enumerate(self._scan.claims):
+            sentence = f"{claim.text}: {_count_shown(self._scan, position)}."
+            if not self._scan.moves_estimate(position):
+                sentence += " The shifts do not change its estimate."
+            sentences.append(sentence)
+        return sentences
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per pair of shifts, ``control`` and ``active``, and claim."""
+        """Return the result of each claim at each pair of ``control`` and ``active`` shifts."""
         return self._table.copy()
 
     def to_dict(self) -> dict[str, Any]:
@@ -109,38 +101,86 @@ class TippingMap(Displayable, Exportable):
         """
         from .plots import decision_map
 
-        claims = list(self._table["claim"].unique())
-        return decision_map(self._rejections(), claims, self._axis_labels, ax)
+        scan = self._scan
+        names = [f"H{claim.number}: {claim.text}" for claim in scan.claims]
+        return decision_map(scan, names, map_axis_labels(scan.assumption), ax)
 
     def blocks(self) -> list[Block]:
-        rejections = self._rejections()
+        scan = self._scan
+        findings = map_findings(scan, scan.assumption, [claim.text for claim in scan.claims])
+        return [self._heading(), Bullets([*findings, *scan.cautions])]
+
+    def detail_blocks(self) -> list[Block]:
+        results = self._scan.results
+        controls, actives = (sorted(set(shifts)) for shifts in zip(*results, strict=True))
         rows = []
-        for active, cells in rejections[::-1].iterrows():
-            texts = [",".join(map(str, numbers)) or "-" for numbers in cells]
-            rows.append([f"{active:.3g}", *texts])
-        blocks: list[Block] = [
-            Heading(f"Sensitivity to the {self.parameter}"),
-            Bullets(self.conclusions),
-            "The numbers of the claims that are shown; active shifts go down, control ones across.",
-            Table(["", *(f"{control:.3g}" for control in rejections)], rows),
-        ]
-        if self.notes:
-            blocks.append(Bullets(self.notes))
-        return blocks
+        for active in reversed(actives):
+            cells = [
+                ",".join(str(claim.number) for claim in results[control, active] if claim.rejected)
+                for control in controls
+            ]
+            rows.append([f"{active:.3g}", *(cell or "-" for cell in cells)])
+        table = Table(
+            ["", *(f"{control:.3g}" for control in controls)],
+            rows,
+            caption="The numbers of the claims that are shown",
+            note="Each row is a shift in the active arms, and each column one in the control arm.",
+        )
+        blocks: list[Block] = [self._heading(), Bullets(self.conclusions), table]
+        return [*blocks, Bullets(self.notes)] if self.notes else blocks
 
-    def _rejections(self) -> pd.DataFrame:
-        """The numbers of the claims shown, from 1, by active shift (rows) and control shift."""
-
-        def numbers(rejected: pd.Series) -> tuple[int, ...]:
-            return tuple((np.flatnonzero(rejected) + 1).tolist())
-
-        return self._table.groupby(["active", "control"])["rejected"].agg(numbers).unstack()
+    def _heading(self) -> Heading:
+        return Heading(f"Sensitivity to the {map_title(self._scan.assumption)}")
 
 
-def map_section(tipping_map: TippingMap) -> ScanSection:
-    caption = "The claims that are shown at each pair of shifts. The cross is the analysis."
-    details = [Bullets(tipping_map._cautions)]
-    return ScanSection(tipping_map._findings(), True, 4.4, caption, details)
+def scan_of_map(tipping_map: TippingMap) -> Scan[Pair]:
+    """The record behind a map, for the package's own use."""
+    return tipping_map._scan
+
+
+def map_title(assumption: Assumption) -> str:
+    arms = "both arms" if len(assumption.arms) == 2 else "all arms"
+    return f"missing values of {assumption.score_name} in {arms}"
+
+
+def map_axis_labels(assumption: Assumption) -> tuple[str, str]:
+    """What to call the shift in the control arm, and that in the active arms."""
+    control = replace(assumption, arms=assumption.arms[:1])
+    active = replace(assumption, arms=assumption.arms[1:])
+    return control.axis_label, active.axis_label
+
+
+def _count_shown(scan: Scan[Pair], position: int) -> str:
+    shown = sum(results[position].rejected for results in scan.results.values())
+    pairs = f"the {len(scan.results)} pairs of shifts"
+    if shown == 0:
+        return f"not shown at any of {pairs}"
+    return f"shown at {'all' if shown == len(scan.results) else shown} of {pairs}"
+
+
+def map_findings(scan: Scan[Pair], assumption: Assumption, tags: Sequence[str]) -> list[str]:
+    """For each affected claim, where it is shown, and its tipping point with control unshifted."""
+    findings = []
+    for position in scan.affected():
+        subject = assumption.subject(scan.claims[position], tags[position])
+        finding = f"{subject} is {_count_shown(scan, position)}."
+        shown = {
+            active: results[position].rejected
+            for (control, active), results in scan.results.items()
+            if control == 0
+        }
+        changed = [shift for shift in shown if shown[shift] != shown.get(0.0, shown[shift])]
+        if changed:
+            active_arms = replace(assumption, arms=assumption.arms[1:])
+            condition = active_arms.condition(scan.claims[position], min(changed, key=abs), "")
+            control = assumption.labels.arm(assumption.arms[0])
+            outcome = "no longer be shown" if shown[0.0] else "be shown"
+            finding += (
+                f" With no shift on {control}, it would {outcome} if {condition}, which is the "
+                "smallest such shift that was tried."
+            )
+        findings.append(finding)
+    return [*findings, *scan.further_lines(tags)]
 
 
 def run_map(
@@ -148,24 +188,21 @@ def run_map(
     control_shifts: Sequence[float],
     active_shifts: Sequence[float],
     test_at: TestAt,
-    axis_labels: tuple[str, str],
+    assumption: Assumption,
+    fit: FitRecord,
 ) -> TippingMap:
     """Run the test at every pair of a control shift and an active shift."""
     control_grid = sorted_grid(control_shifts)
     active_grid = sorted_grid(active_shifts)
     if len(control_grid) < 2 or len(active_grid) < 2:
         raise swald.InputError("A map needs at least two different shifts in each arm.")
-    frames = {}
-    notes_by_test = []
-    cautions_by_test = []
     with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning), reusing():
-        for pair in itertools.product(control_grid, active_grid):
-            with collected(AssumptionWarning) as warned:
-                test = test_at(*pair)
-            frames[pair] = test.to_frame()[["estimate", "adjusted_pvalue", "rejected"]]
-            notes_by_test.append(test.notes)
-            cautions_by_test.append(warned)
+        tests = {pair: test_at(*pair) for pair in itertools.product(control_grid, active_grid)}
+    columns = ["estimate", "adjusted_pvalue", "rejected"]
+    frames = {pair: test.to_frame()[columns] for pair, test in tests.items()}
     table = pd.concat(frames, names=["control", "active"]).reset_index()
-    notes = tuple(common_notes(notes_by_test))
-    cautions = tuple(common_notes(cautions_by_test))
-    return TippingMap(parameter, test.alpha, notes, table, axis_labels, cautions)
+    of_survival = survival_notes(fit, next(iter(tests.values())))
+    notes = (*common_notes([test.notes for test in tests.values()]), *of_survival)
+    results = {pair: claim_results(test) for pair, test in tests.items()}
+    scan = Scan(assumption, results, assumption_cautions(list(tests.values())))
+    return TippingMap(parameter, scan.claims[0].alpha, notes, table, scan)
