@@ -3,6 +3,7 @@
 Any further arguments are the file names of the only notebooks to run.
 """
 
+import os
 import sys
 
 import nbclient
@@ -10,6 +11,9 @@ import nbformat
 
 from swald.plugin import write_atomic
 from tests.shared import ROOT
+
+# The kernel inherits this variable, and any backend but its own would leave out the pictures.
+os.environ.pop("MPLBACKEND", None)
 
 chosen = [ROOT / "notebooks" / name for name in sys.argv[1:] if name != "--check"]
 for path in chosen or sorted((ROOT / "notebooks").glob("*.ipynb")):
