@@ -400,7 +400,7 @@ def test_a_plan_file_the_command_and_the_report_have_it(trial, tmp_path):
     fit = fit_of(trial, WinOdds("y", 0.5, "before"), covariates="x")
     analysis = truncscore.run_plan(tmp_path / "plan.toml")
     assert_same(analysis.fit.contrasts["log_win"], fit.contrasts["log_win"])
-    assert f"{np.exp(fit.contrasts.values['log_win']):.2f}" in analysis.to_html()
+    assert f"{100 * measures_of(fit)['score_wins']:.1f}%" in analysis.to_html()
 
     command = ["truncscore", "analyze", tmp_path / "trial.csv", "--covariates", "x", "--score", "y"]
     command += ["--treatment", "a", "--time", "time", "--status", "status", "--landmark", 2]

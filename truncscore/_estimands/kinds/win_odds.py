@@ -299,17 +299,22 @@ class _WinOdds(Estimand):
         return f"the ranking by {self._ordering(labels)}"
 
     def short(self, labels: Labels) -> str:
-        words = f"win odds, event then {self._score_words(labels)}" if self.score else "win odds"
+        words = "win odds of survival"
+        if self.score is not None:
+            words += f" and {self._score_words(labels)}"
         return self._with_landmark(labels.names.get(self.user_name, words), labels)
 
     def ratio_clause(self, labels: Labels, ratio: str, active: str, control: str) -> str:
         return f"in {self.variable(labels)}, the win odds of {active} against {control} was {ratio}"
 
     def intercurrent(self, labels: Labels) -> str:
-        return "It is the worst outcome, and the earlier the worse (composite strategy)."
+        return "Composite strategy: it is the worst outcome, and an earlier event is worse."
 
     def summary(self) -> str:
         return "Win odds"
+
+    def events_observed(self) -> np.ndarray:
+        return event_counts(self.trial, self.landmark)[0]
 
     def related_measures(self, estimates: TargetEstimates, level: float) -> list[RelatedMeasure]:
         def limits(quantity: Quantity) -> tuple[float, float]:
@@ -346,7 +351,7 @@ class _WinOdds(Estimand):
 
     def outcome_counts(self) -> dict[str, np.ndarray]:
         """Count those whose outcome is not the typical one, since they carry the information."""
-        events, _ = event_counts(self.trial, self.landmark)
+        events = self.events_observed()
         if self.score is None:
             return {f"event(s) before time {self.landmark:g}": events}
         outcome = f"an event, or a score in {self.score.name!r} that does not tie with the median"
@@ -370,7 +375,7 @@ class _WinOdds(Estimand):
         if self._score_pairs is None or sizes.max() < _UNEQUAL_SIZES * sizes.min():
             return False
         untied = self._untied_scores(score)[compared]
-        events = event_counts(self.trial, self.landmark)[0][compared]
+        events = self.events_observed()[compared]
         scores = count_by_arm(self.trial, score.used)[compared]
         are_rare = events.sum() < untied.sum() < _RARE_SHARE * scores.sum()
         return bool(are_rare and (untied < least_events(sizes)).any())
