@@ -44,7 +44,7 @@ def decision(result: ClaimResult) -> str:
     if result.contradicted:
         text += ", now contradicted"
     elif result.harm and not result.rejected:
-        text += ": harm"
+        text += " (harm)"
     return f"{text} (borderline)" if result.borderline else text
 
 
@@ -195,6 +195,9 @@ def _claim_clause(result: ClaimResult) -> str:
 
 def verdict(result: ClaimResult, finding: str, claim: str, null: str) -> Verdict:
     """Return the verdict of a report; the arguments are those of :meth:`ClaimResult.verdict`."""
+    heading = f"H{result.number}: {decision(result)}"
+    if not result.direction:
+        return Verdict(False, heading, f"No look has analysed {result.text} yet.", "")
     evidence = result.when_shown or result
     claim = claim or _claim_clause(result)
     if finding:
@@ -213,7 +216,7 @@ def verdict(result: ClaimResult, finding: str, claim: str, null: str) -> Verdict
             detail += f" At look {result.look} the estimate is {estimate_with_interval(result)}."
     return Verdict(
         result.rejected,
-        f"H{result.number}: {decision(result)}",
+        heading,
         sentence,
         f"{detail} {_qualification(result)}".strip(),
         title=kind_text(result).capitalize(),

@@ -49,7 +49,7 @@ def _axis_limits(rows: pd.DataFrame) -> tuple[float, float]:
 
 
 def _round_ticks() -> MaxNLocator:
-    return MaxNLocator(5, steps=[1, 2, 5, 10])
+    return MaxNLocator(7, steps=[1, 2, 5, 10])
 
 
 def _draw_row(ax: Axes, row: Any, limits: tuple[float, float]) -> None:
@@ -80,7 +80,7 @@ def _label_axis(ax: Axes, row: Any) -> None:
     """Write the unit beside the ticks of a row's axis, and below them which side favours what."""
     style: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points", "size": 8}
     if row.unit:
-        ax.annotate(plot_label(row.unit, 32), (1.03, 0), (0, -3), va="top", color=GREY, **style)
+        ax.annotate(plot_label(row.unit, 32), (1.03, 0), (4, -3), va="top", color=GREY, **style)
     if row.favours_above:
         below, above = (
             plot_label(textwrap.shorten(text, 26, placeholder="…"))

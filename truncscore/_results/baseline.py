@@ -27,7 +27,7 @@ def baseline_table(trial: Trial, columns: Mapping[str, ExtensionArray]) -> pd.Da
         if is_continuous:
             levels = {"": ~is_missing}
         else:
-            levels = {level: texts == level for level in sorted(set(texts[~is_missing]))}
+            levels = {level: texts == level for level in _in_order(values, texts, is_missing)}
         if is_missing.any():
             levels["(missing)"] = is_missing
         for level, has_level in levels.items():
@@ -42,3 +42,9 @@ def baseline_table(trial: Trial, columns: Mapping[str, ExtensionArray]) -> pd.Da
                 rows.append((name, level, label, count, count / in_arm.sum(), mean, sd))
     header = ["variable", "level", "arm", "count", "share", "mean", "sd"]
     return pd.DataFrame(rows, columns=header).set_index(["variable", "level", "arm"])
+
+
+def _in_order(values: pd.Series, texts: np.ndarray, is_missing: np.ndarray) -> list[str]:
+    """The levels of a variable: numbers by their size, and others alphabetically."""
+    levels = set(texts[~is_missing])
+    return sorted(levels, key=float) if values.dtype.kind in "iuf" else sorted(levels)

@@ -10,12 +10,14 @@ import pandas as pd
 from swald import SwaldWarning
 from swald.plugin import ClaimResult
 
+from .._base.labels import capital
 from .words import (
     ContrastWords,
     Interval,
     claim_numbers,
     claimed_contrasts,
     companion_of,
+    joined,
     latest_look,
     words_for_claim,
 )
@@ -68,12 +70,23 @@ class SafetyReview:
         return [*unclaimed, *map(self._claim_harm, by_quantity.values())]
 
     def selection_warnings(self) -> list[SelectionWarning]:
-        """A warning for each clear difference in survival that bears on a claimed score."""
-        return [
-            selection_warning(claims, self._finding(self.contrasts[name]), self.contrasts[name])
+        """One warning for all claimed scores whose survivors clearly differ, or else none."""
+        survival = {
+            name: claims
             for name, claims in self.claims_by_companion().items()
             if self.clearly_differs(self.contrasts[name])
-        ]
+        }
+        if not survival:
+            return []
+        numbers = {claim.number for claims in survival.values() for claim in claims}
+        claims = [claim for claim in self.claims if claim.number in numbers]
+        contrasts = [self.contrasts[name] for name in survival]
+        # The warning of harm gives the numbers where survival is worse.
+        worse = dict.fromkeys(words.active for words in contrasts if self._is_worse(words))
+        findings = [self._finding(words) for words in contrasts if not self._is_worse(words)]
+        if worse:
+            findings.insert(0, f"survival is significantly worse on {joined(worse)}")
+        return [selection_warning(claims, findings, contrasts[0].labels.event_free)]
 
     def claims_by_companion(self) -> dict[str, list[ClaimResult]]:
         """For each contrast of survival, the claims that must be read beside it."""
@@ -143,17 +156,17 @@ class SafetyReview:
         elif self.direction_is_assumed and not (words and words.estimand.direction_is_known):
             meaning = f"{worse} if higher values are better, as {name} assumes."
         else:
-            meaning = f"{worse}, and in the unfavourable direction for {name}."
+            meaning = f"{worse}, which counts against {name}."
         return Harm(finding, meaning)
 
 
 def selection_warning(
-    claims: Sequence[ClaimResult], finding: str, survival: ContrastWords
+    claims: Sequence[ClaimResult], findings: Sequence[str], event_free: str
 ) -> SelectionWarning:
-    """Warn that the ``claims`` compare survivors, although survival differs as ``finding`` says."""
+    """Warn that the ``claims`` compare survivors, although survival differs as ``findings`` say."""
     subject = "The result of" if len(claims) == 1 else "The results of"
+    evidence = " ".join(f"{capital(finding)}." for finding in findings)
     return SelectionWarning(
-        f"{subject} {claim_numbers(claims)} may reflect selection, and not an effect of treatment "
-        f"on the score. Only subjects who were {survival.labels.event_free} are compared, and "
-        f"{finding}."
+        f"{subject} {claim_numbers(claims)} may reflect selection as well as any effect of "
+        f"treatment, because only subjects who were {event_free} are compared. {evidence}"
     )

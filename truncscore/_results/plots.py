@@ -45,7 +45,7 @@ def _draw_numbers_at_risk(ax: Axes, trial: Trial, labels: Labels) -> None:
     lines: list[tuple[str, list[Any], str]] = [("At risk", [], "black")]
     for arm, name in enumerate(trial.arm_names):
         counts = [np.count_nonzero(trial.time[trial.arm == arm] >= time) for time in times]
-        short_name = plot_label(textwrap.shorten(labels.arm(name), 20, placeholder="…"))
+        short_name = plot_label(textwrap.shorten(labels.arm(name), 30, placeholder="…"))
         lines.append((short_name, counts, line_style(arm)["color"]))
     for row, (name, counts, colour) in enumerate(lines):
         style: dict[str, Any] = {"textcoords": "offset points", "fontsize": 9, "color": colour}
@@ -103,7 +103,7 @@ def event_free_curves(
     ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
     control, *active = [plot_label(labels.arm(name), 40) for name in trial.arm_names]
     names = [f"{control} (control)", *active]
-    ax.legend(lines, names, edgecolor="none", framealpha=1, loc="lower left")
+    ax.legend(lines, names, edgecolor="none", framealpha=1, loc="best")
     _draw_numbers_at_risk(ax, trial, labels)
     ax.spines[["top", "right"]].set_visible(False)
     return ax

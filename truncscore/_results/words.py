@@ -266,7 +266,7 @@ def _decimals_to_decide(words: ContrastWords, claim: ClaimResult, decimals: int)
         deciding, other = limits if claim.direction == ">" else limits[::-1]
         pairs.append((deciding, words.margin(claim)))
         if result.harm:
-            pairs.append((other, words.no_effect))
+            pairs += [(other, words.no_effect), (other, words.margin(claim))]
     for tried in range(decimals, decimals + _MOST_FURTHER_DECIMALS + 1):
         if all(number_text(limit, tried) != number_text(mark, tried) for limit, mark in pairs):
             return tried

@@ -8,6 +8,7 @@ MINUS = "\N{MINUS SIGN}"
 # A hyphen that joins two words or numbers, as in "COVID-19" or a date, is no sign.
 _NEGATIVE = re.compile(r"(?<![^\s(\[=<>≤≥,;:“'])-(?=\.?\d|∞)")
 _EXPONENT = re.compile(r"(?<![\w.-])(\d(?:\.\d+)?)e-(\d{2,3})(?![\w-])")
+_AT_MOST = re.compile(r"^<= (?=\d)")
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 # A number with a larger negative exponent is written as a power of ten, and not with zeros.
 _MOST_ZEROS = 6
@@ -15,6 +16,7 @@ _MOST_ZEROS = 6
 
 def with_true_signs(text: str) -> str:
     """Give negative numbers a minus sign, after which no line breaks, and spell out ``1e-05``."""
+    text = _AT_MOST.sub("≤", text)
     return _EXPONENT.sub(_spelled_out, _NEGATIVE.sub(MINUS, text))
 
 

@@ -117,7 +117,7 @@ def _column_widths(table: Table) -> list[float]:
     for position, column in enumerate(zip(table.header, *rows, strict=True)):
         cells = column[1:] if rows else column
         longest_cell = max(map(len, cells))
-        unbroken = max(map(len, " ".join(column).split()), default=0)
+        unbroken = max(map(len, " ".join(column).split(" ")), default=0)
         room = _LETTER_WIDTH * min(unbroken, _MAX_WORD_LENGTH)
         if position >= table.labels:
             room = max(room, _DIGIT_WIDTH * min(longest_cell, _MAX_WORD_LENGTH))
@@ -182,7 +182,9 @@ def _add_picture(document: Any, picture: Picture) -> None:
     width = min(_TEXT_WIDTH, _MAX_PICTURE_HEIGHT * WIDTH / picture.height)
     shape = document.add_picture(io.BytesIO(render_image(picture, "png")), width=Inches(width))
     shape._inline.docPr.set("descr", _text(picture.caption))
-    document.paragraphs[-1].paragraph_format.keep_with_next = True
+    layout = document.paragraphs[-1].paragraph_format
+    layout.keep_with_next = True
+    layout.space_before = Pt(8)
     _add_caption(document, picture.caption, all_bold=False).paragraph_format.space_after = Pt(10)
 
 

@@ -39,10 +39,10 @@ def section(findings: Findings) -> Iterator[Content]:
     for harm in review.harms():
         finding = f"{capital(harm.finding)}."
         yield Verdict(False, "Evidence of harm", finding, harm.meaning, alert=True)
-    for warning in review.selection_warnings():
-        yield Verdict(False, "Possible selection", str(warning), "", alert=True)
     for claim in claims:
         yield _verdict(claim, words_for_claim(claim, findings.contrasts), latest_look(claims))
+    for warning in review.selection_warnings():
+        yield Verdict(False, "Possible selection", str(warning), "", alert=True)
     yield " ".join([*_improved_markers(findings), *_overall_conclusions(findings)])
     yield from _companion_findings(findings, review)
     yield _reading_guide(findings)

@@ -42,7 +42,7 @@ def _estimates(findings: Findings) -> Table:
         rows += _contrast_rows(findings, result, pvalues)
     notes = ["n is the number of subjects analysed, which for a score is those who have one."]
     if any(result.estimand.events_observed() is not None for result in findings.results):
-        notes.append("Events are the terminal events observed, or the responders.")
+        notes.append("Events are those observed, or for a 0/1 score the responders.")
     else:
         column = header.index(_EVENTS)
         header, *rows = [row[:column] + row[column + 1 :] for row in (header, *rows)]

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from swald.plugin import Bullets, Content, Heading, Table, method_content, without_messages
 
 from ..._base.labels import capital
@@ -43,7 +45,7 @@ def estimation(findings: Findings) -> Iterator[Content]:
     record = findings.record
     yield Heading("Methods of estimation")
     yield Bullets([f"Estimator: {record.estimator.title.lower()}.", *method_lines(record)])
-    if findings.naive is not None and record.settings.method != "naive":
+    if findings.naive is not None and _is_adjusted(findings, findings.naive):
         yield _unadjusted(findings, findings.naive)
     yield _positivity(findings)
     warned = set(map(str, findings.warnings))
@@ -51,6 +53,12 @@ def estimation(findings: Findings) -> Iterator[Content]:
     if notes:
         yield Heading("Notes on the data and the models")
         yield Bullets(notes)
+
+
+def _is_adjusted(findings: Findings, naive: FitRecord) -> bool:
+    """Whether any estimate or standard error differs from that of the unadjusted analysis."""
+    planned = findings.record.contrasts.to_frame()[["estimate", "se"]]
+    return not np.allclose(planned, naive.contrasts.to_frame().reindex_like(planned), atol=0)
 
 
 def _unadjusted(findings: Findings, naive: FitRecord) -> Table:

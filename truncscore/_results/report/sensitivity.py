@@ -28,9 +28,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DELTA_ADJUSTMENT = (
-    "The analysis assumes that scores are missing at random. This tipping-point analysis shifts "
-    "the missing values, including those of censored subjects, away from that assumption (delta "
-    "adjustment), and repeats the whole multiple test."
+    "The analysis assumes that scores are missing at random, given {conditional_on}. This "
+    "tipping-point analysis shifts the missing values, including those of censored subjects, away "
+    "from that assumption (delta adjustment), and repeats the whole multiple test."
 )
 
 
@@ -65,7 +65,7 @@ def section(findings: Findings) -> Iterator[Content]:
         yield Heading(f"Sensitivity to the {map_title(assumption) if is_map else assumption.title}")
         if assumption.is_shift and not is_explained:
             is_explained = True
-            yield _DELTA_ADJUSTMENT
+            yield _DELTA_ADJUSTMENT.format(conditional_on=findings.record.estimator.conditional_on)
         if sorted(tags) != sorted(numbers.values()) or analysis.alpha != findings.test.alpha:
             yield (
                 f"This analysis tests {joined(tags)} at a one-sided alpha of {analysis.alpha:g}, "

@@ -34,7 +34,8 @@ def section(findings: Findings) -> Iterator[Content]:
 def arm_columns(findings: Findings) -> list[str]:
     """The headers of a table with a column for each arm."""
     rows = findings.record.trial.arm_rows
-    return [f"{arm} (N = {len(n):,})" for arm, n in zip(findings.arm_headers, rows, strict=True)]
+    sizes = [f"(N = {len(members):,})".replace(" ", "\N{NO-BREAK SPACE}") for members in rows]
+    return [f"{arm} {size}" for arm, size in zip(findings.arm_headers, sizes, strict=True)]
 
 
 def count_cells(trial: Trial, counts: np.ndarray) -> list[str]:
@@ -109,6 +110,8 @@ def _follow_up(findings: Findings) -> Table:
     note = f"After a terminal event, a subject is no longer {labels.event_free}."
     if trial.scores:
         note += " A score counts as missing only for a subject who was still followed."
+    if any((score.used & (trial.time < score.landmark)).any() for score in trial.scores):
+        note += " Some scores were observed in subjects whose follow-up ended earlier."
     caption = "Terminal events and follow-up, n (%)"
     return Table(["", *arm_columns(findings)], rows, caption=caption, note=note)
 

@@ -62,6 +62,9 @@ class Assumption:
 
     @property
     def arm_names(self) -> str:
+        trial = next(iter(self.contrasts.values())).estimand.trial
+        if len(self.arms) > 1 and list(self.arms) == trial.arm_names[1:]:
+            return "the active arms"
         return joined(map(self.labels.arm, self.arms))
 
     @property
