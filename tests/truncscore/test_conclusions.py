@@ -109,7 +109,10 @@ def test_a_claim_has_the_numbers_of_the_look_that_showed_it(report):
         )
     text = report(last, test)
     verdict = text[text.index("H2: shown at look 1") : text.index("This was the final look")]
-    assert re.search(f"At look 1, [^(]*{points(first)}.*At look 2, [^(]*{points(last)}", verdict)
+    stated = re.findall(r"At look (\d), [^(]*was ([\d.]+) percentage points lower", verdict)
+    losses = [-100 * fitted.contrasts.values["event_free"] for fitted in (first, last)]
+    assert [look for look, _ in stated] == ["1", "2"]
+    assert [float(loss) for _, loss in stated] == pytest.approx(losses, abs=0.05)
     assert "data at look 1 ruled out" in verdict
     assert "contradict" in verdict
     assert "rules out" not in text
