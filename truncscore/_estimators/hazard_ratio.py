@@ -34,8 +34,8 @@ if TYPE_CHECKING:
 
 # To go without the small-sample correction, each arm needs this many events, and this many for
 # each covariate term and each stratum after the first.
-LEAST_EVENTS = 100
-EVENTS_PER_TERM = 50
+LEAST_EVENTS = 200
+EVENTS_PER_TERM = 100
 # Hazards are clearly not proportional if the two-sided p-value of a trend in their ratio is lower.
 NON_PROPORTIONAL_LEVEL = 0.01
 # A column is constant within strata if centring there leaves less than this share of its range.

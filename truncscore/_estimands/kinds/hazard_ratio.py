@@ -216,13 +216,13 @@ class HazardRatioEstimand(Estimand):
         if self.is_cause_specific:
             return (
                 "Events of other causes end the time at risk (while-alive strategy), so this is "
-                "no ratio of risks."
+                "not a ratio of risks."
             )
         if self.target.event is None:
             return "The outcome is the time to this event (composite strategy)."
         return (
-            "The data decide: a terminal event is part of this event (composite strategy), or "
-            "else it ends the time at risk, and the hazard is cause-specific."
+            "If the data count it as this event, that is the composite strategy. If it ends the "
+            "time at risk, the hazard is cause-specific (while-alive strategy)."
         )
 
     def summary(self) -> str:
@@ -249,7 +249,7 @@ class HazardRatioEstimand(Estimand):
         ):
             counts = [f"{count:,}" for count in (subjects, events, subjects - events)]
             total = f"{time:,.0f}" if time >= _WHOLE_FROM else f"{time:.3g}"
-            rows.append([labels.arm(name), *counts, total])
+            rows.append([capital(labels.arm(name)), *counts, total])
         caption = self._with_subgroup(f"Follow-up for {self.event_phrase(labels)}")
         return [Table(header, rows, caption=f"{caption}, by arm.")]
 
