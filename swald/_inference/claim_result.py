@@ -53,6 +53,8 @@ class ClaimResult:
         count from 1, and are ``None`` in a test without looks.
     pending : bool
         Whether the null is not rejected yet, and could be at a later look.
+    range : pair of float
+        The values that the quantity can take, which are unbounded unless they were declared.
     se_is_bound : bool
         Whether ``se`` comes from a p-value such as ``<.0001``, and so is an upper bound.
     blocked_by : int or None
@@ -96,6 +98,7 @@ class ClaimResult:
     look: int | None = None
     rejected_at: int | None = None
     pending: bool = False
+    range: tuple[float, float] = (-math.inf, math.inf)
     se_is_bound: bool = False
     blocked_by: int | None = None
     no_effect: float = math.nan
@@ -189,6 +192,7 @@ def claim_estimates(family: Family, level: float) -> list[dict[str, Any]]:
         used = np.flatnonzero(claim.coefficients)
         is_one_estimate = claim.coefficients[used].tolist() == [1] and not claim.offset
         coefficients = {family.names[i]: float(claim.sign * claim.coefficients[i]) for i in used}
+        possible = family.descriptions[row].range
         provenance = family.descriptions[row].provenance
         margin = float(margins[row])
         no_effect = _no_effect(family, row)
@@ -204,6 +208,7 @@ def claim_estimates(family: Family, level: float) -> list[dict[str, Any]]:
                 "margin": margin,
                 "estimate": estimate,
                 "se": float(family.se[row]),
+                "range": (-math.inf, math.inf) if possible is None else tuple(possible),
                 "se_is_bound": provenance is not None and provenance.se_is_bound,
                 "z": float(family.z[row]),
                 "pvalue": float(pvalues[row]),

@@ -13,6 +13,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
+from .._base.text import clinical_pvalues
 from .style import BLUE, GREY, ORANGE, PALE_GREY, check_result_type, plot_axes, plot_label
 
 if TYPE_CHECKING:
@@ -190,24 +191,37 @@ def _row_label(text: str) -> str:
 
 
 def claim_rows(claims: Sequence[ClaimResult]) -> pd.DataFrame:
-    """Return the rows of claims whose units are unknown. Differences of like size share an axis."""
-    rows = pd.DataFrame([claim.forest_row() for claim in claims])
-    differences = rows[~rows["ratio"] & (rows["scale"] != "")]
-    reach = differences[["lower", "upper", "margin"]].abs().max(axis=1)
+    """Return the rows of claims whose units are unknown.
+
+    Differences share an axis if they have the same range, as probabilities do, and a like size.
+    """
+    with clinical_pvalues():
+        rows = pd.DataFrame([claim.forest_row() for claim in claims])
+    widths: dict[tuple[tuple[float, float], str], float] = {}
+    for claim, scale in zip(claims, rows["scale"], strict=True):
+        if scale:  # a ratio, or a p-value that is drawn as z, has none
+            reach = max(abs(claim.lower), abs(claim.upper), abs(claim.margin))
+            widths[claim.range, scale] = max(widths.get((claim.range, scale), 0.0), reach)
+    shared = {}
     narrowest = None
-    for quantity, width in reach.groupby(differences["scale"]).max().sort_values().items():
-        if narrowest is None or width > _MOST_WIDTH_RATIO * narrowest[1]:
-            narrowest = quantity, width
-        rows.loc[differences.index[differences["scale"] == quantity], "scale"] = narrowest[0]
-    return rows
+    for key in sorted(widths, key=lambda key: (key[0], widths[key])):
+        possible, scale = key
+        if (
+            narrowest is None
+            or narrowest[0] != possible
+            or widths[key] > _MOST_WIDTH_RATIO * widths[narrowest]
+        ):
+            narrowest = key
+        shared[scale] = narrowest[1]
+    return rows.assign(scale=[shared.get(scale, scale) for scale in rows["scale"]])
 
 
 def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     """Draw a forest plot of each claim's estimate, confidence interval and margin.
 
     The intervals are two-sided at twice the test's alpha, and are not adjusted for multiplicity.
-    Ratios share one axis, and so do differences of a similar size. A claim that has only a p-value
-    is drawn as its z.
+    Ratios share one axis, and so do differences with the same range and a similar size. A claim
+    that has only a p-value is drawn as its z.
 
     Parameters
     ----------

@@ -129,13 +129,15 @@ def _curve(layout: TierLayout, source: int, target: int, is_mutual: bool) -> Flo
     fraction = np.linspace(0, 1, 400)[:, None]
     line = (1 - fraction) * start + fraction * end
     candidates = []
-    for bulge in _BULGES[1:] if is_mutual else _BULGES:  # a bulge makes room for the reverse arrow
+    # Mutual arrows each bulge to their own right, which keeps them apart.
+    bulges = _BULGES[1:] if is_mutual else (*_BULGES, *(-bulge for bulge in _BULGES[1:]))
+    for bulge in bulges:
         points = line + normal * 4 * bulge * fraction * (1 - fraction)
         inside = layout.inside(points)
         outside_ends = points[~inside[:, [source, target]].any(axis=1)]
         crossed = layout.inside(outside_ends, margin=0.08)
         crossed[:, [source, target]] = False
-        candidates.append((crossed.any(axis=0).sum(), bulge, outside_ends))
+        candidates.append((crossed.any(axis=0).sum(), abs(bulge), outside_ends))
     points = min(candidates, key=lambda candidate: candidate[:2])[2]
     return points[np.linspace(0, len(points) - 1, 50).round().astype(int)]
 

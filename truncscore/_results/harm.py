@@ -81,12 +81,13 @@ class SafetyReview:
         numbers = {claim.number for claims in survival.values() for claim in claims}
         claims = [claim for claim in self.claims if claim.number in numbers]
         contrasts = [self.contrasts[name] for name in survival]
+        event_free = contrasts[0].labels.event_free
         # The warning of harm gives the numbers where survival is worse.
         worse = dict.fromkeys(words.active for words in contrasts if self._is_worse(words))
         findings = [self._finding(words) for words in contrasts if not self._is_worse(words)]
         if worse:
-            findings.insert(0, f"survival is significantly worse on {joined(worse)}")
-        return [selection_warning(claims, findings, contrasts[0].labels.event_free)]
+            findings.insert(0, f"significantly fewer subjects were {event_free} on {joined(worse)}")
+        return [selection_warning(claims, findings, event_free)]
 
     def claims_by_companion(self) -> dict[str, list[ClaimResult]]:
         """For each contrast of survival, the claims that must be read beside it."""

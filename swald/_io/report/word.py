@@ -33,7 +33,8 @@ from .typesetting import caption_parts, indented_rows, introduces_next, rows_kep
 _TEXT_WIDTH = 6.69
 _MAX_PICTURE_HEIGHT = 8.4
 _DECISION_WIDTH = 1.2
-_CELL_PADDING = 0.17
+_CELL_PADDING = 0.14
+_CELL_MARGIN_TWIPS = 70
 _LETTER_WIDTH = 0.075
 _DIGIT_WIDTH = 0.062
 # A column of numbers takes a share of the spare width as if it had at most this many characters.
@@ -41,6 +42,8 @@ _NUMBER_SHARE = 6
 # A longer word or cell, in characters, does not widen its column further.
 _MAX_WORD_LENGTH = 24
 _MAX_CELL_LENGTH = 60
+# A table with more columns is set in smaller type.
+_MAX_ROOMY_COLUMNS = 7
 _PALE_BLUE = "DCECF6"
 _PALE_GREY = "F1F1F1"
 _PALE_RED = "FBE0DC"
@@ -98,6 +101,10 @@ def _add_grid(
     properties.find(qn("w:tblLayout")).addprevious(borders)  # the order that the schema requires
     for side, (width, colour) in rules.items():
         _add_element(borders, side, val="single", sz=str(width), space="0", color=colour)
+    margins = _add_element(properties, "tblCellMar")
+    properties.find(qn("w:tblLayout")).addnext(margins)
+    for side in ("left", "right"):
+        _add_element(margins, side, w=str(_CELL_MARGIN_TWIPS), type="dxa")
     for column, width in zip(table.columns, widths, strict=True):
         column.width = Inches(width)
     text_style = document.styles["Table Text"]
@@ -126,7 +133,9 @@ def _column_widths(table: Table) -> list[float]:
         lengths.append(min(longest_cell, _MAX_CELL_LENGTH) + 1)
     spare = _TEXT_WIDTH - sum(minimums)
     if spare < 0:
-        return [minimum * _TEXT_WIDTH / sum(minimums) for minimum in minimums]
+        padding = _CELL_PADDING * len(minimums)
+        share = max(_TEXT_WIDTH - padding, 1.0) / (sum(minimums) - padding)
+        return [_CELL_PADDING + share * (minimum - _CELL_PADDING) for minimum in minimums]
     return [
         minimum + spare * length / sum(lengths)
         for minimum, length in zip(minimums, lengths, strict=True)
@@ -150,7 +159,10 @@ def _add_table(document: Any, content: Table) -> None:
             cells = [cells[0].merge(cells[-1])]
         for i, (cell, text) in enumerate(zip(cells, line, strict=True)):
             paragraph = cell.paragraphs[0]
-            paragraph.add_run(_text(text)).bold = is_heading
+            run = paragraph.add_run(_text(text))
+            run.bold = is_heading
+            if len(content.header) > _MAX_ROOMY_COLUMNS:
+                run.font.size = Pt(8)
             if i >= content.labels and not is_group:
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
             elif i == 0 and indented[number]:

@@ -105,7 +105,9 @@ class Sweep(Summarised, Exportable):
         from .plots import sweep_curves
 
         names = {claim.text: claim.text for claim in self._scan.claims}
-        return sweep_curves(self, names, self._scan.assumption.axis_label, ax)
+        assumption = self._scan.assumption
+        axis_label = f"{assumption.axis_label}, for {assumption.score_name}"
+        return sweep_curves(self, names, axis_label, ax)
 
     def blocks(self) -> list[Block]:
         scan = self._scan
