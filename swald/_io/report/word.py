@@ -99,8 +99,8 @@ def _add_grid(
     properties = table._tbl.tblPr
     borders = _add_element(properties, "tblBorders")
     properties.find(qn("w:tblLayout")).addprevious(borders)  # the order that the schema requires
-    for side, (width, colour) in rules.items():
-        _add_element(borders, side, val="single", sz=str(width), space="0", color=colour)
+    for side, (thickness, colour) in rules.items():
+        _add_element(borders, side, val="single", sz=str(thickness), space="0", color=colour)
     margins = _add_element(properties, "tblCellMar")
     properties.find(qn("w:tblLayout")).addnext(margins)
     for side in ("left", "right"):
