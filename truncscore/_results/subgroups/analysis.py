@@ -12,6 +12,7 @@ from ..._base.arguments import as_list, finite_number
 from ..._base.notes import Notes
 from ..._estimands.base import EstimandResult
 from ..record import FitRecord
+from ..words import words_of
 from .effects import ContrastEffects, factor_effects, overall_effect
 from .factors import Factor, read_factors
 from .levels import LevelFit, fit_level
@@ -35,13 +36,15 @@ def by_subgroup(record: FitRecord, factors: Any, estimands: Any, level: float) -
         factor: [fit_level(record, specs, part.members, names) for part in factor.levels]
         for factor in read_factors(record, factors, notes)
     }
+    words = words_of(record)
     contrasts = []
     for result, arm in chosen:
         by_factor = tuple(
             factor_effects(result.estimand, arm, factor, fits[factor], level) for factor in fits
         )
         overall = overall_effect(result, arm, level)
-        contrasts.append(ContrastEffects(result.estimand, arm, overall, by_factor))
+        decimals = words[result.estimand.contrast_names()[arm - 1]].decimals
+        contrasts.append(ContrastEffects(result.estimand, arm, overall, by_factor, decimals))
     for score in record.settings.shifts:
         notes.add(f"As in the fit, the unobserved scores in {score!r} are shifted.")
     sentences = (*map(str, notes.items), *_level_warnings(record, fits))

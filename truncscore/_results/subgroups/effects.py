@@ -52,12 +52,16 @@ class FactorEffects:
 
 @dataclass(frozen=True, eq=False)
 class ContrastEffects:
-    """An estimand's contrast of the active ``arm`` with control: ``overall``, and by factor."""
+    """An estimand's contrast of the active ``arm`` with control: ``overall``, and by factor.
+
+    It is written with as many ``decimals`` as elsewhere in a report.
+    """
 
     estimand: Estimand
     arm: int
     overall: LevelEffect
     factors: tuple[FactorEffects, ...]
+    decimals: int
 
     @property
     def name(self) -> str:

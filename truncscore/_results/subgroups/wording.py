@@ -6,10 +6,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from swald.plugin import Table, format_number, format_pvalue, listing
+from swald.plugin import Table, format_pvalue, listing
 
 from ..._base.labels import Labels, capital
 from ..wording import percent
+from ..words import number_text
 from .effects import ContrastEffects, LevelEffect
 
 DESCRIPTIVE = (
@@ -26,9 +27,6 @@ MARK = "*"
 _MOST_NOTES_SHOWN = 5
 # A larger logarithm would overflow when it is transformed back.
 _MOST_LOGARITHM = 700
-# format_number shows three digits of its scale, so this multiple of a standard error shows about
-# two digits of that error.
-_SCALE_IN_SES = 10
 
 
 @dataclass(frozen=True)
@@ -94,16 +92,11 @@ def _effect_row(contrast: ContrastEffects, effect: LevelEffect, label: str, is_l
 
 
 def _numbers(contrast: ContrastEffects, effect: LevelEffect) -> str:
-    """The estimate and its interval. The overall standard error gives all rows the same digits."""
+    """The estimate and its interval, with the same decimals in every row."""
     if math.isnan(effect.estimate):
         return "too small"
-    overall = contrast.overall
-    if contrast.estimand.is_ratio:
-        se = overall.se * shown_value(contrast, overall.estimate)
-    else:
-        se = shown_value(contrast, overall.se)
     estimate, lower, upper = (
-        format_number(shown_value(contrast, value), _SCALE_IN_SES * se)
+        number_text(shown_value(contrast, value), contrast.decimals)
         for value in (effect.estimate, effect.lower, effect.upper)
     )
     if effect.lower == effect.upper:
