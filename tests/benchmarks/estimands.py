@@ -34,6 +34,16 @@ def timed(request, claim, **options):
     return f"{duration(small)}; {tenfold / small:.1f}× for ten times the subjects"
 
 
+def jump_cost(name, **options):
+    """The time of a jump to reference, as a multiple of that of the analysis that it varies."""
+    data = scenario(name).generate(4000)
+
+    def main():
+        return truncscore.estimate(data, "a", "time", "status", 2, "y", ["x1", "x2"], **options)
+
+    return best(main().jump_to_reference, 15) / best(main, 15)
+
+
 def measure():
     hazard_ratio = truncscore.HazardRatio()
     ours = best(analysis(truncscore.appendix_trial(), hazard_ratio, "x < 1"), 15)
@@ -51,4 +61,12 @@ def measure():
         "20 ms, 13×",
         "Timed once on another two-core machine: `WinRS` 5.2 s; `BuyseTest` 0.38 s, for another "
         "estimand",
+    )
+    history = {"y@0.5": 0.5, "y@1": 1, "y@1.5": 1.5}
+    with_visits = jump_cost("dropout", method="longitudinal", history=history)
+    yield (
+        "Jump to reference, n = 4,000",
+        f"{jump_cost('base'):.1f}× the main analysis; {with_visits:.1f}× with earlier visits",
+        "3×",
+        "",
     )

@@ -37,6 +37,7 @@ FEATURES = (
     "small",
     "bootstrap",
     "learners",
+    "jump",
 )
 # The invariance tests draw these too.
 DETAILS = ("causes", "observed", "impute", "active", "hazard-models", "labels")
@@ -201,9 +202,13 @@ def cut_options(combination):
 
 
 def shifted(combination, fit, score=None):
-    if "shift" not in combination:
-        return fit
-    return fit.shift_missing(SHIFTS, score=score or combination.last_score)
+    """The fit after any jump to reference and any shift, both of the last score."""
+    score = score or combination.last_score
+    if "jump" in combination:
+        fit = fit.jump_to_reference(score)
+    if "shift" in combination:
+        fit = fit.shift_missing(SHIFTS, score=score)
+    return fit
 
 
 def analyse(combination, wide, **changes):
@@ -233,6 +238,8 @@ def true_values(combination, cohort):
         for arm in list(arms)[1:]:
             active = _arm_values(combination, arms[arm], arm)
             contrasts = {name: active[name] - control[name] for name in active}
+            if "jump" in combination:
+                _add_jump(combination, contrasts, arms["placebo"], arms[arm])
             contrasts |= _comparisons(combination, arms, arm)
             which = f"[{arm} vs placebo]" if len(arms) > 2 else ""
             values |= {name + which + suffix: value for name, value in contrasts.items()}
@@ -268,10 +275,37 @@ def _last_score(combination, cohort, arm):
     """Everyone's y at the last landmark, with any shift for those in whom it is unobserved."""
     if "shift" not in combination:
         return cohort.y[:, -1]
-    used = cohort.y_seen[:, -1]
-    if combination.method != "longitudinal":  # which keeps an early score of someone lost
-        used = used & (cohort.time >= DAYS[-1])
-    return cohort.y[:, -1] + SHIFTS.get(arm, 0.0) * ~used
+    return cohort.y[:, -1] + SHIFTS.get(arm, 0.0) * ~_is_used(combination, cohort)
+
+
+def _is_used(combination, cohort):
+    if combination.method == "longitudinal":  # which keeps an early score of someone lost
+        return cohort.y_seen[:, -1]
+    return cohort.y_seen[:, -1] & (cohort.time >= DAYS[-1])
+
+
+def _add_jump(combination, contrasts, control, active):
+    """Take from the active arm's unobserved the effect of treatment at their covariates."""
+    event_free = (active.event_time >= DAYS[-1]).mean()
+    control, active = (arm.take(arm.event_time >= DAYS[-1]) for arm in (control, active))
+    due = active.days_to_cut >= DAYS[-1] + untidy.JITTER if "cut" in combination else slice(None)
+
+    def terms(cohort):
+        columns = [np.ones(len(cohort.y))]
+        if combination.method != "naive":
+            columns += [cohort.subjects["x"], cohort.y[:, 0]]
+        return np.column_stack(columns)
+
+    def move(outcome):
+        before, after = (np.linalg.lstsq(terms(arm), outcome(arm))[0] for arm in (active, control))
+        return (~_is_used(combination, active) * (terms(active) @ (after - before)))[due].mean()
+
+    y = combination.last_score
+    in_score = move(lambda cohort: cohort.y[:, -1])
+    contrasts[y] += in_score
+    contrasts[f"change_{y}"] += move(lambda cohort: cohort.y[:, -1] - cohort.y[:, 0])
+    contrasts["better"] += move(lambda cohort: 1.0 * _is_better(cohort))
+    contrasts[f"utility_{y}"] += in_score * event_free
 
 
 def _is_better(cohort):

@@ -68,9 +68,9 @@ def _possible(method, feature):
 
 COMBINATIONS = [
     *draw_combinations(seed=1),
-    Combination.of("naive bootstrap strata subgroup population responder cut change win"),
+    Combination.of("naive bootstrap strata subgroup population responder cut change win jump"),
     Combination.of("adjusted bootstrap strata population hazard-ratio"),
-    Combination.of("doubly-robust learners subgroup cut change win hazard-ratio"),
+    Combination.of("doubly-robust learners subgroup cut change win hazard-ratio jump"),
     Combination.of("longitudinal learners"),
 ]
 each_combination = pytest.mark.parametrize("combination", COMBINATIONS, ids=str)
@@ -266,7 +266,8 @@ def test_a_row_per_visit(combination):
 @each_combination
 def test_adam_data(combination):
     """A cut is made by the generator here, so this checks ``data_cut`` too."""
-    plainer, expected = expected_without(combination, "observed", "causes")
+    unknown = ["jump"] if "cut" in combination else []  # these data have no record of their cut
+    plainer, expected = expected_without(combination, "observed", "causes", *unknown)
     cohort, landmarks, days = cohort_of(combination), combination.landmarks, history_days(plainer)
     cohort = untidy.known_at_cut(cohort) if "cut" in combination else cohort
     visits = {day: visit_name(day) for day in landmarks}
@@ -276,7 +277,7 @@ def test_adam_data(combination):
         history=days and {day: visit_name(day) for day in days},
     )  # fmt: skip
     fit = truncscore.estimate(wide, **options_of(plainer) | {"id": "USUBJID"})
-    assert_same_numbers(shifted(combination, fit), expected)
+    assert_same_numbers(shifted(plainer, fit), expected)
 
 
 def plan_of(combination, layout="wide"):
@@ -313,8 +314,8 @@ def first_claim(combination):
     return f"{combination.last_score}{'[low vs placebo]' if several else ''} > 0"
 
 
-# A plan has no fixed shift, and names only learners that take long to fit.
-NOT_IN_PLANS = ("shift", "learners")
+# A plan's main fit has no shift or jump, and it names only learners that take long to fit.
+NOT_IN_PLANS = ("shift", "jump", "learners")
 
 
 @each_combination

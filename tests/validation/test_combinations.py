@@ -44,6 +44,10 @@ DESIGN = {
     f"adjusted strata subgroup population cut causes {ALL_ESTIMANDS} {COMPARISONS}": 3000,
     f"doubly-robust learners {COMPARISONS}": 1500,
     f"longitudinal strata shift {COMPARISONS}": 2000,
+    "naive bootstrap small strata jump": 500,
+    f"adjusted strata subgroup population cut {ALL_ESTIMANDS} change jump": 3000,
+    f"doubly-robust learners {COMPARISONS} jump": 1500,
+    "longitudinal responder change jump": 2000,
 }
 TRIALS, BOOTSTRAP_TRIALS, BATCH = 1000, 400, 100
 # In this row's first 1,000 trials, one arm's events vary far less than they should, also for

@@ -222,6 +222,8 @@ def score_topic(name: str) -> Hashable:
 
 # The topic of the cautions about the models of events and censoring.
 STATES = "states"
+# The topic of the cautions about every score that jumps to reference.
+JUMP = "jump to reference"
 
 
 def warn_of_scaling(stored: str, remedy: str) -> None:

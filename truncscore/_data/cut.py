@@ -18,7 +18,8 @@ from .._base.arguments import as_list, as_names, finite_number
 from .._base.notes import DataWarning, Notes
 from .._base.types import Flags, Floats
 from .columns import column, complete, distinct, find_label, numbers
-from .dates import days_since, holds_dates
+from .cut_times import time_in_trial
+from .dates import holds_dates
 from .source_record import SAMPLE_SIZE, CutEvent, CutRecord, read_record, write_record
 from .tables import plain_frame
 from .trial.events import ROUND_OFF, warn_of_other_unit
@@ -26,30 +27,10 @@ from .trial.further import EventColumns
 from .trial.measures import read_delays
 from .trial.variables import date_columns
 
-_CUT = "the cut"
 # Follow-up is probably in months or years if it is under this share of the trial's length in days,
 # and under so many days.
 _SHORT_SHARE = 0.2
 _FEW_DAYS = 300
-
-
-def time_in_trial(
-    data: pd.DataFrame, at: Any, entry: str, times: list[str]
-) -> tuple[pd.DataFrame, Floats]:
-    """Return the data with dates in ``times`` as days, and each time from entry to ``at``."""
-    entered = complete(data, entry)
-    if isinstance(at, Real) and not isinstance(at, bool) and float(at) == np.inf:
-        span: Floats = np.full(len(data), np.inf)
-    elif not holds_dates(entered):
-        span = finite_number(at, f"With numbers in {entry!r}, the cut") - numbers(entered)
-    elif isinstance(at, str | datetime.date | np.datetime64) and holds_dates(pd.Series([at])):
-        both = pd.DataFrame({entry: entered, _CUT: at})
-        span = days_since(both, entry, [_CUT], Notes(quiet=True))[_CUT].to_numpy()
-    else:
-        raise InputError(f"Column {entry!r} holds dates, so the cut is one too, not {at!r}.")
-    if any(holds_dates(column(data, name)) for name in times):
-        data = days_since(data, entry, times, Notes())
-    return data, span
 
 
 def _censoring_code(status: pd.Series, censored: Any, notes: Notes) -> tuple[Any, bool]:
@@ -299,6 +280,11 @@ def data_cut(
         hidden=None if measured is None else list(measured),
         description=" ".join(descriptions),
     )
+    if record.cut is not None and record.cut.description and not beyond.any():
+        cut_record = replace(cut_record, entry=record.cut.entry, at=record.cut.at)
+    elif np.isfinite(span).any():
+        plain_time = float(at) if isinstance(at, Real) else str(at)
+        cut_record = replace(cut_record, entry=entry, at=plain_time)
     cut = cut[kept]
     all_notes = [*record.notes, *map(str, notes.items)]
     write_record(cut, replace(record, notes=all_notes, cut=cut_record))

@@ -27,13 +27,15 @@ class PickedScore:
 
     ``set_aside`` has the subjects, by their value in the column ``id``, whose score was left empty
     because follow-up ended before the landmark. ``follow_up`` has the follow-up times of a few
-    subjects, by which a later change in the unit of time is told from a wrong landmark.
+    subjects, by which a later change in the unit of time is told from a wrong landmark. In data
+    that were cut, ``longest_delay`` is the longest after the landmark that a value was taken.
     """
 
     landmark: float
     id: str
     set_aside: Sequence[Any]
     follow_up: Mapping[Any, float]
+    longest_delay: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,16 @@ class CutRecord:
 
     It censored the ``events``, of which the terminal one is first. ``hidden`` has the columns whose
     later values were removed, or is None if whole rows were. ``description`` is a sentence for
-    reports, and is empty for a cut at infinity.
+    reports, and is empty for a cut at infinity. ``at`` is the calendar time of the cut, as a
+    number or the text of a date, and ``entry`` is the column that it is compared with. Both are
+    None for a cut at infinity, and in a record from release 0.2.0.
     """
 
     events: Sequence[CutEvent]
     hidden: Sequence[str] | None
     description: str
+    entry: str | None = None
+    at: float | str | None = None
 
     def event_with(self, status: str) -> CutEvent | None:
         """Return the event whose status is in this column, if the cut censored it."""
@@ -162,16 +168,20 @@ def split_record(frame: pd.DataFrame) -> tuple[pd.DataFrame, SourceRecord]:
 def _read_picked(stored: Mapping[str, Any]) -> PickedScore:
     ids, times = stored.get("follow_up", ([], []))
     follow_up = dict(zip(ids, times, strict=True))
-    return PickedScore(stored["landmark"], stored["id"], stored["set_aside"], follow_up)
+    delay = stored.get("longest_delay", 0.0)
+    return PickedScore(stored["landmark"], stored["id"], stored["set_aside"], follow_up, delay)
 
 
 def _plain_picked(score: PickedScore) -> dict[str, Any]:
-    return {
+    stored = {
         "landmark": score.landmark,
         "id": score.id,
         "set_aside": list(score.set_aside),
         "follow_up": [list(score.follow_up), list(score.follow_up.values())],
     }
+    if score.longest_delay:
+        stored["longest_delay"] = score.longest_delay
+    return stored
 
 
 def _read_cut(stored: Mapping[str, Any], notes: Sequence[str]) -> CutRecord | None:
@@ -184,7 +194,9 @@ def _read_cut(stored: Mapping[str, Any], notes: Sequence[str]) -> CutRecord | No
         CutEvent(event.get("time"), event["status"], event["code"], event["is_new"], event["times"])
         for event in [stored, *stored.get("further", [])]
     ]
-    return CutRecord(events, stored.get("hidden"), description)
+    return CutRecord(
+        events, stored.get("hidden"), description, stored.get("entry"), stored.get("at")
+    )
 
 
 def _plain_cut(cut: CutRecord) -> dict[str, Any]:
@@ -193,6 +205,8 @@ def _plain_cut(cut: CutRecord) -> dict[str, Any]:
         del stored["time"]
     if further:
         stored["further"] = further
+    if cut.at is not None:
+        stored |= {"entry": cut.entry, "at": cut.at}
     return {
         **stored,
         "hidden": None if cut.hidden is None else list(cut.hidden),

@@ -12,7 +12,7 @@ import pandas as pd
 from swald import Estimates, SwaldWarning
 from swald.plugin import Caution, Proportions
 
-from .._base.notes import AssumptionWarning, Note, cautions_about
+from .._base.notes import JUMP, AssumptionWarning, Note, cautions_about
 from .._estimators.counts import FEW_EVENTS, FewOutcomes
 from .._estimators.quantity import Quantity, VarianceComponent
 from .base import UNBOUNDED, Estimand, EstimandResult, Range
@@ -44,7 +44,11 @@ def export_contrasts(results: Sequence[EstimandResult], notes: Sequence[Note]) -
                 _Entry(
                     names[position],
                     quantity,
-                    [*_notes_about(estimand, (0, arm), notes), *cautions],
+                    [
+                        *_notes_about(estimand, (0, arm), notes),
+                        *cautions,
+                        *_jump_cautions(estimand),
+                    ],
                     estimand.contrast_range(),
                     phrases[position],
                     estimand.is_ratio,
@@ -84,6 +88,21 @@ def _margin_caution(estimand: Estimand) -> list[Caution]:
         "nothing to test. Check its unit."
     )
     return [Caution(AssumptionWarning(text), margin_outside=(low, high))]
+
+
+def _jump_cautions(estimand: Estimand) -> list[Caution]:
+    """The warning for a claim of non-inferiority, which a jump to reference favours."""
+    if not estimand.settings.jumps or JUMP not in estimand.topics():
+        return []
+    warning = AssumptionWarning(
+        "A jump to reference brings the arms closer, so it favours non-inferiority and "
+        "equivalence. To test the sensitivity of such a claim, use tipping_points on the main fit."
+    )
+    tiny = np.finfo(float).tiny  # a margin of 0 is superiority
+    return [
+        Caution(warning, direction=">", margin_outside=(-tiny, math.inf)),
+        Caution(warning, direction="<", margin_outside=(-math.inf, tiny)),
+    ]
 
 
 def _notes_about(estimand: Estimand, arms: tuple[int, ...], notes: Sequence[Note]) -> list[str]:

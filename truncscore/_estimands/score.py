@@ -11,15 +11,16 @@ from swald import SwaldWarning
 from swald.plugin import Caution
 
 from .._base.labels import Labels
-from .._base.notes import STATES, AssumptionWarning, score_topic
+from .._base.notes import JUMP, STATES, AssumptionWarning, score_topic
 from .._data.trial.scores import Score
 from .._estimators.base import estimator_named
 from .._estimators.counts import count_by_arm, response_counts
 from .._estimators.estimation import TargetEstimates
 from .._estimators.quantity import Quantity
-from .._estimators.targets import EventFreeMean, Target, UnobservedShare
+from .._estimators.targets import EventFreeMean, Target
 from .base import UNBOUNDED, Estimand, Range
 from .probabilities import EventFree
+from .unobserved import UnobservedScores
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,19 +31,16 @@ class MeanScore(Estimand):
 
     kind = "score"
 
+    @property
+    def unobserved(self) -> UnobservedScores:
+        return UnobservedScores(self.settings, self.score)
+
     def targets(self) -> list[Target]:
-        return [EventFreeMean(self.score.name), UnobservedShare(self.score.name)]
+        return [EventFreeMean(self.score.name), *self.unobserved.targets()]
 
     def arm_values(self, estimates: TargetEstimates) -> Sequence[Quantity]:
-        """The means, moved by any shift of the unobserved scores."""
-        means = estimates[EventFreeMean(self.score.name)]
-        shifts = self.settings.shifts.get(self.score.name)
-        if not shifts:
-            return means
-        shares = estimates[UnobservedShare(self.score.name)]
-        return [
-            mean + share * shift for mean, share, shift in zip(means, shares, shifts, strict=True)
-        ]
+        """The means, moved by any jump or shift of the unobserved scores."""
+        return self.unobserved.means(estimates[EventFreeMean(self.score.name)], estimates)
 
     @property
     def in_percent(self) -> bool:
@@ -96,8 +94,10 @@ class MeanScore(Estimand):
         """A weighted or shifted mean also rests on the models of events and censoring."""
         topics = {score_topic(self.score.name)}
         is_weighted = estimator_named(self.settings.method).relies_on_models
-        if is_weighted or self.score.name in self.settings.shifts:
+        if is_weighted or self.unobserved.is_varied:
             topics.add(STATES)
+        if self.score.name in self.settings.jumps:
+            topics.add(JUMP)
         return topics
 
     def outcome_counts(self) -> dict[str, np.ndarray]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .._estimators.unobserved.targets import Jump
     from .requests import EstimandRequest
 
 
@@ -18,6 +19,9 @@ class Settings:
     terminal event. ``shifts`` maps a score to the amount that is added to its unobserved values in
     each arm. Of the ``bootstrap`` resamples, ``failed_resamples`` gave no estimates. ``where`` is
     the condition that the subjects meet, and ``subgroup`` is their name if they are a subgroup.
+
+    ``shifts_after`` maps a score to the intercurrent event that its shifts are confined to, and
+    ``jumps`` has the scores whose unobserved values jump to reference.
     """
 
     treatment: str
@@ -36,8 +40,16 @@ class Settings:
     where: str | None = None
     subgroup: str | None = None
     estimands: Mapping[str, EstimandRequest] = field(default_factory=dict)
+    shifts_after: Mapping[str, str] = field(default_factory=dict)
+    jumps: Mapping[str, Jump] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         """The settings for a stored result, apart from the requested estimands."""
-        names = [setting.name for setting in fields(self) if setting.name != "estimands"]
-        return {name: getattr(self, name) for name in names}
+        apart = "estimands", "shifts_after", "jumps"
+        names = [setting.name for setting in fields(self) if setting.name not in apart]
+        stored = {name: getattr(self, name) for name in names}
+        if self.shifts_after:
+            stored["shifts_after"] = self.shifts_after
+        if self.jumps:
+            stored["jumps"] = {name: {"after": jump.after} for name, jump in self.jumps.items()}
+        return stored

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.types import Flags, Floats
+from .._data.covariates.design import DesignMatrix
 from .._data.trial.scores import Score
 from .positivity import TINY_PROBABILITY
 from .schedule import VisitInterval
@@ -56,6 +57,34 @@ class DropoutModels:
         return self.means[0] + (np.minimum(weights, most_weight) * updates).sum(axis=0)
 
 
+@dataclass(frozen=True, eq=False)
+class ScoreRegression:
+    """A fitted model of a score: its design, the weights of those fitted, and everyone's means."""
+
+    design: DesignMatrix
+    weights: Floats
+    means: Floats
+
+
+def regress_backwards(
+    visits: VisitModels, score: Score, expected_event_free: Floats
+) -> list[ScoreRegression]:
+    """Regress the score on the history at the last visit, and each prediction on the one before."""
+    models = visits.quiet_models
+    spec = models.specs.score[score.name]
+    title = f"model of {score.name!r}"
+    regressions: list[ScoreRegression] = []
+    outcome = score.values
+    seen_later = score.used
+    for visit in reversed(range(len(visits.times))):
+        among = models.in_arm & seen_later & (expected_event_free > 0)
+        design = visits.design(title, spec, visit, among, int(among.sum()) - 1)
+        outcome = models.means(spec, title, outcome, among, design, expected_event_free)
+        regressions.insert(0, ScoreRegression(design, among * expected_event_free, outcome))
+        seen_later = seen_later | visits.seen(visit)
+    return regressions
+
+
 def fit_dropout(
     visits: VisitModels, score: Score, later_ipcw: Sequence[Floats], expected_event_free: Floats
 ) -> DropoutModels:
@@ -71,19 +100,12 @@ def fit_dropout(
     visit_count = len(visits.times)
     followed = models.in_arm & (models.trial.time >= score.landmark)
     seen = np.array([visits.seen(visit) for visit in range(visit_count)])
-    means = np.empty(seen.shape)
+    regressions = regress_backwards(visits, score, expected_event_free)
+    means = np.array([regression.means for regression in regressions])
     prob_observed = np.ones(seen.shape)
-    score_model = models.specs.score[score.name]
     dropout_model = models.specs.missingness[score.name]
-    outcome = score.values
     seen_later = score.used
     for visit in reversed(range(visit_count)):
-        title = f"model of {score.name!r}"
-        among = models.in_arm & seen_later & (expected_event_free > 0)
-        design = visits.design(title, score_model, visit, among, int(among.sum()) - 1)
-        means[visit] = models.means(score_model, title, outcome, among, design, expected_event_free)
-        outcome = means[visit]
-
         # Only those with a value at this visit can drop out after it: anyone else who is still
         # attending is known to come again.
         among = followed & seen[visit]

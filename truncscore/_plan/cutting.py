@@ -14,7 +14,8 @@ from swald import InputError
 from .._base.arguments import as_list
 from .._base.notes import Notes
 from .._data.columns import numbers
-from .._data.cut import data_cut, time_in_trial
+from .._data.cut import data_cut
+from .._data.cut_times import time_in_trial
 from .._data.source_record import read_record
 from .._data.trial.events import ROUND_OFF
 from .._data.trial.further import EventColumns, FurtherColumns

@@ -19,7 +19,7 @@ from .baseline import baseline_table
 from .claims import Claims, closed_test_of, unreviewed_test
 from .record import FitRecord
 from .related import related_table
-from .sensitivity import scans
+from .sensitivity import jump, scans
 from .sensitivity import shifts as shifting
 from .sensitivity.sweep import Sweep
 from .sensitivity.tipping_map import TippingMap
@@ -157,7 +157,9 @@ class Fit(Summarised, Exportable):
         """
         return closed_test_of(self._record, claims, alpha, **options)
 
-    def shift_missing(self, shifts: Mapping[Any, float], *, score: str | None = None) -> Fit:
+    def shift_missing(
+        self, shifts: Mapping[Any, float], *, score: str | None = None, after: str | None = None
+    ) -> Fit:
         """Return the fit under a delta adjustment, in which missing scores are shifted.
 
         The analysis assumes that scores are missing at random. Here the missing scores in an arm
@@ -171,6 +173,9 @@ class Fit(Summarised, Exportable):
             The shift for each arm, in the unit of the score. Arms that are left out get none.
         score : str, optional
             Needed if the fit has several.
+        after : str, optional
+            The name of a declared intercurrent event. Only those who had it before the landmark
+            are shifted.
 
         Returns
         -------
@@ -184,7 +189,48 @@ class Fit(Summarised, Exportable):
         >>> (fit.shift_missing({1: -5}).contrasts.values - fit.contrasts.values).round(2).to_dict()
         {'y': -0.45, 'event_free': 0.0}
         """
-        return Fit(shifting.shift_missing(self._record, shifts, score))
+        return Fit(shifting.shift_missing(self._record, shifts, score, after))
+
+    def jump_to_reference(
+        self, score: str | Sequence[str] | None = None, *, after: str | None = None
+    ) -> Fit:
+        """Return the fit under a jump to reference, in which the unobserved lose their benefit.
+
+        The event-free subjects of each active arm who have no score get the mean of the event-free
+        controls with their baseline covariates. That includes the censored, by their probability
+        of being event-free, but not those who had yet to reach the landmark at a cut. With earlier
+        visits, a subject stays as far above or below that mean as those visits predict.
+
+        Nothing is simulated. The standard errors are frequentist, and smaller than those of
+        multiple imputation with Rubin's rules. The score's responders, utility, ratio and change
+        follow the jump. An estimand that needs more than a mean, such as its win odds, is left out
+        with a warning.
+
+        Parameters
+        ----------
+        score : str or list of str, optional
+            The scores that jump; by default all. ``"y"`` stands for ``y@1`` and ``y@2``.
+        after : str, optional
+            The name of a declared intercurrent event. Only those who had it before the landmark
+            jump.
+
+        Returns
+        -------
+        Fit
+
+        References
+        ----------
+        Carpenter, Roger and Kenward (2013). Journal of Biopharmaceutical Statistics 23, 1352–1371.
+
+        Examples
+        --------
+        >>> import truncscore
+        >>> data = truncscore.scenarios.scenario("base").generate(2000)
+        >>> fit = truncscore.estimate(data, "a", "time", "status", 2, "y", "x1")
+        >>> (fit.jump_to_reference("y").contrasts.values - fit.contrasts.values).round(2).to_dict()
+        {'y': -0.32, 'event_free': 0.0}
+        """
+        return Fit(jump.jump_to_reference(self._record, score, after))
 
     def tipping_points(
         self,
@@ -194,6 +240,7 @@ class Fit(Summarised, Exportable):
         score: str | None = None,
         arm: Any = None,
         values: Sequence[float] | None = None,
+        after: str | None = None,
         **options: Any,
     ) -> Sweep:
         """Run a tipping-point analysis of the missing scores.
@@ -213,6 +260,9 @@ class Fit(Summarised, Exportable):
             The shifts to try. By default they extend to the last tipping point, up to 16 standard
             deviations of the score in each direction. For a 0/1 score, they run from no responders
             among the missing to all responders.
+        after : str, optional
+            The name of a declared intercurrent event. Only those who had it before the landmark
+            are shifted.
 
         Returns
         -------
@@ -229,7 +279,7 @@ class Fit(Summarised, Exportable):
         [-14.4]
         """
         test = partial(unreviewed_test, claims=claims, alpha=alpha, **options)
-        return scans.tipping_points(self._record, test, score, arm, values)
+        return scans.tipping_points(self._record, test, score, arm, values, after)
 
     def tipping_map(
         self,
@@ -239,13 +289,14 @@ class Fit(Summarised, Exportable):
         score: str | None = None,
         values: Sequence[float] | None = None,
         control_values: Sequence[float] | None = None,
+        after: str | None = None,
         **options: Any,
     ) -> TippingMap:
         """Run a two-way tipping-point analysis, which shifts the missing scores in both arms.
 
         Parameters
         ----------
-        claims, alpha, score, **options
+        claims, alpha, score, after, **options
             As in :meth:`tipping_points`.
         values, control_values : list of numbers, optional
             The shifts in the active arms, and those in the control arm if they differ. By default
@@ -264,7 +315,7 @@ class Fit(Summarised, Exportable):
         ['y > 0: shown at 6 of the 9 pairs of shifts.']
         """
         test = partial(unreviewed_test, claims=claims, alpha=alpha, **options)
-        return scans.tipping_map(self._record, test, score, values, control_values)
+        return scans.tipping_map(self._record, test, score, values, control_values, after)
 
     def by_subgroup(
         self,

@@ -16,6 +16,7 @@ from .._estimands.base import Estimand
 from .._estimators.counts import count_by_arm
 from . import tables, wording
 from .record import FitRecord
+from .unobserved_lines import unobserved_lines
 
 Row = list[str]
 
@@ -130,7 +131,7 @@ def _remarks(record: FitRecord, claimed: Collection[str]) -> list[str]:
     if record.labels.cut:
         remarks.append(record.labels.cut)
     remarks += wording.responder_lines(record.settings)
-    remarks += wording.shift_lines(record)
+    remarks += unobserved_lines(record)
     if record.trial.scores and not claimed:  # a test says this of the scores that it is about
         remarks.append(wording.SCORE_CAUTION)
     return [*remarks, *map(str, _cautions(record, claimed))]

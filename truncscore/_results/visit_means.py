@@ -110,7 +110,8 @@ def _means_at_visit(
     targets: list[Target] = [EventFreeMean(score.name) for score in scores]
     corrected = {StateProbability(time), *targets}
     estimates = estimate_targets(targets, _default_models(trial, baseline), LONGITUDINAL, corrected)
-    settings = replace(record.settings, shifts={}, bootstrap=None, failed_resamples=0)
+    settings = replace(record.settings, bootstrap=None, failed_resamples=0)
+    settings = replace(settings, shifts={}, shifts_after={}, jumps={})
     return _mean_table(trial, settings, estimates)
 
 

@@ -18,6 +18,7 @@ from .._estimands.base import EstimandResult
 from .._estimands.settings import Settings
 from . import tables
 from .record import FitRecord
+from .unobserved_lines import unobserved_lines
 
 SCORE_CAUTION = (
     "A score is a mean among the event-free only, and treatment can change who is event-free. "
@@ -210,7 +211,7 @@ def method_lines(record: FitRecord) -> list[str]:
         f"{estimator.conditional_on}."
     )
     lines += _variance_lines(settings, record.corrected)
-    lines += shift_lines(record)
+    lines += unobserved_lines(record)
     if trial.scores:
         lines.append(SCORE_CAUTION)
     return lines
@@ -219,18 +220,6 @@ def method_lines(record: FitRecord) -> list[str]:
 def responder_lines(settings: Settings) -> list[str]:
     """The definition of each responder."""
     return [f"{name} is 1 where {text}." for name, text in settings.responders.items()]
-
-
-def shift_lines(record: FitRecord) -> list[str]:
-    """The delta adjustments of the unobserved scores, if there are any."""
-    lines = []
-    for score, shifts in record.settings.shifts.items():
-        by_arm = zip(record.trial.arm_names, shifts, strict=True)
-        moves = ", ".join(f"{shift:+g} in arm {arm}" for arm, shift in by_arm)
-        lines.append(
-            f"Sensitivity analysis: unobserved scores in {score!r} are shifted by {moves}."
-        )
-    return lines
 
 
 def _working_models_line(settings: Settings) -> str:

@@ -110,6 +110,12 @@ def has_crowded_window(
     return True
 
 
+def longest_delay(data: VisitRows, name: str, window: Window) -> float:
+    """Return the longest after a window's time that a subject's nearest value in it was taken."""
+    inside = window.holds(data.when) & data.frame[name].notna().to_numpy()
+    return float((data.when[nearest_visits(data, window, inside)] - window.time).max(initial=0.0))
+
+
 def pick_score(
     data: VisitRows,
     name: str,

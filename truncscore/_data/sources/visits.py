@@ -21,7 +21,7 @@ from ..source_record import SAMPLE_SIZE, PickedScore, write_record
 from .frames import Source, as_numbers, check_ids, load
 from .schedules import history_column_times, history_times, score_landmarks
 from .visit_rows import baseline_rows, baseline_values, check_visits, sort_visits, subject_columns
-from .visit_windows import pick_history, pick_score, read_windows
+from .visit_windows import longest_delay, pick_history, pick_score, read_windows
 
 _WHAT = "the visit data"
 
@@ -165,7 +165,8 @@ def from_visits(
             if visit.time in wanted[name]:
                 values, set_aside = pick_score(data, name, visit, follow_up, bool(earlier), notes)
                 derived |= values
-                picked[name + visit.suffix] = PickedScore(visit.time, id, set_aside, sample)
+                delay = 0.0 if record.cut is None else longest_delay(data, name, visit)
+                picked[name + visit.suffix] = PickedScore(visit.time, id, set_aside, sample, delay)
     after_baseline = ~baseline & (data.when > baseline_end)
     # A landmark's own column stays as it was picked, with its dates.
     of_landmarks = {*picked, *map(naming.taken_at_name, picked)}

@@ -20,6 +20,7 @@ from ..._options.declared import Options
 from .. import naming
 from ..columns import label_text, rows_text
 from ..covariates.design import as_formula
+from ..cut_times import time_to_cut
 from ..dates import days_since
 from ..source_record import SourceRecord
 from .arms import check_id_columns, ids_in_column, read_arms, read_ids
@@ -30,7 +31,7 @@ from .further import BaselineValues, Event
 from .further_values import read_baseline, read_event
 from .history import read_history
 from .logarithms import with_logarithms
-from .measures import Measure
+from .measures import Measure, read_delays
 from .randomisation import Randomisation, read_randomisation
 from .responders import responder_score
 from .scores import Score, read_score
@@ -46,6 +47,9 @@ class Trial:
     ``randomisation`` has everyone who was randomised, of whom these subjects may be a part.
     ``status`` is the text of each subject's status, which tells apart causes that are not named.
     ``baselines`` and ``events`` hold the further columns that the requested estimands declare.
+    ``time_to_cut`` is the time from entry to any cut, less the longest delay of a score's visit. It
+    is NaN if the data no longer show it.
+    ``intercurrent_times`` has the time of each declared intercurrent event, or infinity for none.
     """
 
     ids: pd.Index
@@ -62,6 +66,8 @@ class Trial:
     history: tuple[Measure, ...] = ()
     baselines: Mapping[str, BaselineValues] = field(default_factory=dict)
     events: Mapping[Event, FollowUp] = field(default_factory=dict)
+    time_to_cut: Floats | None = None
+    intercurrent_times: Mapping[str, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -114,6 +120,8 @@ class Trial:
             history=tuple(measure.take(rows) for measure in self.history),
             baselines={name: values.take(rows) for name, values in self.baselines.items()},
             events={event: follow_up.take(rows) for event, follow_up in self.events.items()},
+            time_to_cut=None if self.time_to_cut is None else self.time_to_cut[rows],
+            intercurrent_times={name: at[rows] for name, at in self.intercurrent_times.items()},
             arm=self.arm[rows],
             time=self.time[rows],
             cause=self.cause[rows],
@@ -195,6 +203,9 @@ def read_trial(
         for event in further.events
     }
     trial = replace(trial, baselines=baselines, events=events)
+    span = time_to_cut(data, record.cut, time)
+    if span is not None:
+        trial = replace(trial, time_to_cut=span - _longest_delay(data, variables, record))
     strata = as_list(options.strata)
     if strata:
         for name in strata:
@@ -210,6 +221,18 @@ def read_trial(
             DataWarning,
         )
     return TrialData(trial, data, record, guard), compared
+
+
+def _longest_delay(data: pd.DataFrame, variables: Variables, record: SourceRecord) -> float:
+    """Return the longest that any score was taken after its landmark."""
+    quiet = Notes(quiet=True)
+    delays = [
+        read_delays(data, str(score.column), score.time, score.dates, quiet).max(initial=0.0)
+        for score in variables.scores
+    ]
+    picked = [record.picked.get(score.column) for score in variables.scores]
+    delays += [score.longest_delay for score in picked if score is not None]
+    return float(max(delays, default=0.0))
 
 
 def _read_measurements(

@@ -21,12 +21,13 @@ from ..._estimators.change import EventFreeMeanChange, baseline_values, change_s
 from ..._estimators.counts import count_by_arm
 from ..._estimators.estimation import TargetEstimates
 from ..._estimators.quantity import Quantity
-from ..._estimators.targets import Target, UnobservedShare
+from ..._estimators.targets import Target
 from ..base import Estimand, EstimandResult
 from ..export import export_arms, export_contrasts
 from ..requests import EstimandRequest
 from ..score import MeanScore
 from ..settings import Settings
+from ..unobserved import UnobservedScores
 
 # format_number shows three digits of its scale, so this multiple of a standard error shows about
 # two digits of that error.
@@ -155,19 +156,17 @@ class _Change(Estimand):
     def _mean_score(self) -> MeanScore:
         return MeanScore(self.trial, self.settings, self.landmark, self.score)
 
+    @property
+    def _unobserved(self) -> UnobservedScores:
+        return UnobservedScores(self.settings, self.score, self.baseline)
+
     def targets(self) -> list[Target]:
-        name = self.score.name
-        return [EventFreeMeanChange(name, self.baseline), UnobservedShare(name)]
+        return [EventFreeMeanChange(self.score.name, self.baseline), *self._unobserved.targets()]
 
     def arm_values(self, estimates: TargetEstimates) -> Sequence[Quantity]:
         """The mean changes. A shift of the unobserved scores moves their changes just as far."""
-        means, shares = (estimates[target] for target in self.targets())
-        shifts = self.settings.shifts.get(self.score.name)
-        if not shifts:
-            return means
-        return [
-            mean + share * shift for mean, share, shift in zip(means, shares, shifts, strict=True)
-        ]
+        means = estimates[EventFreeMeanChange(self.score.name, self.baseline)]
+        return self._unobserved.means(means, estimates)
 
     @property
     def is_ratio(self) -> bool:

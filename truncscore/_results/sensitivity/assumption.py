@@ -36,13 +36,16 @@ class Decisions:
 class Assumption:
     """A shift of a score's missing values in the ``arms``, or else its value after an event.
 
-    ``contrasts`` has the words for the contrasts that the scan's claims can be about.
+    ``contrasts`` has the words for the contrasts that the scan's claims can be about. A shift may
+    be confined to those ``after`` an intercurrent event, and may follow a jump to reference.
     """
 
     score: Score
     arms: tuple[str, ...]
     labels: Labels
     contrasts: Mapping[str, ContrastWords]
+    after: str | None = None
+    has_jumped: bool = False
 
     @property
     def is_shift(self) -> bool:
@@ -68,10 +71,15 @@ class Assumption:
         return joined(map(self.labels.arm, self.arms))
 
     @property
+    def confinement(self) -> str:
+        """The words that confine the missing values to an intercurrent event, if any does."""
+        return "" if self.after is None else f" after {self.labels.phrase(self.after)}"
+
+    @property
     def title(self) -> str:
         """What is varied, in words that follow "Sensitivity to the"."""
         if self.is_shift:
-            return f"missing values of {self.score_name} on {self.arm_names}"
+            return f"missing values of {self.score_name}{self.confinement} on {self.arm_names}"
         return f"value of {self.score_name} after a terminal event"
 
     @property
@@ -138,6 +146,7 @@ class Assumption:
         words = words_for_claim(claim, self.contrasts)
         is_named = words is not None and words.topic == self.score_name
         of_score = "" if is_named else f" of {self.score_name}"
+        of_score += self.confinement
         subject = f"the missing values{of_score} on {self.arm_names} were"
         if self.score.logged:
             amount = f"{rounded(100 * abs(math.expm1(min(shift, 700))), 2)}%"
@@ -148,7 +157,8 @@ class Assumption:
             )
         else:
             amount = self._with_unit(_significant(abs(shift), 2 if abs(shift) < 1 else 3))
-        return f"{subject} {qualifier}{amount} {'lower' if shift < 0 else 'higher'} than assumed"
+        assumed = "under the jump to reference" if self.has_jumped else "assumed"
+        return f"{subject} {qualifier}{amount} {'lower' if shift < 0 else 'higher'} than {assumed}"
 
     def _range(self, low: float, high: float) -> str:
         return f"from {rounded(low)} to {self._with_unit(rounded(high))}"

@@ -18,7 +18,7 @@ from ..._data.trial.scores import Score
 from ..record import FitRecord
 from ..words import words_of
 from .assumption import Assumption
-from .shifts import clip_shifts, possible_shifts, with_shifts
+from .shifts import clip_shifts, confined, possible_shifts, with_shifts
 from .sweep import Sweep, run_sweep
 from .tipping_map import TippingMap, run_map
 
@@ -35,13 +35,26 @@ _STEPS_EACH_SIDE = 5
 
 
 def tipping_points(
-    record: FitRecord, test: Test, score_name: str | None, arm: Any, values: Sequence[float] | None
+    record: FitRecord,
+    test: Test,
+    score_name: str | None,
+    arm: Any,
+    values: Sequence[float] | None,
+    after: str | None,
 ) -> Sweep:
     """Scan one shift of the unobserved scores, in the given arms or else in all active ones."""
     score = record.find_score(score_name)
     trial = record.trial
     moved = [record.find_arm(label) for label in as_list(arm)] or _active_arms(record)
     earlier_shifts = record.settings.shifts.get(score.name, [0.0] * len(trial.arms))
+    keeps_shifts = any(shift for i, shift in enumerate(earlier_shifts) if i not in moved)
+    earlier_after = record.settings.shifts_after.get(score.name)
+    if keeps_shifts and earlier_after != after:
+        raise swald.InputError(
+            f"The fit already shifts {score.name!r} in another arm, with after={earlier_after!r}. "
+            "Give the scan the same after."
+        )
+    record = confined(record, score, after)
 
     @cache  # the narrower scan below repeats points of the wider one
     def test_at(shift: float) -> swald.ClosedTest:
@@ -49,7 +62,7 @@ def tipping_points(
         return test(with_shifts(record, score, by_arm))
 
     arm_names = ", ".join(trial.arm_names[i] for i in moved)
-    parameter = f"shift of unobserved {_on_its_scale(score, score.name)} in arm {arm_names}"
+    parameter = f"shift of unobserved {_scanned(record, score, score.name)} in arm {arm_names}"
 
     assumption = _assumption(record, score, moved)
 
@@ -77,9 +90,11 @@ def tipping_map(
     score_name: str | None,
     values: Sequence[float] | None,
     control_values: Sequence[float] | None,
+    after: str | None,
 ) -> TippingMap:
     """Scan pairs of shifts: one in the control arm, and one in all active arms."""
     score = record.find_score(score_name)
+    record = confined(record, score, after)
     active_arms = _active_arms(record)
 
     def test_at(in_control: float, in_active: float) -> swald.ClosedTest:
@@ -97,7 +112,7 @@ def tipping_map(
     control_grid = grid(values if control_values is None else control_values, [0])
     active_grid = grid(values, active_arms)
 
-    name = _on_its_scale(score, record.labels.name(score.name))
+    name = _scanned(record, score, record.labels.name(score.name))
     which_arms = "all" if len(active_arms) > 1 else "both"
     parameter = f"shifts of unobserved {name} in {which_arms} arms"
     assumption = _assumption(record, score, [0, *active_arms])
@@ -126,7 +141,9 @@ def utility_sweep(
 
 def _assumption(record: FitRecord, score: Score, shifted: Sequence[int]) -> Assumption:
     arms = tuple(record.trial.arm_names[arm] for arm in shifted)
-    return Assumption(score, arms, record.labels, words_of(record))
+    after = record.settings.shifts_after.get(score.name)
+    has_jumped = score.name in record.settings.jumps
+    return Assumption(score, arms, record.labels, words_of(record), after, has_jumped)
 
 
 def _active_arms(record: FitRecord) -> list[int]:
@@ -137,8 +154,11 @@ def _observed_sd(score: Score) -> float:
     return float(score.values[score.used].std())
 
 
-def _on_its_scale(score: Score, name: str) -> str:
-    return f"log {name}" if score.logged else name
+def _scanned(record: FitRecord, score: Score, name: str) -> str:
+    """What is shifted: the score on its scale, and after any intercurrent event."""
+    text = f"log {name}" if score.logged else name
+    after = record.settings.shifts_after.get(score.name)
+    return text if after is None else f"{text} after {after}"
 
 
 def _steps_from_zero(low: float, high: float) -> list[float]:

@@ -14,17 +14,41 @@ from swald.plugin import listing, warn
 from ..._base.arguments import as_list, finite_number
 from ..._base.notes import AssumptionWarning
 from ..._data.trial.scores import Score
+from ..._estimands.unobserved import UnobservedScores
+from ..._estimators.unobserved.group import is_unobserved
+from ..._estimators.unobserved.targets import GroupShare
 from ..record import FitRecord
+from .reestimate import check_after, reestimated
 
 
-def shift_missing(record: FitRecord, shifts: Mapping[Any, float], score: str | None) -> FitRecord:
+def shift_missing(
+    record: FitRecord, shifts: Mapping[Any, float], score: str | None, after: str | None
+) -> FitRecord:
     """Shift a score's unobserved values by an amount for each arm that ``shifts`` names."""
     if not isinstance(shifts, Mapping):
         raise InputError("shifts must map each arm to its shift, such as {1: -2.0}.")
     by_arm = [0.0] * len(record.trial.arms)
     for label, shift in shifts.items():
         by_arm[record.find_arm(label)] = finite_number(shift, f"The shift in arm {label!r}")
-    return with_shifts(record, record.find_score(score), by_arm)
+    chosen = record.find_score(score)
+    return with_shifts(confined(record, chosen, after), chosen, by_arm)
+
+
+def confined(record: FitRecord, score: Score, after: str | None) -> FitRecord:
+    """Confine a score's shifts to those who had an intercurrent event, or lift that limit."""
+    check_after(record, after)
+    shifts_after = dict(record.settings.shifts_after)
+    if shifts_after.pop(score.name, None) == after:
+        return record
+    if after is not None:
+        shifts_after[score.name] = after
+        if not is_unobserved(record.trial, score, after).any():
+            warn(
+                f"No event-free subject lacks a score in {score.name!r} after {after!r}, so no "
+                "shift changes anything.",
+                AssumptionWarning,
+            )
+    return reestimated(record, shifts_after=shifts_after)
 
 
 def with_shifts(record: FitRecord, score: Score, by_arm: Sequence[float]) -> FitRecord:
@@ -48,8 +72,19 @@ def possible_shifts(record: FitRecord, score: Score, arms: Sequence[int]) -> tup
     """
     if not score.is_binary:
         return -math.inf, math.inf
-    rates = np.clip([record.estimates.unobserved_means[arm][score.name] for arm in arms], 0, 1)
+    rates = np.clip([_assumed_rate(record, score, arm) for arm in arms], 0, 1)
     return -float(rates.min()), 1 - float(rates.max())
+
+
+def _assumed_rate(record: FitRecord, score: Score, arm: int) -> float:
+    """The response rate that is assumed, before any shift, of those whom a shift moves."""
+    estimates = record.estimates
+    total = UnobservedScores(record.settings, score).shifted_total
+    if total is not None:
+        share = estimates[GroupShare(score.name, total.after)][arm].value
+        if share > 0:
+            return estimates[total][arm].value / share
+    return estimates.unobserved_means[arm][score.name]
 
 
 def clip_shifts(values: Sequence[float], low: float, high: float) -> list[float]:

@@ -140,7 +140,7 @@ def scan_of_map(tipping_map: TippingMap) -> Scan[Pair]:
 
 def map_title(assumption: Assumption) -> str:
     arms = "both arms" if len(assumption.arms) == 2 else "all arms"
-    return f"missing values of {assumption.score_name} in {arms}"
+    return f"missing values of {assumption.score_name}{assumption.confinement} in {arms}"
 
 
 def map_axis_labels(assumption: Assumption) -> tuple[str, str]:

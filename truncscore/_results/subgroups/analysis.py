@@ -45,6 +45,11 @@ def by_subgroup(record: FitRecord, factors: Any, estimands: Any, level: float) -
         overall = overall_effect(result, arm, level)
         decimals = words[result.estimand.contrast_names()[arm - 1]].decimals
         contrasts.append(ContrastEffects(result.estimand, arm, overall, by_factor, decimals))
+    for score in record.settings.jumps:
+        notes.add(
+            f"As in the fit, unobserved scores in {score!r} jump to reference. The reference is "
+            "the control arm of the same level."
+        )
     for score in record.settings.shifts:
         notes.add(f"As in the fit, the unobserved scores in {score!r} are shifted.")
     sentences = (*map(str, notes.items), *_level_warnings(record, fits))

@@ -52,7 +52,7 @@ def fit_level(
     trial = _without_sparse_scores(record.trial.subgroup(members))
     try:
         trial.check_enough_data()
-        models = _working_models(record, specs, trial, members, notes)
+        models = working_models(record, specs, trial, members, notes)
     except InputError as error:
         fit.reasons = dict.fromkeys(names, _reason(error))
         return fit
@@ -108,7 +108,7 @@ def _estimable(estimands: Sequence[Estimand], fit: LevelFit) -> list[Estimand]:
     return estimable
 
 
-def _working_models(
+def working_models(
     record: FitRecord, specs: ModelSpecs, trial: Trial, members: Flags, notes: Notes
 ) -> list[ArmModels]:
     """Set up each arm's models on the level's rows. A constant covariate drops out of them."""

@@ -1,0 +1,1 @@
+"""Other assumptions about the event-free subjects who have no score."""
