@@ -6,6 +6,7 @@ from ._data.sources.visits import from_visits as from_visits
 from ._estimands.kinds.change import Change as Change
 from ._estimands.kinds.hazard_ratio import HazardRatio as HazardRatio
 from ._estimands.kinds.restricted_mean import RestrictedMean as RestrictedMean
+from ._estimands.kinds.survivor_bounds import SurvivorBounds as SurvivorBounds
 from ._estimands.kinds.win_odds import WinOdds as WinOdds
 from ._estimate import estimate as estimate
 from ._models.protocols import HazardModel as HazardModel

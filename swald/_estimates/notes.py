@@ -26,6 +26,9 @@ class Caution:
     margin_outside : pair of numbers, optional
         It applies only to a claim whose margin is not strictly between these two. Contrasts
         carry them as they do ``ranges``.
+    uninformative : bool
+        Whether a result in ``direction`` says nothing about the treatment, as a low value of a
+        lower bound does not. It is then called neither harm nor superiority.
 
     Examples
     --------
@@ -44,6 +47,7 @@ class Caution:
     _: KW_ONLY
     direction: str | None = None
     margin_outside: tuple[float, float] | None = None
+    uninformative: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.warning, SwaldWarning):
@@ -52,6 +56,8 @@ class Caution:
             )
         if self.direction not in (None, *_SIGNS):
             raise InputError(f"direction must be '>' or '<', not {self.direction!r}.")
+        if self.uninformative and self.direction is None:
+            raise InputError("An uninformative caution needs a direction, '>' or '<'.")
         if self.margin_outside is not None:
             ends = tuple(read_range(self.margin_outside, "margin_outside"))
             object.__setattr__(self, "margin_outside", ends)
@@ -62,12 +68,14 @@ class Note:
     """A sentence about an estimate. It is a warning of the class ``kind``, or else a remark.
 
     ``sign`` and ``margin_outside`` are the conditions of a :class:`Caution`, with 1 for ``">"``.
+    ``uninformative`` is as it is there.
     """
 
     text: str
     kind: type[SwaldWarning] | None = None
     sign: int | None = None
     margin_outside: Range | None = None
+    uninformative: bool = False
 
     @property
     def is_conditional(self) -> bool:
@@ -94,4 +102,4 @@ def _read_note(note: object) -> Note:
         return Note(str(note))
     sign = None if note.direction is None else _SIGNS[note.direction]
     ends = None if note.margin_outside is None else Range(*note.margin_outside)
-    return Note(str(note.warning), type(note.warning), sign, ends)
+    return Note(str(note.warning), type(note.warning), sign, ends, bool(note.uninformative))

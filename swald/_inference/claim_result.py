@@ -169,10 +169,17 @@ def with_earlier_looks(latest: ClaimResult, earlier: Sequence[ClaimResult]) -> C
     return replace(latest, when_shown=passed[-1])
 
 
+def _is_uninformative(family: Family, row: int, sign: int) -> bool:
+    """Say whether a result on this side of a claim's quantity says nothing about the treatment."""
+    return any(note.uninformative and note.sign == sign for note in family.descriptions[row].notes)
+
+
 def _no_effect(family: Family, row: int) -> float:
     """Return a quantity's value under no effect, or NaN if it is not known to have one."""
     claim = family.claims[row]
     possible = family.descriptions[row].range
+    if _is_uninformative(family, row, claim.sign):
+        return math.nan
     if np.isnan(family.se[row]) or (possible is not None and not possible.surrounds(claim.offset)):
         return math.nan
     return claim.back_transform(claim.offset)
@@ -197,6 +204,7 @@ def claim_estimates(family: Family, level: float) -> list[dict[str, Any]]:
         margin = float(margins[row])
         no_effect = _no_effect(family, row)
         _, harm_lower, harm_upper = harm_intervals[row]
+        harm = harm_in(harm_lower, harm_upper, claim.direction, margin, no_effect)
         fields.append(
             {
                 "text": claim.text,
@@ -215,7 +223,7 @@ def claim_estimates(family: Family, level: float) -> list[dict[str, Any]]:
                 "lower": lower,
                 "upper": upper,
                 "no_effect": no_effect,
-                "harm": harm_in(harm_lower, harm_upper, claim.direction, margin, no_effect),
+                "harm": "" if _is_uninformative(family, row, -claim.sign) else harm,
             }
         )
     return fields

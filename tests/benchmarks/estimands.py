@@ -1,5 +1,7 @@
 """truncscore: the further estimands, each with the analysis that it is part of."""
 
+import warnings
+
 import truncscore
 from truncscore._data.appendix import APPENDIX_FILE
 from truncscore.scenarios import scenario
@@ -17,7 +19,7 @@ def analysis(data, request, claim, **options):
             "time",
             "status",
             covariates=["x1", "x2"],
-            estimands={"x": request},
+            estimands={"x": request} if request else None,
             **options,
         )
         return fit.test(claim)
@@ -44,6 +46,17 @@ def jump_cost(name, **options):
     return best(main().jump_to_reference, 15) / best(main, 15)
 
 
+def bounds_cost(method):
+    """The time of an analysis with survivor bounds, as a multiple of that without them."""
+    data = scenario("dropout").generate(4000)
+    history = {"y@0.5": 0.5, "y@1": 1, "y@1.5": 1.5} if method == "longitudinal" else None
+    options = {"landmark": 2, "score": "y", "method": method, "history": history}
+    request = truncscore.SurvivorBounds("y", baseline="x1")
+    with warnings.catch_warnings(action="ignore"):
+        with_bounds = best(analysis(data, request, "x_lower > 0", **options), 15)
+        return with_bounds / best(analysis(data, None, "y > 0", **options), 15)
+
+
 def measure():
     hazard_ratio = truncscore.HazardRatio()
     ours = best(analysis(truncscore.appendix_trial(), hazard_ratio, "x < 1"), 15)
@@ -67,6 +80,13 @@ def measure():
     yield (
         "Jump to reference, n = 4,000",
         f"{jump_cost('base'):.1f}× the main analysis; {with_visits:.1f}× with earlier visits",
+        "3×",
+        "",
+    )
+    methods = "naive", "adjusted", "doubly-robust", "longitudinal"
+    yield (
+        "Survivor bounds of a change, as a multiple of the main analysis, n = 4,000",
+        ", ".join(f"{method} {bounds_cost(method):.1f}×" for method in methods),
         "3×",
         "",
     )

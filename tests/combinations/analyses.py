@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import truncscore
+from tests.truncscore import bounds_oracle
 
 from . import true_contrasts, untidy
 from .learners import QuadraticLogistic, QuadraticRidge
@@ -32,6 +33,7 @@ FEATURES = (
     "change",
     "hazard-ratio",
     "win",
+    "bounds",
     "shift",
     "cut",
     "small",
@@ -123,6 +125,14 @@ def estimands_of(combination):
             estimands["win_u"] = win | {"score": u, "margin": WIN_FACTOR, "better": "lower"}
         if "responder" in combination:
             estimands["win_better"] = win | {"score": "better"}
+    if "bounds" in combination:
+        bounds = {"kind": "survivor-bounds"}
+        estimands["always"] = bounds | {"score": y, "baseline": "y_base"}
+        if "ratio" in combination:
+            u = score_column("u", 360, combination.landmarks)
+            estimands["always_u"] = bounds | {"score": u}
+        if "responder" in combination:
+            estimands["always_better"] = bounds | {"score": "better"}
     return estimands
 
 
@@ -268,6 +278,20 @@ def _comparisons(combination, arms, arm):
         values["log_win"] = true_contrasts.log_win_odds(times, changes, 360, WIN_MARGIN)
         values["log_win_u"] = true_contrasts.log_win_odds(times, falls, first, np.log(WIN_FACTOR))
         values["log_win_better"] = true_contrasts.log_win_odds(times, responses, 360, 0.0)
+    if "bounds" in combination:
+        outcomes = {
+            "always": [
+                _last_score(combination, arms[name], name) - arms[name].y[:, 0]
+                for name in ("placebo", arm)
+            ],
+            "log_always_u": [np.log(part.u[:, -1]) for part in pair],
+            "always_better": [1.0 * _is_better(part) for part in pair],
+        }
+        alive = [part.event_time >= 360 for part in pair]
+        for name, by_arm in outcomes.items():
+            scores = [outcome[rows] for outcome, rows in zip(by_arm, alive, strict=True)]
+            ends = bounds_oracle.bounds(scores, [rows.mean() for rows in alive])
+            values[f"{name}_lower"], values[f"{name}_upper"] = ends
     return values
 
 

@@ -68,9 +68,11 @@ def _possible(method, feature):
 
 COMBINATIONS = [
     *draw_combinations(seed=1),
-    Combination.of("naive bootstrap strata subgroup population responder cut change win jump"),
+    Combination.of(
+        "naive bootstrap strata subgroup population responder cut change win jump bounds"
+    ),
     Combination.of("adjusted bootstrap strata population hazard-ratio"),
-    Combination.of("doubly-robust learners subgroup cut change win hazard-ratio jump"),
+    Combination.of("doubly-robust learners subgroup cut change win hazard-ratio jump bounds"),
     Combination.of("longitudinal learners"),
 ]
 each_combination = pytest.mark.parametrize("combination", COMBINATIONS, ids=str)

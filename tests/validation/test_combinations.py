@@ -19,7 +19,7 @@ from tests.validation.resume import checkpointed
 from truncscore._options.declared import METHODS
 
 ALL_ESTIMANDS = "arms landmarks ratio responder utility shift rmst"
-COMPARISONS = "change hazard-ratio win"
+COMPARISONS = "change hazard-ratio win bounds"
 # Each combination, with its number of subjects.
 DESIGN = {
     f"naive strata subgroup population cut {ALL_ESTIMANDS}": 3000,
@@ -121,6 +121,8 @@ def summary(text):
             "ratio_error": ratio * relative.sem() / 2,
             "farthest": (estimates - value).abs().max() / table["se"].median(),
             "coverage": ((table["lower"] <= value) & (value <= table["upper"])).mean(),
+            "too_high": (value < table["lower"]).mean(),
+            "too_low": (table["upper"] < value).mean(),
         }
     return pd.DataFrame.from_dict(rows, "index")
 
@@ -146,6 +148,20 @@ def expected_ratio(text):
     return by_site / analyse(plain, wide, strata=["site", "period"]).contrasts.se
 
 
+def is_bound(table):
+    """Survival is nearly equal here, so survivor bounds are near their kink, and conservative."""
+    return table.index.str.contains("always")
+
+
+def is_liberal(bounds, limit):
+    """Whether each bound is biased inwards, or its outer limit misses it too often."""
+    is_lower = bounds.index.str.contains("_lower")
+    inward_bias = bounds["bias"].where(is_lower, -bounds["bias"])
+    level = bounds["too_high"].where(is_lower, bounds["too_low"])
+    most_level = 0.025 + limit * np.sqrt(0.025 * 0.975 / bounds["trials"])
+    return (inward_bias > limit * bounds["bias_error"]) | (level > most_level)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("text", DESIGN)
 def test_bias_and_standard_errors(text):
@@ -153,7 +169,9 @@ def test_bias_and_standard_errors(text):
     limit = stats.norm.isf(FALSE_ALARM / 2 / (2 * len(table)))
     is_biased = table["bias"].abs() > limit * table["bias_error"]
     is_misjudged = (table["ratio"] - expected_ratio(text)).abs() > limit * table["ratio_error"]
-    assert not (is_biased | is_misjudged).any(), table[is_biased | is_misjudged].to_string()
+    fails = (is_biased | is_misjudged).reindex(table.index)
+    fails = fails.mask(is_bound(table), is_liberal(table, limit))
+    assert not fails.any(), table[fails].to_string()
     # A wild estimate with a standard error to match would pass both of those.
     assert table["farthest"].max() < 8
     assert table["trials"].min() >= 0.99 * trial_count(text)
@@ -164,6 +182,7 @@ def test_the_table():
     rows = []
     for text, subjects in DESIGN.items():
         table, (method, _, features) = stored_summary(text), text.partition(" ")
+        table = table[~is_bound(table)]
         worst = table.loc[table["bias"].abs().idxmax()]
         rows.append(
             [

@@ -91,6 +91,11 @@ class Estimand(ABC):
         """Whether it measures survival free of the terminal event, where harm is always stated."""
         return False
 
+    @property
+    def is_bound(self) -> bool:
+        """Whether it only bounds an effect. It is then tested only on request."""
+        return False
+
     def arm_range(self) -> Range:
         """The values that it can take in an arm."""
         return UNBOUNDED
@@ -214,6 +219,10 @@ class Estimand(ABC):
         which is written in the singular or the plural to suit the count.
         """
         return {}
+
+    def remarks(self) -> list[str]:
+        """Sentences that every test of its contrasts repeats, such as a further assumption."""
+        return []
 
     def cautions(self, estimates: TargetEstimates, arm: int) -> list[SwaldWarning | Caution]:
         """The warnings for a claim about the contrast of ``arm`` with control, which is arm 0."""

@@ -45,6 +45,7 @@ def export_contrasts(results: Sequence[EstimandResult], notes: Sequence[Note]) -
                     names[position],
                     quantity,
                     [
+                        *estimand.remarks(),
                         *_notes_about(estimand, (0, arm), notes),
                         *cautions,
                         *_jump_cautions(estimand),

@@ -178,7 +178,8 @@ def bootstrap_influence(
     cells = _cells(models)
     # Other processes need only the design matrices, and not the data that they were built from.
     portable = replace(models, covariates=models.covariates.of(models.covariates.built))
-    resampler = _Resampler(list(estimates), portable, estimator, cells)
+    targets = [target.in_resamples(by_arm) for target, by_arm in estimates.items()]
+    resampler = _Resampler(targets, portable, estimator, cells)
     by_number: dict[int, Outcome] = {}
     with progress_bar("Resampling", count) as report_progress:
         for numbers, batch in _run_batches(resampler, count):

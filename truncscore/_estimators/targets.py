@@ -36,6 +36,10 @@ class Target(ABC):
     def check(self, trial: Trial) -> None:  # noqa: B027
         """Refuse a trial, subgroup or resample in which it cannot be estimated."""
 
+    def in_resamples(self, estimates: Sequence[Quantity]) -> Target:
+        """The target that the bootstrap estimates anew, given the trial's own ``estimates``."""
+        return self
+
     def has_small_counts(self, models: ArmModels) -> bool:
         """Whether the counts in any arm call for the small-sample correction."""
         return False

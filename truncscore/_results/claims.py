@@ -22,9 +22,11 @@ NO_CLAIMS = "No claims were given, so higher scores are taken to be better."
 
 
 def default_claims(estimands: Sequence[Estimand]) -> list[str]:
-    """A claim of superiority for every contrast."""
+    """A claim of superiority for every contrast, apart from the bounds."""
     claims = []
     for estimand in estimands:
+        if estimand.is_bound:
+            continue
         margin = "log(1)" if estimand.is_ratio else "0"
         claims += [f"{name} {estimand.direction} {margin}" for name in estimand.contrast_names()]
     return claims
@@ -65,9 +67,8 @@ def safety_review(
     """Gather what is needed to judge harm, for a test that knows the directions of benefit."""
     claims = test.claim_results(LEVEL)
     table = record.contrasts.to_frame(LEVEL)
-    return SafetyReview(
-        claims, contrasts or words_of(record, claims), table, NO_CLAIMS in test.notes
-    )
+    contrasts = contrasts or words_of(record, claims)
+    return SafetyReview(claims, contrasts, table, NO_CLAIMS in test.notes, record.all_results)
 
 
 def reviewed(record: FitRecord, test: AnyTest) -> AnyTest:

@@ -133,7 +133,7 @@ class Fit(Summarised, Exportable):
         claims : list of str, optional
             The claims, such as ``"y > 0"`` for superiority or ``"event_free > -0.05"`` for
             non-inferiority. The default claims that active treatment raises every score, utility
-            and event-free probability, and lowers every risk.
+            and event-free probability, and lowers every risk. It leaves out any survivor bounds.
         alpha, **options
             The one-sided significance level, and the other options of :func:`swald.closed_test`.
 
@@ -335,7 +335,7 @@ class Fit(Summarised, Exportable):
             Baseline columns of the data, or conditions on them such as ``"age >= 65"``. They need
             not be covariates.
         estimands : str or list of str, optional
-            The contrasts to estimate, named as in a claim; by default all.
+            The contrasts to estimate, named as in a claim; by default all but survivor bounds.
         level : float
             The confidence level.
 
@@ -574,7 +574,9 @@ class Fit(Summarised, Exportable):
         """Return descriptive measures that go with the contrasts, with confidence intervals.
 
         For a :class:`WinOdds` they are the win probability, the net benefit, the win ratio, and the
-        shares of pairs that are won, lost and tied. They are not among the :attr:`contrasts`.
+        shares of pairs that are won, lost and tied. For :class:`SurvivorBounds` they are the
+        interval of the effect and the share of scores that is trimmed, under the lower bound. They
+        are not among the :attr:`contrasts`.
 
         Parameters
         ----------

@@ -11,6 +11,9 @@ from swald import SwaldWarning
 from swald.plugin import ClaimResult
 
 from .._base.labels import capital
+from .._estimands.base import EstimandResult
+from .._estimands.effect_bounds import monotonicity
+from .survivor_bounds import bounds_beside
 from .words import (
     ContrastWords,
     Interval,
@@ -48,12 +51,14 @@ class SafetyReview:
     """The claims of a test with 95% intervals, and all the fit's contrasts with their ``table``.
 
     ``direction_is_assumed`` is true if the user stated no claims, and so no direction of benefit.
+    ``results`` are those of all the fit's estimands.
     """
 
     claims: Sequence[ClaimResult]
     contrasts: Mapping[str, ContrastWords]
     table: pd.DataFrame
     direction_is_assumed: bool
+    results: Sequence[EstimandResult]
 
     def harms(self) -> list[Harm]:
         """Harm in each claimed quantity, and in survival whether or not it is claimed."""
@@ -87,7 +92,29 @@ class SafetyReview:
         findings = [self._finding(words) for words in contrasts if not self._is_worse(words)]
         if worse:
             findings.insert(0, f"significantly fewer subjects were {event_free} on {joined(worse)}")
+        findings += self._survivor_bounds(claims, contrasts)
         return [selection_warning(claims, findings, event_free)]
+
+    def _survivor_bounds(
+        self, claims: Sequence[ClaimResult], survival: Sequence[ContrastWords]
+    ) -> list[str]:
+        """Clauses that give the bounds of the claimed scores, and point to any that are lacking."""
+        labels = survival[0].labels
+        by_contrast = [
+            bounds_beside(words.estimand, words.arm, self.results, LEVEL)
+            for words in claimed_contrasts(claims, self.contrasts)
+            if companion_of(words, self.contrasts) in survival
+        ]
+        findings = [bounds.finding(labels) for beside in by_contrast for bounds in beside]
+        clauses = list(dict.fromkeys(findings))
+        if findings:
+            clauses.append(monotonicity(labels).removesuffix("."))
+        if not all(by_contrast):
+            which = " for the other scores" if findings else ""
+            clauses.append(
+                f"survivor bounds (SurvivorBounds){which} would show how much selection can explain"
+            )
+        return clauses
 
     def claims_by_companion(self) -> dict[str, list[ClaimResult]]:
         """For each contrast of survival, the claims that must be read beside it."""

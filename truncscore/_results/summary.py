@@ -96,7 +96,7 @@ def _contrast_blocks(
     record: FitRecord, table: pd.DataFrame, claimed: Collection[str]
 ) -> list[Block]:
     """The table of the contrasts that are not claimed, if there are any."""
-    pvalues = wording.two_sided_pvalues(table.drop(list(claimed)), record.contrasts)
+    pvalues = wording.two_sided_pvalues(table.drop(list(claimed)), record)
     rows = []
     for estimand in record.estimands:
         for name in estimand.contrast_names():

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from swald import Estimates, SwaldWarning, closed_test
+from swald import SwaldWarning, closed_test
 from swald.plugin import Block, Bullets, Heading, Table, format_number, format_pvalue, listing
 
 from .._base.labels import Labels
@@ -52,7 +52,7 @@ def fit_blocks(record: FitRecord) -> list[Block]:
     if trial.history:
         blocks.append(attendance_table(trial))
     table = tables.estimate_table(record)
-    pvalues = two_sided_pvalues(table, record.contrasts)
+    pvalues = two_sided_pvalues(table, record)
     for result in record.all_results:
         blocks += _estimate_blocks(result, table, pvalues)
         blocks += result.estimand.detail_tables(result.estimates, record.labels, LEVEL)
@@ -116,13 +116,19 @@ def _subject_table(record: FitRecord) -> Table:
     return Table([f"{subjects}, by arm", f"{control} (control)", *active], rows)
 
 
-def two_sided_pvalues(table: pd.DataFrame, contrasts: Estimates) -> dict[str, float]:
-    """The p-value of each contrast that has an interval, by the test that the interval inverts."""
-    rows = table[table["contrast"] & (table["lower"] < table["upper"])]
+def two_sided_pvalues(table: pd.DataFrame, record: FitRecord) -> dict[str, float]:
+    """The p-value of each contrast that has an interval, by the test that the interval inverts.
+
+    A bound has none, since it can differ from 0 without any effect.
+    """
+    bounds = [estimand.label() for estimand in record.estimands if estimand.is_bound]
+    is_tested = table["contrast"] & ~table["quantity"].isin(bounds)
+    rows = table[is_tested & (table["lower"] < table["upper"])]
     if rows.empty:
         return {}
     # Plain names need no quoting in a claim.
-    renamed = contrasts[rows.index].rename({name: f"x{i}" for i, name in enumerate(rows.index)})
+    plain_names = {name: f"x{i}" for i, name in enumerate(rows.index)}
+    renamed = record.contrasts[rows.index].rename(plain_names)
     claims = [f"x{i} {'<' if value < 0 else '>'} 0" for i, value in enumerate(rows["estimate"])]
     with warnings.catch_warnings(action="ignore", category=SwaldWarning):
         pvalues = closed_test(renamed, claims, test="holm", progress=False).pvalues

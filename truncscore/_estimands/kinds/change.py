@@ -113,6 +113,12 @@ class Change(EstimandRequest):
         return sorted(dict.fromkeys(scores), key=lambda score: score.landmark)
 
 
+def change_of(name: str, score: Score, baseline: str, trial: Trial, settings: Settings) -> Estimand:
+    """Return the mean change in one score, for the request ``name`` of another kind."""
+    _check_scores(name, [score], baseline, trial, settings)
+    return _Change(trial, settings, score.landmark, name, score, "", baseline, ((score, ""),))
+
+
 def _check_scores(
     name: str, scores: Sequence[Score], baseline: str, trial: Trial, settings: Settings
 ) -> None:

@@ -8,7 +8,7 @@ shifts fits no model. Its variance takes the weights as known, which is conserva
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -41,33 +41,23 @@ def shifted_comparisons(
 def _weighted_comparisons(
     target: ScorePairs, trial: Trial, estimates: TargetEstimates, shifts: Sequence[float]
 ) -> list[Comparison]:
-    adjust_for_strata = strata_adjustment(trial, Notes(quiet=True))
-    used = score_named(trial, target.score).used
     outcomes = target.outcomes(trial)
     control, *active = (
-        _shifted_distribution(
-            outcomes,
-            estimates.score_weights[arm][target.score],
-            (used & trial.arm_members[arm]).astype(float),
-            estimates[UnobservedShare(target.score)][arm] * -1 + 1,
-            target.sign * shift,
-            adjust_for_strata,
-        )
+        shifted_distribution(trial, estimates, target.score, outcomes, arm, target.sign * shift)
         for arm, shift in enumerate(shifts)
     )
     margin = target.largest_tie(trial)
     return [compare(arm, control, margin) for arm in active]
 
 
-def _shifted_distribution(
-    outcomes: Floats,
-    weights: Floats,
-    observed: Floats,
-    observed_share: Quantity,
-    shift: float,
-    adjust_for_strata: Callable[[Quantity], Quantity],
+def shifted_distribution(
+    trial: Trial, estimates: TargetEstimates, score: str, outcomes: Floats, arm: int, shift: float
 ) -> ArmDistribution:
-    """Shift an arm's whole distribution, and move the part that was ``observed`` back."""
+    """Shift an arm's whole distribution of ``outcomes``, and move the observed part back."""
+    adjust_for_strata = strata_adjustment(trial, Notes(quiet=True))
+    weights = estimates.score_weights[arm][score]
+    observed = (score_named(trial, score).used & trial.arm_members[arm]).astype(float)
+    observed_share = estimates[UnobservedShare(score)][arm] * -1 + 1
     rows = np.flatnonzero(observed)
     values = outcomes[rows]
 

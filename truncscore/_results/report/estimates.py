@@ -31,7 +31,7 @@ def section(findings: Findings) -> Iterator[Content]:
 
 
 def _estimates(findings: Findings) -> Table:
-    pvalues = two_sided_pvalues(findings.table, findings.record.contrasts)
+    pvalues = two_sided_pvalues(findings.table, findings.record)
     header = ["", "n", _EVENTS, "Estimate", f"{percent(findings.level)} CI", "p-value"]
     rows = []
     for result in findings.results:

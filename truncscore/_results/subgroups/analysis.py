@@ -80,7 +80,7 @@ def _chosen_contrasts(record: FitRecord, estimands: Any) -> list[tuple[EstimandR
         (result, arm) for result in record.results for arm in range(1, len(record.trial.arms))
     ]
     if estimands is None:
-        return contrasts
+        return [(result, arm) for result, arm in contrasts if not result.estimand.is_bound]
     chosen = []
     for name in as_list(estimands) or [""]:
         matches = [
