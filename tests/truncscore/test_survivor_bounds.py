@@ -317,6 +317,16 @@ def test_a_plan_reports_the_bounds_and_their_assumption(frail_die, tmp_path):
     assert "trimmed_share" in json.dumps(analysis.fit.to_dict(), allow_nan=False)
 
 
+@pytest.mark.system
+def test_a_report_does_not_word_a_claim_on_the_wrong_bound_as_an_effect(frail_die, tmp_path):
+    fit = fit_of(frail_die)
+    with warnings.catch_warnings(action="ignore"):
+        fit.to_report(tmp_path / "report.html", fit.test("always_upper > 0"))
+    text = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "always_upper is above 0" in text
+    assert "it is higher on" not in text
+
+
 @pytest.mark.parametrize(
     ("options", "named"),
     [

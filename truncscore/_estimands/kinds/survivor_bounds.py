@@ -61,14 +61,6 @@ class SurvivorBounds(EstimandRequest):
         subjects are compared on both arms. Its bounds are narrower if the change varies less than
         the score.
 
-    References
-    ----------
-    Zhang and Rubin (2003). Journal of Educational and Behavioral Statistics 28, 353–368.
-
-    Lee (2009). Review of Economic Studies 76, 1071–1102.
-
-    Imbens and Manski (2004). Econometrica 72, 1845–1857.
-
     Examples
     --------
     >>> import truncscore
@@ -301,7 +293,10 @@ class SurvivorBound(Estimand):
         words = self._words(labels)
         span = f"{words.span(bounds.estimates, bounds)} {self._shown_unit(labels)}".strip()
         interval = words.span(bounds.effect_limits, bounds)
-        return f"{self._effect(labels)} ranges from {span} ({100 * level:.10g}% CI {interval})"
+        return (
+            f"the bounds on {self._effect(labels)} are {span} "
+            f"({100 * level:.10g}% CI of the effect {interval})"
+        )
 
     def _shown_unit(self, labels: Labels) -> str:
         return "percentage points" if self.in_percent else self.unit(labels)

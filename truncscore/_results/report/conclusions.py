@@ -53,6 +53,8 @@ def _verdict(claim: ClaimResult, words: ContrastWords | None, look: int | None) 
     """Give swald, which words the decision, the estimate and the claim in the trial's terms."""
     if words is None:
         return claim.verdict()
+    if words.estimand.is_bound and claim.direction != words.estimand.direction:
+        return claim.verdict()  # it says nothing of the effect, so it is not worded as one
     if claim.when_shown is None and claim.look == look:
         finding = f"{capital(words.finding(words.claim_interval(claim), claim.level))}."
     else:
