@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swald import InputError, SwaldWarning
-from swald.plugin import Caution, Table, listing, unknown
+from swald.plugin import Caution, Table, listing
 
 from ..._base.arguments import finite_number
 from ..._base.errors import NotEstimableError
@@ -27,6 +27,7 @@ from ..._estimators.quantity import Quantity
 from ..._estimators.targets import StateProbability, Target, UnobservedShare
 from ..base import Estimand
 from ..export import confidence_limits
+from ..named_scores import scores_named
 from ..related import RelatedMeasure
 from ..requests import EstimandRequest
 from ..score import MeanScore
@@ -128,17 +129,7 @@ class WinOdds(EstimandRequest):
                 f"In <estimands>, {name!r} needs a score. Choose from: {listing(names)}.",
                 options="estimands",
             )
-        if not names:
-            raise InputError(
-                f"In <estimands>, {name!r} compares {self.score!r}, but the analysis has no score. "
-                "Give it as <score> too.",
-                options=["estimands", "score"],
-            )
-        named = [score for score in trial.scores if score.name == self.score]
-        scores = named or [score for score in trial.scores if score.stem == self.score]
-        if not scores:
-            raise unknown(f"score of {name!r} in <estimands>:", self.score, names, "estimands")
-        return scores
+        return scores_named(self.score, name, trial)
 
     def _check_scale(self, name: str, score: Score) -> None:
         """Refuse a margin or a baseline that makes no sense on the score's scale."""
