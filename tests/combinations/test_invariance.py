@@ -71,9 +71,9 @@ COMBINATIONS = [
     Combination.of(
         "naive bootstrap strata subgroup population responder cut change win jump bounds"
     ),
-    Combination.of("adjusted bootstrap strata population hazard-ratio"),
-    Combination.of("doubly-robust learners subgroup cut change win hazard-ratio jump bounds"),
-    Combination.of("longitudinal learners"),
+    Combination.of("adjusted bootstrap strata population hazard-ratio bounds"),
+    Combination.of("doubly-robust learners subgroup cut change win hazard-ratio jump"),
+    Combination.of("longitudinal learners bounds"),
 ]
 each_combination = pytest.mark.parametrize("combination", COMBINATIONS, ids=str)
 

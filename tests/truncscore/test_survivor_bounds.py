@@ -174,6 +174,18 @@ def test_a_shift_moves_the_unobserved_part_of_the_distribution():
     assert ends(shifted) == pytest.approx(bounds_oracle.bounds(scores, event_free, masses))
 
 
+def test_only_the_bounds_of_a_responder_follow_a_jump_to_reference():
+    estimands = {"raw": SurvivorBounds("y"), "always": SurvivorBounds("r")}
+    fit = fit_of(trial(), covariates="x", responders={"r": "y > 2"}, estimands=estimands)
+    with pytest.warns(AssumptionWarning, match="raw_"):
+        jumped = fit.jump_to_reference()
+    assert "raw_lower" not in jumped.contrasts.values
+    moved = jumped.arms.values - fit.arms.values
+    share = fit.arms.values["event_free[1]"] / fit.arms.values["event_free[0]"]
+    assert moved["r[1]"]
+    assert ends(jumped) - ends(fit) == pytest.approx([moved["r[1]"] - moved["r[0]"] / share] * 2)
+
+
 def test_the_interval_of_the_effect_is_that_of_imbens_and_manski():
     fit = fit_of(trial(risks=(0.2, 0.3)), small_sample=False)
     (lower, upper), errors = ends(fit), fit.contrasts.se[ENDS].to_numpy()
