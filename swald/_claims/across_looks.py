@@ -21,7 +21,7 @@ from .given_cov import correlation_of
 SOURCES = {
     "influence": "comes from the influence functions, matched by subject",
     "given": "is the one given",
-    "increments": "is that of independent increments, at the information given",
+    "increments": "assumes independent increments, at the given information fractions",
 }
 
 

@@ -28,23 +28,27 @@ class ClaimNote:
     """A note on a test, or on some of its ``claims`` at some of its ``looks``.
 
     Claims are positions in the family, and looks count from 1. With a ``kind`` the note is also a
-    warning of that class. An ``urgent`` note is printed before the results.
+    warning of that class. In a comparison it may hold only under some ``tests``. An ``urgent`` note
+    is printed before the results.
     """
 
     text: str
     kind: type[SwaldWarning] | None = None
     claims: tuple[int, ...] = ()
     looks: tuple[int, ...] = ()
+    tests: tuple[str, ...] = ()
     urgent: bool = False
 
     def sentence(self) -> str:
-        """Return the text, after the looks and the claims that it concerns."""
+        """Return the text, after the tests, looks and claims that it concerns."""
         sentence = self.text
         if self.claims:
             sentence = f"Caution for {', '.join(map(claim_number, self.claims))}: {sentence}"
         if self.looks:
             noun = "Look" if len(self.looks) == 1 else "Looks"
             sentence = f"{noun} {joined(self.looks)}. {sentence}"
+        if self.tests:
+            sentence = f"{joined(self.tests)}: {sentence}"
         return sentence
 
 
@@ -70,7 +74,7 @@ def refuse_impossible_claim(claim: Claim, quantity: Description) -> None:
     if claim.ratio and possible.is_bounded and not quantity.is_log_ratio:
         raise InputError(
             f"{claim.text!r} is about a quantity that lies between {possible.low:g} and "
-            f"{possible.high:g}, and is no ratio. Leave out exp() or log()."
+            f"{possible.high:g}, so it is not a ratio. Leave out exp() or log()."
             f"{_percentage_hint(claim, possible)}"
         )
     if not possible.surrounds(claim.margin):
@@ -131,8 +135,8 @@ def notes_on_claims(
 
 def _not_a_logarithm(claim: Claim) -> Note:
     return Note(
-        f"{claim.text!r} is a ratio only if the estimate is a difference of logarithms, to the "
-        "base e, and it is not declared to be one. It is safer to estimate the ratio as such.",
+        f"{claim.text!r} treats the estimate as the natural logarithm of a ratio, but it is not "
+        "declared to be one. It is safer to estimate the ratio directly.",
         ClaimWarning,
     )
 

@@ -41,8 +41,8 @@ from .score_variance import at_margins
 Claims = str | Iterable[str] | None
 Weights = ArrayLike | Mapping[str, float] | None
 _PAIRED = (
-    "It is a difference of probabilities in the same subjects, and has the Wald variance. That is "
-    "too small if few subjects differ between them."
+    "This difference of probabilities in the same subjects is tested with the Wald variance, which "
+    "is too small if there are few discordant subjects."
 )
 
 
@@ -193,7 +193,8 @@ class Family:
         }
         if np.isfinite(self.df).any():
             columns["df"] = self.df
-        return pd.DataFrame(columns | further, index=self.index)
+        scales = {"se_scale": ["log" if claim.ratio else "identity" for claim in self.claims]}
+        return pd.DataFrame(columns | further | scales, index=self.index)
 
 
 def listed_claims(estimates: Estimates, claims: Claims) -> list[str] | None:
@@ -346,8 +347,8 @@ def _claims_on_pvalues(claims: Sequence[Claim], estimates: Contents) -> list[int
         is_above_zero = claim.sign > 0 and not (claim.margin or claim.offset or claim.ratio)
         if not is_above_zero or claim.coefficients[claim.coefficients != 0].tolist() != [1]:
             raise InputError(
-                f"{used[0]!r} is a one-sided p-value, which holds its claim's direction and "
-                f"margin already. Write '{used[0]} > 0' in place of {claim.text!r}, or give "
+                f"{used[0]!r} is a one-sided p-value, which already fixes the direction and "
+                f"margin of its claim. Write '{used[0]} > 0' in place of {claim.text!r}, or give "
                 "the estimate and its standard error."
             )
         rows.append(row)

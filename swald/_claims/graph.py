@@ -82,7 +82,7 @@ def _labels_of(weights: ArrayLike, transitions: ArrayLike) -> list[str]:
 
 
 class Graph(Displayable):
-    """Initial weights of the claims, and where a claim's weight goes once it is shown.
+    """A graph for multiple testing: each claim's initial weight, and where it goes when shown.
 
     Parameters
     ----------
@@ -128,11 +128,14 @@ class Graph(Displayable):
 
     @classmethod
     def fixed_sequence(cls, size: int) -> Graph:
-        """Test ``size`` claims in order, each at full α, until one fails.
+        """Return the graph of a hierarchical test: each claim in turn, at the full α.
+
+        Testing stops at the first claim that is not shown.
 
         Parameters
         ----------
         size : int
+            The number of claims.
 
         Returns
         -------
@@ -149,7 +152,7 @@ class Graph(Displayable):
 
     @classmethod
     def parallel_gatekeeping(cls, sizes: Sequence[int]) -> Graph:
-        """Test consecutive families of claims, such as ``[2, 3]``: two primary, three secondary.
+        """Return a parallel gatekeeping graph, such as two primary and three secondary claims.
 
         The first family shares α equally. A claim that is shown passes its weight equally to
         the next family; within the last family it passes to the others, as in Holm's procedure.
@@ -176,10 +179,10 @@ class Graph(Displayable):
 
     @classmethod
     def serial_gatekeeping(cls, sizes: Sequence[int]) -> Graph:
-        """Test consecutive families of claims, each only once all of the one before are shown.
+        """Return a serial gatekeeping graph: a family is tested once all earlier claims are shown.
 
         Within a family α is shared equally and passed on as in Holm's procedure. The edges to the
-        next family are infinitesimal, ε, so that no result is strong enough to slip through.
+        next family are infinitesimal, ε, so no α reaches it before then.
 
         Parameters
         ----------

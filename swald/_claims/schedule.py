@@ -73,7 +73,7 @@ class Schedule:
     def line(self) -> str:
         """Describe the spending in a sentence."""
         if len(set(self.names)) == 1:
-            return f"Alpha is spent by {self.names[0]}, at the information reached."
+            return f"Alpha spending follows {self.names[0]}, at the information reached."
         by_claim = "; ".join(f"{claim_number(i)}: {name}" for i, name in enumerate(self.names))
         return f"Each claim spends alpha at the information it has reached ({by_claim})."
 

@@ -165,10 +165,10 @@ class Weighting:
         scaled = critical_z("scale")
         shared = critical_z("shares")
         caution = (
-            f"These weights multiply z, so by itself {family.labels[lightest]!r} needs z = "
-            f"{scaled:.1f} at one-sided alpha = {alpha:g}. If they are shares of alpha, as in a "
-            f"protocol, set weighting='shares', and it needs {shared:.1f}. To keep these numbers "
-            "without this warning, set weighting='scale'."
+            f"These weights multiply z, so {family.labels[lightest]!r} needs z = {scaled:.1f} to "
+            f"be shown by itself at one-sided alpha = {alpha:g}. If they are meant as shares of "
+            f"alpha, as is usual in a protocol, set weighting='shares'. It then needs z = "
+            f"{shared:.1f}. To keep these results without this warning, set weighting='scale'."
         )
         warn(caution, ClaimWarning)
         return [caution]

@@ -23,7 +23,7 @@ _EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 file_argument = click.argument("file", type=_EXISTING_FILE)
 pooled_option = click.option(
-    "--pooled", is_flag=True, help="The estimates share one variance, with the df of FILE."
+    "--pooled", is_flag=True, help="The estimates share one pooled variance."
 )
 tests_option = click.option(
     "--test",
@@ -127,7 +127,7 @@ def testing_options(command: Command) -> Command:
             ["--graph"],
             type=_EXISTING_FILE,
             callback=_read_graph,
-            help="A TOML file with a Bretz graph.",
+            help="A TOML file with a graph for hierarchical testing or gatekeeping.",
         ),
         click.Option(
             ["--weighting"],
@@ -135,8 +135,10 @@ def testing_options(command: Command) -> Command:
             help="Weights are shares of alpha, or scale z. [default: shares with --graph, "
             "scale with --weights]",
         ),
-        click.Option(["--draws"], type=int, help="Size of a simulated null. [default: 100000]"),
-        click.Option(["--seed", "rng"], type=int, help="Seed of all randomness. [default: 0]"),
+        click.Option(
+            ["--draws"], type=int, help="Draws of a simulated null distribution. [default: 100000]"
+        ),
+        click.Option(["--seed", "rng"], type=int, help="The random seed. [default: 0]"),
     ]
     return option_bundle(command, "testing", options)
 

@@ -19,6 +19,7 @@ from .options import (
     reading_options,
     testing_options,
     tests_option,
+    verbose_option,
 )
 
 
@@ -27,7 +28,7 @@ from .options import (
 @testing_options
 @tests_option
 @pooled_option
-@click.option("--reference-n", type=float, help="The sample size the covariance stands for.")
+@click.option("--reference-n", type=float, help="The sample size to which the covariance refers.")
 @click.option("--n", "sizes", type=float, multiple=True, help="A sample size. Repeatable.")
 @click.option("--power", "target", type=float, help="Find the sample size with this power.")
 @click.option("--multiple-of", default=1, help="Round that sample size up to a multiple of this.")
@@ -35,8 +36,13 @@ from .options import (
 @click.option(
     "--look", "looks", type=float, multiple=True, help="An information fraction; the last is 1."
 )
-@click.option("--spending", default="obrien-fleming", help="Or pocock, hsd(-4), power(3).")
+@click.option(
+    "--spending",
+    default="obrien-fleming",
+    help="The alpha spending function: obrien-fleming, pocock, hsd(-4) or power(3).",
+)
 @click.option("--replicates", default=100_000, show_default=True, help="Trials to simulate.")
+@verbose_option
 @json_options
 @reading_options
 def power(
@@ -55,8 +61,8 @@ def power(
 ) -> None:
     """Simulate power, or find a sample size.
 
-    FILE is laid out as for `swald test`, and holds the true effects assumed and the covariance
-    their estimators would have.
+    FILE has the same layout as for `swald test`. It holds the assumed true effects, and the
+    covariance that their estimators would have.
     """
     from .estimates_file import read_estimates
 
@@ -71,7 +77,7 @@ def power(
     if target is None:
         result = swald.power(estimates, n=sizes or None, test=tests, **options)
     elif design["reference_n"] is None:
-        raise swald.InputError("--power needs --reference-n: the size the covariance stands for.")
+        raise swald.InputError("--power needs --reference-n, the sample size of the covariance.")
     elif sizes or len(tests) > 1:
         raise swald.InputError("--power finds one size for one test. Give no --n and one --test.")
     else:

@@ -57,11 +57,15 @@ def test(
 ) -> None:
     """Run a closed test on estimates or p-values.
 
-    FILE has the columns name and estimate, and in each row one of: se; lower and upper;
-    p_two_sided; or a one-sided p, which can also stand alone. The headings of SAS, broom and
-    emmeans serve too. A column per name holds correlations, left empty where unknown, or else the
-    whole covariance. A column df gives degrees of freedom. With "ratio" in a column scale, a row hr
-    is claimed as "hr < 1.3". Without --claim, each difference is claimed to be above 0.
+    FILE is a table with the columns name and estimate. Each row also needs a standard error (se), a
+    confidence interval (lower and upper), or a p-value (p_two_sided, or p if it is one-sided). A
+    one-sided p-value needs no estimate. The headings of SAS, broom and emmeans are recognised too.
+
+    To give correlations or a covariance matrix, add a column for each name. Leave an unknown
+    correlation empty. A column df gives degrees of freedom. A row with "ratio" in a column scale is
+    a ratio, with claims such as "hr < 1.3".
+
+    Without --claim, each difference is claimed to be above 0.
     """
     from .estimates_file import read_estimates
 

@@ -39,23 +39,24 @@ def warn_of_small_trial(
     ]
     if subjects < _FEW_SUBJECTS and taken_as_known:
         cautions.append(
-            f"The variance of {listing(taken_as_known)} is taken as known. If it will be estimated "
-            f"from {subjects:g} subjects, that overstates the power: give the estimates their df."
+            f"The variance of {listing(taken_as_known)} is taken as known. That overstates the "
+            f"power if it will be estimated from {subjects:g} subjects. Give the estimates their "
+            "degrees of freedom, as df."
         )
     events = {family.labels[row]: _fewest_events(test) for row, test in family.score_tests.items()}
     few = [label for label, count in events.items() if count < _FEW_EVENTS]
     if few:
         cautions.append(
             f"For {listing(few)}, an arm is expected to have only {min(events.values()):.2g} "
-            "events, or non-events. The power allows for the variance at the margin, but is rough "
-            "with so few. Check it by simulating whole trials."
+            "events or non-events, so the power is only approximate. Check it by simulating whole "
+            "trials."
         )
     if schedule and schedule.count > 1:
         df = design.family_at(growth * schedule.least_information).df.min()
         if df < FEW_DF:
             cautions.append(
                 f"The first look has only {df:.3g} degrees of freedom. The power allows for that, "
-                "but the boundaries then hold the level only roughly."
+                "but the boundaries control the error rate only approximately."
             )
     for caution in cautions:
         warn(caution, SampleWarning)

@@ -86,8 +86,8 @@ class SequentialDesign:
         """Describe the looks and the spending of alpha."""
         fractions = ", ".join(f"{size:g}" for size in self.sizes)
         return [
-            f"There are looks at {fractions} of n, with independent increments. For its expected "
-            "size, a trial stops once that goal is met, and never for futility.",
+            f"There are looks at {fractions} of n, with independent increments. The expected size "
+            "assumes that a trial stops as soon as the goal is met, and never for futility.",
             self.schedule.line(),
             *self.schedule.cautions,
         ]

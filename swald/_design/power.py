@@ -10,12 +10,14 @@ import pandas as pd
 
 from .._base.checks import Rng, check_alpha, check_count
 from .._base.errors import InputError
+from .._claims.cautions import ClaimNote
 from .._claims.family import Claims, Family, Weights, standardize
 from .._claims.graph import Graph
 from .._claims.schedule import Information, Spend
 from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
 from .._inference.choice_cautions import equivalence_cautions, warn_of_unequal_df
+from .._inference.hierarchy import column_title
 from .._inference.wording import weight_lines
 from .._numerics.draws import MAX_DRAWS, Draws
 from .._numerics.local.registry import Test, distinct_tests
@@ -32,11 +34,11 @@ def _df_notes(family: Family, growth: Sequence[float], sequential: bool) -> list
     """Say how degrees of freedom are simulated, if there are any."""
     if np.isinf(family.df).all():
         return []
-    line = "Each trial estimates its standard errors, with the degrees of freedom given."
+    line = "Each simulated trial estimates its standard errors, with the given degrees of freedom."
     if sequential:
-        line += " These, plus 2, grow in proportion to n and to the information."
+        line += " df + 2 grows in proportion to n and to the information."
     elif set(growth) != {1.0}:
-        line += " These, plus 2, grow in proportion to n."
+        line += " df + 2 grows in proportion to n."
     return [line]
 
 
@@ -46,7 +48,7 @@ def _sizes_and_growth(
     """Return the sample sizes, NaN if none is known, and each as a multiple of ``reference_n``."""
     if reference_n is None:
         if n is not None:
-            raise InputError("n needs reference_n: the sample size that the covariance stands for.")
+            raise InputError("n needs reference_n: the sample size to which the covariance refers.")
         return [np.nan], [1.0]
     reference_n = check_subjects("reference_n", reference_n)
     sizes = [check_subjects("n", size) for size in np.ravel(reference_n if n is None else n)]
@@ -86,12 +88,16 @@ def _sequential_rows(
     return power_rows, stopping_rows
 
 
-def _merged_notes(notes_by_test: dict[str, list[str]]) -> list[str]:
-    """Return the notes once if all the tests share them, and else each after its test's name."""
-    first, *others = notes_by_test.values()
-    if all(notes == first for notes in others):
-        return first
-    return [f"{test}: {note}" for test, notes in notes_by_test.items() for note in notes]
+def _merged_notes(notes_by_test: dict[str, list[str]]) -> list[ClaimNote]:
+    """Return each note once, with the names of its tests unless it holds for all of them."""
+    tests_of_note: dict[str, list[str]] = {}
+    for test, notes in notes_by_test.items():
+        for note in dict.fromkeys(notes):
+            tests_of_note.setdefault(note, []).append(test)
+    return [
+        ClaimNote(note, tests=() if len(tests) == len(notes_by_test) else tuple(tests))
+        for note, tests in tests_of_note.items()
+    ]
 
 
 def power(
@@ -113,25 +119,27 @@ def power(
     rng: Rng = 0,
     progress: bool | None = None,
 ) -> Power:
-    """Simulate the power to show each claim, at least one, all, and a rule of your own.
+    """Simulate the power to show each claim, at least one claim, and all the claims.
 
     Parameters
     ----------
     estimates : Estimates
-        The true effects assumed, with the covariance their estimators would have. With ``df``,
-        each trial estimates that covariance, and df + 2 is taken to grow in proportion to ``n``.
+        The assumed true effects, with the covariance that their estimators would have. If they
+        have ``df``, each simulated trial estimates that covariance. Then df + 2 is assumed to grow
+        in proportion to ``n``.
     n : number or list of numbers, optional
-        Sample sizes to evaluate; by default the size that the covariance stands for.
+        The sample sizes at which to compute the power. By default, ``reference_n``.
     reference_n : number, optional
-        The sample size that the covariance stands for. Needed with ``n``.
+        The sample size to which the covariance refers. It is required with ``n``.
     success : str, int or callable, optional
-        A further goal: a rule such as ``"H1 and (H2 or H3)"``, a least number of claims, or a
-        function from a boolean DataFrame (trials × claims) to one boolean per trial.
+        A further definition of success. Give a rule such as ``"H1 and (H2 or H3)"``, the minimum
+        number of claims to show, or a function. The function takes a boolean DataFrame with a row
+        per trial and a column per claim, and returns one boolean per trial.
     test : str, callable, or a list of them
         The local tests to compare, on the same simulated trials.
     information, spending
-        For the looks of :func:`sequential_test`, ending in 1. Then ``n`` is the final size, and
-        weights are shares of alpha.
+        The looks of a group sequential design, as in :func:`sequential_test`. The last information
+        fraction must be 1. ``n`` is then the maximum sample size, and weights are shares of alpha.
     replicates : int
         The number of simulated trials.
     claims, alpha, weights, graph, weighting, draws, rng, progress
@@ -166,10 +174,12 @@ def power(
     power_rows: list[Row] = []
     stopping_rows: list[Row] = []
     notes_by_test = {}
+    titles = {}
     for chosen in distinct_tests(test):
         design = FixedDesign(chosen, estimates, claims, family, weighted, alpha, stream, progress)
         local = design.checked_local_test(sequential=schedule is not None)
         sequential = None if schedule is None else SequentialDesign(design, schedule)
+        titles[local.name] = column_title(local.name, weighted, local)
         notes = weight_lines(weighted, local)
         if sequential is not None:
             notes += sequential.notes()
@@ -195,8 +205,8 @@ def power(
     if stopping_rows:
         stopping = pd.DataFrame(stopping_rows)
         stopping["chance_se"] = _binomial_se(stopping["chance"], replicates)
-    cautions = [caution.sentence() for caution in family.cautions if caution.kind]
-    cautions += warn_of_small_trial(design, schedule, min(growths), max(sizes))
+    cautions = [caution for caution in family.cautions if caution.kind]
+    cautions += map(ClaimNote, warn_of_small_trial(design, schedule, min(growths), max(sizes)))
     return Power(
         alpha,
         replicates,
@@ -206,4 +216,5 @@ def power(
         None if success is None else describe_goal(success),
         tuple(dict.fromkeys([*_merged_notes(notes_by_test), *cautions])),
         stopping,
+        titles,
     )

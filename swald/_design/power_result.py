@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .._base.errors import InputError, listing, unknown
+from .._claims.cautions import ClaimNote, note_list
 from .._claims.references import matching_claims
-from .._io.display import Block, Bullets, Displayable, Heading, Table
+from .._io.display import Block, Heading, Summarised, Table
 from .._io.output import Exportable, record
 from .._numerics.local.registry import HOLM_CAUTION
 from .goals import describe_goal
@@ -19,8 +21,11 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Power(Displayable, Exportable):
-    """The result of :func:`power`. A goal is a claim, ``"any"``, ``"all"`` or ``"success"``."""
+class Power(Summarised, Exportable):
+    """The result of :func:`power`: the simulated power for each goal, test and sample size.
+
+    A goal is a claim, ``"any"``, ``"all"``, or ``"success"`` for your own definition of success.
+    """
 
     alpha: float
     replicates: int
@@ -28,25 +33,28 @@ class Power(Displayable, Exportable):
     _claims: list[str]
     _table: pd.DataFrame
     _success: str | None
-    _notes: tuple[str, ...] = ()
+    _notes: tuple[ClaimNote, ...] = ()
     _stopping: pd.DataFrame | None = None
+    _titles: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def stopping(self) -> pd.DataFrame:
-        """With several looks: the ``chance`` that each goal is first met at each, and its error."""
+        """The ``chance`` of first meeting each goal at each look, with its standard error."""
         if self._stopping is None:
-            raise InputError("This design has no looks. Call power with information=[0.5, 1], say.")
+            raise InputError("This design has no looks. Give information, such as [0.5, 1].")
         return self._stopping.copy()
 
     def probability(self, goal: str, *, test: str | None = None, n: float | None = None) -> float:
-        """Return one power; ``test`` and ``n`` are needed where the result holds several.
+        """Return the power for one goal.
 
         Parameters
         ----------
         goal : str
             A claim, ``"any"``, ``"all"`` or ``"success"``.
         test : str, optional
+            Required if the result has several tests.
         n : number, optional
+            Required if the result has several sample sizes.
 
         Returns
         -------
@@ -87,9 +95,9 @@ class Power(Displayable, Exportable):
     def to_frame(self) -> pd.DataFrame:
         """Return a row per test, sample size and goal, with ``power`` and ``power_se``.
 
-        With several looks, ``expected_size`` is the share of n that a trial uses on average if it
-        stops at that goal, and ``expected_n`` the number; ``expected_size_se`` is the share's
-        error.
+        With several looks, ``expected_n`` is the mean sample size of a trial that stops once that
+        goal is met. ``expected_size`` is the same as a share of n, with the simulation standard
+        error ``expected_size_se``.
         """
         return self._table.copy()
 
@@ -125,23 +133,36 @@ class Power(Displayable, Exportable):
         return power_curves(self, goal, ax=ax)
 
     def blocks(self) -> list[Block]:
+        se = self._table["power_se"].max()
+        note = f"The simulation standard errors are at most {se:.4f}."
+        table = self._power_table(lambda row: f"{row.power:.3f}")
+        return self._blocks_with(table, [note])
+
+    def detail_blocks(self) -> list[Block]:
+        notes = [
+            f"Every test uses the same {self.replicates:,} simulated trials (seed {self._seed}). "
+            "The simulation standard errors are in parentheses."
+        ]
+        if {"holm", "signed-wald"} <= set(self._titles.values()):
+            notes.append(HOLM_CAUTION)
+        table = self._power_table(lambda row: f"{row.power:.4f} ({row.power_se:.4f})")
+        return self._blocks_with(table, notes)
+
+    def _blocks_with(self, table: Table, notes: list[str]) -> list[Block]:
+        heading = Heading(f"Power at one-sided alpha = {self.alpha:g}")
+        listed = note_list([*map(ClaimNote, notes), *self._notes])
+        return [heading, table, *self._stopping_blocks(), listed]
+
+    def _power_table(self, cell: Callable[[Any], str]) -> Table:
+        """Tabulate the goals and sizes against the tests. ``cell`` writes one row's power."""
         by_test = dict(list(self._table.groupby("test", sort=False)))
         first = next(iter(by_test.values()))
         columns = {"To show": [self._goal_label(goal) for goal in first["goal"]]}
         if first["n"].notna().all():
             columns["n"] = [f"{n:.10g}" for n in first["n"]]
         for name, rows in by_test.items():
-            columns[name] = [f"{row.power:.4f} ({row.power_se:.4f})" for row in rows.itertuples()]
-        notes = [
-            f"From {self.replicates:,} simulated trials (seed {self._seed}), the same for every "
-            "test; simulation standard errors are in parentheses.",
-        ]
-        if "holm" in by_test and "signed-wald" in by_test:
-            notes.append(HOLM_CAUTION)
-        notes += self._notes
-        table = Table(list(columns), list(zip(*columns.values(), strict=True)))
-        heading = Heading(f"Power at one-sided alpha = {self.alpha:g}")
-        return [heading, table, *self._stopping_blocks(), Bullets(notes)]
+            columns[self._titles[name]] = list(map(cell, rows.itertuples()))
+        return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
     def _stopping_blocks(self) -> list[Block]:
         if self._stopping is None:
@@ -155,9 +176,10 @@ class Power(Displayable, Exportable):
             else:
                 size = f"{row.expected_size:.3f}"
             cells = [f"{chance:.3f}" for chance in by_look]
-            rows.append([self._goal_label(row.goal), row.test, *cells, size])
+            rows.append([self._goal_label(row.goal), self._titles[row.test], *cells, size])
         looks = [f"At look {k + 1}" for k in range(chances.shape[1])]
-        return [Table(["To show", "Test", *looks, "Expected size"], rows, labels=2)]
+        header = ["To show", "Test", *looks, "Expected size"]
+        return [Table(header, rows, 2, "The probability of stopping with success at each look")]
 
     def _goal_label(self, goal: str) -> str:
         return self._success if goal == "success" and self._success else describe_goal(goal)

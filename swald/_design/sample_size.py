@@ -31,7 +31,7 @@ _MOST_SUBJECTS = 1e9
 
 @dataclass(frozen=True, repr=False)
 class SampleSize(Displayable, Exportable):
-    """The result of :func:`sample_size`.
+    """The result of :func:`sample_size`: the sample size that gives the required power.
 
     Attributes
     ----------
@@ -40,11 +40,11 @@ class SampleSize(Displayable, Exportable):
     power, power_se : float
         The power reached at ``n``, and its simulation standard error.
     stopping : tuple of float
-        With several looks, the chance of stopping with success at each.
+        With several looks, the probability of stopping with success at each.
     expected_n, expected_n_se : float or None
         With several looks, the mean size at stopping, and its simulation standard error.
     hierarchical : bool
-        Whether the graph is a fixed sequence, which every local test decides alike.
+        Whether the test is hierarchical. Every local test then gives the same decisions.
     """
 
     n: int
@@ -75,7 +75,7 @@ class SampleSize(Displayable, Exportable):
         if self.stopping:
             chances = ", ".join(f"{chance:.3f}" for chance in self.stopping)
             blocks.append(
-                f"The chances of stopping with success at each look are {chances}, and the "
+                f"The probabilities of stopping with success at each look are {chances}, and the "
                 f"expected size is {self.expected_n:,.0f} (SE {self.expected_n_se:.1f})."
             )
         return blocks
@@ -117,12 +117,12 @@ def sample_size(
     rng: Rng = 0,
     progress: bool | None = None,
 ) -> SampleSize:
-    """Find the least sample size at which :func:`power` reaches a target.
+    """Find the smallest sample size that gives the required power, by simulation.
 
     Parameters
     ----------
     reference_n : number
-        The sample size that the covariance of ``estimates`` stands for.
+        The sample size to which the covariance of ``estimates`` refers.
     power : float
         The power to reach.
     success : str, int or callable

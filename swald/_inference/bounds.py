@@ -39,10 +39,10 @@ def confidence_bounds(
     draws: int = 100_000,
     rng: Rng = 0,
 ) -> pd.DataFrame:
-    """Bound every claim's quantity at once, with joint coverage of at least 1 − ``alpha``.
+    """Return one-sided simultaneous confidence bounds, with coverage of at least 1 − ``alpha``.
 
-    The bounds are single-step. A bound that clears its margin implies that the closed test
-    with the same ``test`` and ``weights`` shows the claim, but the closed test can reject more.
+    The bounds are single-step. If a bound clears its margin, the closed test with the same ``test``
+    and ``weights`` shows that claim. The closed test can also show further claims.
     :meth:`ClosedTest.bounds` gives bounds that agree with its decisions.
 
     Parameters
@@ -55,9 +55,10 @@ def confidence_bounds(
     Returns
     -------
     DataFrame
-        A row per claim: ``bound`` (lower for ``>``, upper for ``<``; a ratio where the claim
-        is one), ``clears_margin``, ``critical_z``, and ``alpha_se``, the simulation error in
-        the joint coverage. ``attrs["notes"]`` holds any cautions.
+        A row per claim. ``bound`` is a lower bound for ``>`` and an upper bound for ``<``, and is
+        a ratio if the claim is about one. The other columns include ``clears_margin``,
+        ``critical_z`` and ``alpha_se``, which is the simulation standard error of the coverage.
+        ``attrs["notes"]`` holds any cautions.
 
     References
     ----------

@@ -32,20 +32,20 @@ def _mixture(corr: ArrayLike, null: str, draws: int, rng: Rng) -> ChiBarSquared:
 def chibar_weights(
     corr: ArrayLike, *, null: str = "auto", draws: int = 100_000, rng: Rng = 0
 ) -> Floats:
-    """Return the weights of the χ² mixture that is the signed Wald statistic's null.
+    """Return the chi-bar-squared weights of the null distribution of the signed Wald statistic.
 
     Parameters
     ----------
     corr : array_like or float
         The correlation of the claims, or one number for two claims.
     null, draws, rng
-        As in :func:`intersection_test`. ``"auto"`` is exact and seed-free up to 20 claims that
-        are not singular; otherwise it simulates, and warns with the standard error.
+        As in :func:`intersection_test`. ``"auto"`` is exact for up to 20 claims whose correlation
+        is not singular. Otherwise it simulates, and gives the standard error in a warning.
 
     Returns
     -------
     ndarray
-        Entry k is the weight of k degrees of freedom.
+        Entry k is the weight of the χ² distribution with k degrees of freedom.
 
     References
     ----------
@@ -63,7 +63,7 @@ def chibar_weights(
     if mixture.simulated and null == "auto":
         se = max(map(mixture.standard_error, np.eye(len(mixture.weights))))
         warn(
-            f"No exact weights for this correlation: simulated, with SE up to {se:.1e}.",
+            f"The weights are simulated for this correlation, with SE up to {se:.1e}.",
             PrecisionWarning,
         )
     return mixture.weights
@@ -103,7 +103,7 @@ def critical_value(
         density = (alpha - mixture.tail(value + _DENSITY_STEP, NORMAL)[0]) / _DENSITY_STEP
         se = mixture.tail(value, NORMAL)[1] / density
         warn(
-            f"No exact critical value for this correlation: simulated, with SE {se:.1e}.",
+            f"The critical value is simulated for this correlation, with SE {se:.1e}.",
             PrecisionWarning,
         )
     return value

@@ -20,9 +20,9 @@ from .._numerics.local.base import LocalTest
 from .hierarchy import hierarchical_order
 
 TYPED_CORRELATION = (
-    "The correlation was given, not estimated here, and this test needs the true one. A lower "
-    "bound is not safe: too low a value raises the chance of a false claim. Where it is a guess, "
-    "plan on test='holm', or on test='max-z' with a lower bound."
+    "This test relies on the correlation that you gave. If that is lower than the true one, the "
+    "family-wise error rate can exceed alpha. If it is a guess, plan to use test='holm', or "
+    "test='max-z' with a lower bound on the correlation."
 )
 EQUIVALENCE_RULE = (
     "These claims are pairs of equivalence limits. Where all must be shown, as in bioequivalence, "
@@ -86,10 +86,10 @@ def warn_of_unequal_df(family: Family, test: LocalTest, weighting: Weighting) ->
     df = family.df[worst_set]
     labels = list(compress(family.labels, worst_set))
     caution = (
-        f"{labels[df.argmin()]!r} has only {df.min():.3g} degrees of freedom, and a joint test has "
-        f"the fewest of its claims. That costs {listing(compress(labels, df == df.max()))} power. "
-        "test='holm' and a hierarchical test leave each claim its own; choose before seeing the "
-        "outcomes."
+        f"{labels[df.argmin()]!r} has only {df.min():.3g} degrees of freedom. A joint test uses "
+        "the fewest degrees of freedom among its claims, which lowers the power for "
+        f"{listing(compress(labels, df == df.max()))}. With test='holm' or a hierarchical test, "
+        "each claim keeps its own. Choose the test before seeing the outcomes."
     )
     warn(caution, PowerWarning)
     return [caution]

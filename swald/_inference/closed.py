@@ -41,43 +41,55 @@ def closed_test(
     rng: Rng = 0,
     progress: bool | None = None,
 ) -> ClosedTest:
-    """Test a family of one-sided claims by the closure principle.
+    """Test a family of one-sided claims, with strong control of the family-wise error rate.
+
+    This is a closed test: a claim is shown if the local test rejects every intersection hypothesis
+    that includes its null hypothesis.
 
     Parameters
     ----------
     estimates : Estimates
+        The estimates that the claims are about, with their covariance.
     claims : list of str, optional
-        What is to be shown, such as ``["egfr > 0", "event_free > -0.05"]``. By default, that
-        each estimate is above 0.
+        The alternatives to be shown, such as ``["egfr > 0", "event_free > -0.05"]``. By default,
+        each estimate is claimed to be above 0.
     alpha : float
         The one-sided family-wise error rate.
     test : str or callable
-        The local test: ``"signed-wald"``, ``"consonant"``, ``"holm"`` (or ``"bonferroni"``),
-        ``"hommel"``, ``"hochberg"``, ``"max-z"`` or ``"all-or-none"``. ``"consonant"`` shows every
-        claim that ``"signed-wald"`` shows with equal weights or shares, and often more. It takes up
-        to 12 claims with known correlations, and gives no confidence bounds. ``"all-or-none"``
-        shows every claim if each passes at the full ``alpha``, and otherwise none, as co-primary
-        endpoints and bioequivalence require; it takes no weights or graph. A function takes ``(z,
-        corr)`` or ``(z, corr, weights)`` for one intersection, where large z favours a claim, and
-        returns its p-value. It gets each t as the z with the same p-value.
+        The local test of each intersection: ``"signed-wald"``, ``"consonant"``, ``"holm"`` (or
+        ``"bonferroni"``), ``"hommel"``, ``"hochberg"``, ``"max-z"`` or ``"all-or-none"``.
+
+        ``"consonant"`` shows every claim that ``"signed-wald"`` shows with equal weights or shares
+        of alpha, and often more. It takes up to 12 claims with known correlations, and has no
+        confidence bounds.
+
+        ``"all-or-none"`` is for co-primary endpoints and bioequivalence (TOST). It shows all the
+        claims if each passes at the full ``alpha``, and otherwise none. It takes no weights or
+        graph.
+
+        Your own function takes ``(z, corr)`` or ``(z, corr, weights)`` for one intersection, and
+        returns its p-value. A large z favours a claim. Each t statistic is converted to the z with
+        the same p-value.
     weights : array_like or mapping, optional
-        A relative weight per claim, rescaled within each intersection.
+        The relative weight of each claim. The weights are rescaled within each intersection.
     graph : Graph, optional
-        Instead of ``weights``: the source of each intersection's weights.
+        A graph that gives the weights in each intersection, for hierarchical testing or
+        gatekeeping. Give it instead of ``weights``.
     weighting : {"shares", "scale"}, optional
-        How the signed Wald test uses weights. ``"shares"`` makes them shares of α, as every other
-        test does, and is the default with a graph. ``"scale"`` multiplies z by them, which leaves
-        light claims little power; it is the default with ``weights``, with a warning.
-        ``"consonant"`` always uses shares, and refuses ``"scale"``.
+        How the signed Wald test uses weights. With ``"shares"`` they are shares of alpha, as in
+        every other test. That is the default with a graph, and the only choice for
+        ``"consonant"``. With ``"scale"`` they multiply z, which leaves little power for claims
+        with small weights. That is the default with ``weights``, and then draws a warning.
     null, solver, draws, rng
-        As in :func:`intersection_test`; ``draws`` and ``rng`` also serve ``"max-z"``.
+        As in :func:`intersection_test`. The max-z test also uses ``draws`` and ``rng``.
     progress : bool, optional
-        Show a progress bar. By default it appears in a terminal once a run proves long.
+        Whether to show a progress bar. By default one appears in a terminal during a long run.
 
     Returns
     -------
     ClosedTest
-        The adjusted p-values and decisions, and the intersections behind them.
+        The adjusted p-values and decisions. Printing it gives a summary, and
+        :meth:`~ClosedTest.details` adds the tests of the intersections.
 
     References
     ----------

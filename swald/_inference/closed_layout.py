@@ -73,6 +73,7 @@ def closed_summary(
         *_reasons_not_shown(analysis, results),
         *phrase_lines(results, phrases),
         *weight_lines(analysis.weighting, analysis.test),
+        *_zero_pvalue_lines(analysis),
     ]
     return Summary(_title(analysis), summary_table(results), remarks, bounds)
 
@@ -99,7 +100,7 @@ def _all_or_none_conclusion(analysis: ClosedAnalysis) -> str:
     pvalues = snap_to_alpha(analysis.family.pvalues, analysis.alpha)
     failed = np.flatnonzero(pvalues > analysis.alpha)
     verb = "does" if len(failed) == 1 else "do"
-    names = joined(map(claim_number, failed))
+    names = joined(map(claim_number, failed.tolist()))
     return f"No claim is shown, because every claim must pass its test and {names} {verb} not."
 
 
@@ -137,13 +138,13 @@ def bound_blocks(analysis: ClosedAnalysis) -> list[Block]:
             number = format_number(row.bound, se * row.bound if claim.ratio else se)
         rows.append([claim.text, f"{claim.quantity} {claim.direction} {number}"])
     notes = [
-        f"These hold together with a chance of at least {1 - analysis.alpha:.10g}, and agree with "
-        "the decisions. Unless every claim is shown, a shown claim's bound is its margin."
+        f"The bounds have simultaneous coverage of at least {1 - analysis.alpha:.10g}, and agree "
+        "with the decisions. Unless every claim is shown, the bound of a shown claim is its margin."
     ]
     header = ["Claim", "Simultaneous bound"]
     largest_se = bounds["alpha_se"].max()
     if largest_se:
-        notes.append(f"The simulation standard error of that chance is at most {largest_se:.1e}.")
+        notes.append(f"The simulation standard error of the coverage is at most {largest_se:.1e}.")
     return [Table(header, rows, 2, "Simultaneous confidence bounds", " ".join(notes))]
 
 
@@ -166,8 +167,8 @@ def _interval_blocks(results: Sequence[ClaimResult]) -> list[Block]:
     if not rows:
         return []
     note = (
-        f"The intervals are two-sided at {100 * results[0].level:.10g}%, which is 1 - 2 alpha. One "
-        "clears its margin exactly when its claim's one-sided p-value is at most alpha."
+        f"The intervals are two-sided at {100 * results[0].level:.10g}%, which is 1 - 2 alpha. An "
+        "interval clears its margin exactly when the one-sided p-value is at most alpha."
     )
     header = ["", "Claim", "Estimate", "Clears the margin"]
     return [Table(header, rows, 2, "Confidence intervals against the margins", note)]
@@ -181,23 +182,26 @@ def _rule_sentence(analysis: ClosedAnalysis) -> str:
         )
     if hierarchical_order(analysis.weighting, analysis.test):
         return "Testing stops at the first claim that is not shown."
-    closure = "A claim is shown when every intersection containing its null is rejected."
+    closure = "A claim is shown when every intersection hypothesis that includes it is rejected."
     if isinstance(analysis.test, Consonant):
         return (
-            f"{closure} An intersection is rejected only if that shows one of its claims, which "
-            "lowers its critical value; so its p-value depends on more than its statistic."
+            f"{closure} The consonant test rejects an intersection only if one of its claims is "
+            "then shown. That lowers its critical value, so the p-value of an intersection does "
+            "not follow from its statistic alone."
         )
     return closure
 
 
 def _intersection_table(analysis: ClosedAnalysis) -> Table:
     size = len(analysis.family)
+    note = ""
     if size <= _MOST_PRINTED:
         tested = analysis.listed_intersections
         names = [hypothesis_names(np.flatnonzero(members), " & ") for members in tested.members]
     else:
         tested = analysis.closure.tested
-        names = [f"all {size} (the others are exported with the result)"]
+        names = [f"All {size} claims"]
+        note = "The other intersections are exported with the result."
     has_statistic = not np.isnan(tested.statistic).any()
     pvalues = snap_to_alpha(tested.pvalue, analysis.alpha)
     rows = []
@@ -209,29 +213,31 @@ def _intersection_table(analysis: ClosedAnalysis) -> Table:
         else:
             rows.append([name, pvalue])
     if has_statistic:
-        return Table([INTERSECTION_HEADER, "Statistic", "p"], rows, caption=_INTERSECTIONS)
-    return Table([INTERSECTION_HEADER, "p"], rows, caption=_INTERSECTIONS)
+        return Table(
+            [INTERSECTION_HEADER, "Statistic", "p"], rows, caption=_INTERSECTIONS, note=note
+        )
+    return Table([INTERSECTION_HEADER, "p"], rows, caption=_INTERSECTIONS, note=note)
 
 
 def _method_lines(analysis: ClosedAnalysis) -> list[str]:
     family = analysis.family
     draws = analysis.test.draws
     small_sample = np.isfinite(family.df).any() or bool(family.score_tests)
-    when = ", as far as the distributions below hold" if small_sample else " in large samples"
+    when = ", approximately" if small_sample else " in large samples"
     lines = [
-        f"{_rule_sentence(analysis)} The chance of any false claim is then at most "
+        f"{_rule_sentence(analysis)} This controls the family-wise error rate at "
         f"{analysis.alpha:g}{when}.",
         *reference_lines(family, analysis.test, analysis.weighting),
     ]
     if analysis.closure.algorithm in SEARCH_ALGORITHMS:
         lines.append(
-            "Intersections that cannot hold a claim's largest p-value were passed over, by "
-            f"bounds that are partly simulated (seed {draws.seed})."
+            "Intersections that cannot determine an adjusted p-value were skipped, using bounds "
+            f"that are partly simulated (seed {draws.seed})."
         )
     elif analysis.null == "exact" and small_sample:
-        lines.append("Nothing is simulated.")
+        lines.append("No p-value is simulated.")
     elif analysis.null == "exact":
-        lines.append("All p-values are exact for normal estimates: nothing is simulated.")
+        lines.append("All p-values are exact for normal estimates, and none is simulated.")
     if analysis.null == "simulate":
         largest_se = analysis.closure.tested.max_pvalue_se().max()
         error = "no adjusted p-value is among them"
@@ -257,7 +263,7 @@ def _unreached_lines(analysis: ClosedAnalysis) -> list[str]:
     if not unreached.size:
         return []
     names = hypothesis_names(unreached)
-    return [f"No alpha reached {names}: the claims that were shown pass none there."]
+    return [f"No alpha reached {names}, because no claim that is shown passes any there."]
 
 
 def _pvalue_input_lines(analysis: ClosedAnalysis) -> list[str]:
@@ -265,9 +271,14 @@ def _pvalue_input_lines(analysis: ClosedAnalysis) -> list[str]:
     only_pvalue = np.isnan(analysis.family.se)
     if not only_pvalue.any():
         return []
-    lines = [
-        "P-values are taken as one-sided. For them, '> 0' stands for whatever each one tested."
+    return [
+        "The given p-values are taken as one-sided. In their claims, '> 0' stands for the "
+        "alternative that each one tested.",
+        *_zero_pvalue_lines(analysis),
     ]
-    if (analysis.family.pvalues[only_pvalue] == 0).any():
-        lines.append("A p-value of 0 is taken as exact. If it was rounded, give its upper limit.")
-    return lines
+
+
+def _zero_pvalue_lines(analysis: ClosedAnalysis) -> list[str]:
+    if not (analysis.family.pvalues[np.isnan(analysis.family.se)] == 0).any():
+        return []
+    return ["A p-value of 0 is taken as exact. If it was rounded, give its upper limit."]

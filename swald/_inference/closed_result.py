@@ -33,7 +33,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ClosedTest(MultipleTest):
-    """The result of :func:`closed_test`. Series are in the order of the claims.
+    """The result of :func:`closed_test`: an adjusted p-value and a decision for each claim.
+
+    Every Series is in the order of the claims.
 
     Attributes
     ----------
@@ -54,12 +56,12 @@ class ClosedTest(MultipleTest):
 
     @property
     def weighting(self) -> str | None:
-        """``"scale"`` if unequal weights multiplied z, else ``"shares"``; ``None`` without any."""
+        """How weights were used: ``"scale"``, ``"shares"``, or ``None`` if there were none."""
         return self._analysis.weighting.in_effect(self._analysis.test)
 
     @property
     def null(self) -> str:
-        """``"simulate"`` if any intersection was simulated, else ``"exact"`` (or ``"user"``)."""
+        """How the p-values were computed: ``"exact"``, ``"simulate"`` or ``"user"``."""
         return self._analysis.null
 
     @property
@@ -73,24 +75,25 @@ class ClosedTest(MultipleTest):
 
     @property
     def adjusted_pvalues(self) -> pd.Series:
-        """For each claim, the largest p-value of the intersections that contain it."""
+        """The one-sided p-values, adjusted for multiplicity. Compare them with ``alpha``."""
         return self._series(self._analysis.adjusted, "adjusted_pvalue")
 
     @property
     def rejected(self) -> pd.Series:
-        """Whether each null is rejected, and so its claim shown (adjusted p ≤ α)."""
+        """Whether each null hypothesis is rejected, which means that its claim is shown."""
         return self._series(self._analysis.rejected, "rejected")
 
     @property
     def borderline(self) -> pd.Series:
-        """Whether a decision lies within three simulation errors of α, or was left unresolved."""
+        """Whether more simulation could reverse each decision."""
         return self._series(self._analysis.borderline, "borderline")
 
     @property
     def intersections(self) -> pd.DataFrame:
-        """A row per intersection, largest first; for large families, those that were tested.
+        """The test of each intersection hypothesis, with the largest intersections first.
 
-        Under shares, a set that decides nothing may rest on fewer draws: see ``pvalue_se``.
+        For a large family, only those that had to be tested are listed. With shares of alpha, one
+        that affects no decision may be simulated with fewer draws, which ``pvalue_se`` shows.
         """
         tested = self._analysis.listed_intersections
         labels = np.array(self._analysis.family.labels, dtype=object)
@@ -109,7 +112,7 @@ class ClosedTest(MultipleTest):
 
     @property
     def conclusions(self) -> list[str]:
-        """One sentence per claim."""
+        """The decision on each claim, as a sentence."""
         return self._claim_conclusions()
 
     @property
@@ -118,7 +121,7 @@ class ClosedTest(MultipleTest):
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """Claims × estimates; positive where a larger estimate favours the claim."""
+        """The coefficient of each estimate in each claim, positive if a larger value favours it."""
         family = self._analysis.family
         # Adding 0 turns -0.0 into 0.0.
         rows = [claim.sign * claim.coefficients + 0.0 for claim in family.claims]
@@ -158,16 +161,16 @@ class ClosedTest(MultipleTest):
         return tables
 
     def discoveries(self, claims: Claims = None) -> int:
-        """Return how many of the claims are true, at least.
+        """Return a lower confidence bound on the number of claims that are true.
 
-        This holds for all subsets at once, under the error rate of the test, so a subset may be
-        chosen after seeing the data. It can exceed the number shown. Where the search of a large
-        family stops short, the count errs on the low side.
+        The bound can exceed the number of claims that are shown. It holds for all subsets of the
+        claims simultaneously, so you may choose a subset after seeing the data. If the search of
+        a large family stops early, the bound is conservative.
 
         Parameters
         ----------
         claims : list of str, optional
-            Some of the family's claims; by default all.
+            The claims to count among. By default, all of them.
 
         Returns
         -------
@@ -192,18 +195,19 @@ class ClosedTest(MultipleTest):
         return self._analysis.discoveries_among(self._analysis.family.among(claims))
 
     def bounds(self) -> pd.DataFrame:
-        """Bound every claim's quantity at once, in agreement with the decisions.
+        """Return simultaneous confidence bounds that are compatible with the decisions.
 
-        The bounds hold together with a chance of at least 1 − ``alpha``. A shown claim is bounded
-        by its margin, or better if all are shown. One that is not shown is bounded by the margin
-        at which it would have been, and not at all if it never had any weight. The
-        consonant test has no such bounds.
+        Their coverage is at least 1 − ``alpha``. The bound of a shown claim is its margin, unless
+        all claims are shown. For a claim that is not shown, it is the margin at which the claim
+        would have been shown. A claim that never had any weight has no finite bound. The consonant
+        test does not give these bounds.
 
         Returns
         -------
         DataFrame
-            A row per claim: ``bound`` (lower for ``>``, upper for ``<``; a ratio where the claim
-            is one), ``clears_margin``, and ``alpha_se``, the simulation error in the coverage.
+            A row per claim. ``bound`` is a lower bound for ``>`` and an upper bound for ``<``, and
+            is a ratio if the claim is about one. ``clears_margin`` gives the decision, and
+            ``alpha_se`` is the simulation standard error of the coverage.
 
         References
         ----------
@@ -219,16 +223,17 @@ class ClosedTest(MultipleTest):
         return self._analysis.bounds.copy()
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """Return each claim's estimate with two-sided limits, which allow for no other claim.
+        """Return each claim's estimate with a two-sided confidence interval that is not adjusted.
 
         Parameters
         ----------
         level : float
+            The confidence level.
 
         Returns
         -------
         DataFrame
-            ``estimate``, ``lower`` and ``upper``; a ratio where the claim is one.
+            The columns ``estimate``, ``lower`` and ``upper``. They are ratios for a claim on one.
 
         Examples
         --------
@@ -245,8 +250,9 @@ class ClosedTest(MultipleTest):
         Parameters
         ----------
         path : path
-            It ends in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
+            A name ending in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
         title : str, optional
+            The title of the report.
 
         Examples
         --------
@@ -265,7 +271,7 @@ class ClosedTest(MultipleTest):
         bounds: bool = False,
         better: Mapping[str, str] | None = None,
     ) -> ClosedTest:
-        """Return the same result with more notes, and phrases to say in place of names.
+        """Return a copy of the result with further notes, and with labels for its estimates.
 
         Parameters
         ----------
@@ -301,11 +307,11 @@ class ClosedTest(MultipleTest):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per claim.
+        """Return the results as a table with a row per claim.
 
-        For a ratio, ``se`` is that of its logarithm. With degrees of freedom there is a column
-        ``df``, and ``z`` is a t. ``pvalue_is_bound`` marks an adjusted p-value that is only an
-        upper bound, as a pruned search or the consonant test can leave.
+        For a ratio, ``se`` is the standard error of its logarithm, and ``se_scale`` is ``"log"``.
+        If there are degrees of freedom, they are in the column ``df``, and ``z`` is a t statistic.
+        ``pvalue_is_bound`` marks an adjusted p-value that is only an upper bound.
         """
         claims = self._analysis.family.to_frame(
             pvalue=self._analysis.family.pvalues,
@@ -396,10 +402,3 @@ class ClosedTest(MultipleTest):
     def _series(self, values: np.ndarray, name: str) -> pd.Series:
         """Wrap an array that nothing else holds."""
         return pd.Series(values, index=self._analysis.family.index, name=name, copy=False)
-
-    # Old spellings, kept until their users have switched to ``_analysis``.
-    _family = property(lambda self: self._analysis.family)
-    _test = property(lambda self: self._analysis.test)
-    _closure = property(lambda self: self._analysis.closure)
-    _problem = property(lambda self: self._analysis.problem)
-    _adjusted = property(lambda self: self._analysis.adjusted)

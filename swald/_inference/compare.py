@@ -2,28 +2,38 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from .._base.checks import as_seed, check_alpha
+from .._claims.cautions import ClaimNote, note_list
 from .._claims.family import Claims, listed_claims, standardize
 from .._estimates.estimates import Estimates
-from .._io.display import Block, Bullets, Displayable, Heading, Table
+from .._io.display import Block, Bullets, Heading, Summarised, Table, without_messages
 from .._io.output import Exportable, record
 from .._numerics.local.registry import HOLM_CAUTION, Test, distinct_tests
+from .claim_result import matching_level
 from .closed import close_family
 from .closed_result import ClosedTest
+from .hierarchy import column_title
 from .limits import check_closure_limit
 from .options import ClosedTestOptions
-from .verdicts import adjusted_pvalue_text
+from .verdicts import adjusted_pvalue_text, harm_conclusions, interval_texts, limits_text
+
+_LEGEND = "A star marks a claim that is shown. Only a test chosen before seeing the data is valid."
+_UNLIKE_WEIGHTS = (
+    "The weights multiply z in the signed Wald test, but are shares of alpha in the consonant "
+    "test, which can therefore show fewer claims. Set weighting='shares' to treat them alike."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Displayable, Exportable):
-    """The result of :func:`compare_tests`.
+class Comparison(Summarised, Exportable):
+    """The result of :func:`compare_tests`: the same claims under several local tests.
 
     Attributes
     ----------
@@ -35,14 +45,14 @@ class Comparison(Displayable, Exportable):
 
     @property
     def adjusted_pvalues(self) -> pd.DataFrame:
-        """A row per claim and a column per test."""
+        """The adjusted p-values, with a row per claim and a column per test."""
         return pd.DataFrame(
             {name: result.adjusted_pvalues for name, result in self.results.items()}
         )
 
     @property
     def rejected(self) -> pd.DataFrame:
-        """A row per claim and a column per test."""
+        """Whether each claim is shown, with a row per claim and a column per test."""
         return pd.DataFrame({name: result.rejected for name, result in self.results.items()})
 
     def to_frame(self) -> pd.DataFrame:
@@ -56,31 +66,67 @@ class Comparison(Displayable, Exportable):
         return record("comparison", {"results": results})
 
     def blocks(self) -> list[Block]:
-        results = list(self.results.values())
-        columns = [_pvalue_column(result) for result in results]
-        rows = list(zip(results[0].rejected.index, *columns, strict=True))
-        notes = [f"* shown at one-sided alpha = {results[0].alpha:g}.", HOLM_CAUTION]
-        if "consonant" in self.results and any(result.weighting == "scale" for result in results):
-            notes.append(
-                "The weights multiply z in the signed Wald test, but are shares of alpha in the "
-                "consonant one, which can therefore show less. Set weighting='shares' for both."
-            )
-        for result in results:
-            se = result.to_frame()["adjusted_pvalue_se"].max()
-            if se:
-                notes.append(f"{result.test}: simulation standard errors are at most {se:.1e}.")
-            for note in (*result.overall_conclusions, *result.notes):
-                notes.append(f"{result.test}: {note}")
-        table = Table(["Claim", *self.results], rows)
-        blocks: list[Block] = [Heading("Adjusted p-values by local test"), table, Bullets(notes)]
-        for result in results:
-            two_sided = result._two_sided_blocks()
-            if two_sided:
-                blocks += [Heading(f"Two-sided equivalents under {result.test}"), *two_sided]
-            bounds = result._bound_blocks()
-            if bounds:
-                blocks += [Heading(f"Bounds under {result.test}"), *bounds]
+        blocks = self._overview()
+        for name, result in self.results.items():
+            for block in (*result._two_sided_blocks(), *result._bound_blocks()):
+                assert isinstance(block, Table)
+                blocks.append(replace(block, caption=f"{block.caption} under {name}"))
         return blocks
+
+    def detail_blocks(self) -> list[Block]:
+        blocks = [*self._overview(), Bullets([HOLM_CAUTION])]
+        listed = [block for block in blocks if isinstance(block, Bullets)]
+        said = [text for block in listed for text in (*block.items, *block.repeats.values())]
+        for result in self.results.values():
+            blocks += without_messages(result.detail_blocks(), said)
+        return blocks
+
+    def _overview(self) -> list[Block]:
+        """Return any evidence of harm, the table of adjusted p-values, and the notes on it."""
+        first = next(iter(self.results.values()))
+        harms = harm_conclusions(first.claim_results(), first._quantity_phrases())
+        return [
+            Heading(f"Adjusted p-values by local test, one-sided alpha = {first.alpha:g}"),
+            *([Bullets(harms)] if harms else []),
+            _comparison_table(self.results),
+            _comparison_notes(self.results),
+        ]
+
+
+def _comparison_table(results: Mapping[str, ClosedTest]) -> Table:
+    first = next(iter(results.values()))
+    claims = first.claim_results(matching_level(first.alpha))
+    columns = {
+        "": [f"H{claim.number}" for claim in claims],
+        "Claim": [claim.text for claim in claims],
+    }
+    estimated = [None if math.isnan(claim.estimate) else claim for claim in claims]
+    if any(estimated):
+        columns["Estimate"] = [interval_texts(claim)[0] if claim else "" for claim in estimated]
+        interval = f"{100 * claims[0].level:.10g}% CI"
+        columns[interval] = [limits_text(claim) if claim else "" for claim in estimated]
+    for name, result in results.items():
+        title = column_title(name, result._analysis.weighting, result._analysis.test)
+        columns[title] = _pvalue_column(result)
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), labels=2)
+
+
+def _comparison_notes(results: Mapping[str, ClosedTest]) -> Bullets:
+    """List each note once, after the names of its tests unless it holds for all of them."""
+    tests_of_note: dict[ClaimNote, list[str]] = {}
+    for name, result in results.items():
+        notes = [*map(ClaimNote, result.overall_conclusions), *result._notes]
+        se = result.to_frame()["adjusted_pvalue_se"].max()
+        if se:
+            notes.append(ClaimNote(f"The simulation standard errors are at most {se:.1e}."))
+        for note in notes:
+            tests_of_note.setdefault(note, []).append(name)
+    notes = [ClaimNote(_LEGEND)]
+    if "consonant" in results and any(result.weighting == "scale" for result in results.values()):
+        notes.append(ClaimNote(_UNLIKE_WEIGHTS))
+    for note, names in tests_of_note.items():
+        notes.append(note if len(names) == len(results) else replace(note, tests=tuple(names)))
+    return note_list(notes)
 
 
 def _pvalue_column(result: ClosedTest) -> list[str]:
@@ -104,7 +150,8 @@ def compare_tests(
     Parameters
     ----------
     test : str, callable, or a list of them
-        The local tests to compare; by default all but Hochberg's, which Hommel's improves on.
+        The local tests to compare. By default these are the signed Wald, Holm, Hommel and max-z
+        tests.
     estimates, claims, alpha, **options
         As in :func:`closed_test`.
 

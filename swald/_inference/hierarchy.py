@@ -34,6 +34,11 @@ def hierarchical_order(weighting: Weighting, test: LocalTest) -> list[int]:
     return order
 
 
+def column_title(name: str, weighting: Weighting, test: LocalTest) -> str:
+    """Return a test's heading in a table. All the local tests of a hierarchy share one."""
+    return "hierarchical" if hierarchical_order(weighting, test) else name
+
+
 def blocking_claims(order: Sequence[int], rejected: Flags) -> dict[int, int]:
     """Map each claim that a hierarchy did not reach to the number of the claim that stopped it."""
     not_shown = [claim for claim in order if not rejected[claim]]

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from .._base.checks import Rng
+from .._base.kinds import ClaimWarning
 from .._base.text import format_number
+from .._claims.cautions import ClaimNote, note_list
 from .._claims.family import Claims, Family, Weights, listed_claims, standardize
 from .._claims.weighting import Weighting
 from .._estimates.estimates import Estimates
-from .._io.display import Block, Bullets, Displayable, Heading
+from .._io.display import Block, Heading, Summarised
 from .._io.output import Exportable, record
 from .._numerics.draws import Draws
 from .._numerics.local.base import LocalTest, evaluate_intersection
@@ -27,14 +29,14 @@ _USUAL_ALPHA = 0.025
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IntersectionTest(Displayable, Exportable):
-    """The result of :func:`intersection_test`.
+class IntersectionTest(Summarised, Exportable):
+    """The result of :func:`intersection_test`: one test of the global null hypothesis.
 
     Attributes
     ----------
     statistic : float
-        The signed Wald statistic; infinite when the nulls cannot all hold. NaN where an
-        unknown correlation splits the claims into blocks.
+        The signed Wald statistic. It is infinite if the null hypotheses cannot all be true, and
+        NaN if an unknown correlation splits the claims into blocks.
     pvalue, pvalue_se : float
         The p-value and its simulation standard error (0 when exact).
     null : str
@@ -48,7 +50,7 @@ class IntersectionTest(Displayable, Exportable):
     _family: Family
     _weighting: Weighting
     _test: LocalTest
-    _notes: tuple[str, ...]
+    _notes: tuple[ClaimNote, ...]
 
     def to_frame(self) -> pd.DataFrame:
         """Return the test as a table of one row."""
@@ -70,34 +72,49 @@ class IntersectionTest(Displayable, Exportable):
             "weighting": self._weighting.in_effect(self._test),
             "draws": self._test.draws.count,
             "rng": self._test.draws.seed,
-            "notes": self._notes,
+            "notes": [note.sentence() for note in self._notes],
         }
         return record("intersection_test", fields)
 
     def blocks(self) -> list[Block]:
+        return self._blocks_with([])
+
+    def detail_blocks(self) -> list[Block]:
         family = self._family
         weights = self._weighting.fixed
         draws = self._test.draws
-        how = "exact (closed form)" if len(family) <= 2 else "exact"
+        how = "exact, in closed form" if len(family) <= 2 else "exact"
         if self.null == "simulate":
             how = f"simulated ({draws.count:,} draws, seed {draws.seed})"
         tested = [i for i in range(len(family)) if weights is None or weights[i] > 0]
+        nulls = ", and ".join(family.in_words(i, null=True) for i in tested)
+        return self._blocks_with(
+            [
+                f"The null hypothesis is that {nulls}.",
+                f"The null distribution is {how}.",
+                *reference_lines(family, self._test, self._weighting),
+            ]
+        )
+
+    def _blocks_with(self, method: list[str]) -> list[Block]:
+        """Return the claims, the outcome, some lines on the ``method``, and the notes."""
         pvalue = pvalue_text(self.statistic, self.pvalue, self.pvalue_se)
-        if math.isnan(self.statistic):
-            outcome = f"P-value {pvalue}."
-        else:
-            outcome = f"Statistic {format_number(self.statistic, 1.0)}, p-value {pvalue}."
+        outcome = f"The p-value is {pvalue}."
+        if not math.isnan(self.statistic):
+            statistic = format_number(self.statistic, 1.0)
+            outcome = f"The statistic is {statistic}, and the p-value is {pvalue}."
         lines = [
-            "Null: " + ", and ".join(family.in_words(i, null=True) for i in tested) + ".",
             outcome,
-            f"Null distribution: {how}.",
-            *reference_lines(family, self._test, self._weighting),
+            "A small p-value shows that at least one claim holds, but not which. Use closed_test "
+            "to decide each claim.",
+            *method,
             *weight_lines(self._weighting, self._test),
-            "A small p-value shows that at least one claim holds, but not which: closed_test "
-            "decides each claim.",
-            *self._notes,
         ]
-        return [Heading("Signed Wald intersection test"), claim_table(family, {}), Bullets(lines)]
+        return [
+            Heading("Signed Wald intersection test"),
+            claim_table(self._family, {}),
+            note_list([*map(ClaimNote, lines), *self._notes]),
+        ]
 
 
 def intersection_test(
@@ -111,14 +128,14 @@ def intersection_test(
     draws: int = 100_000,
     rng: Rng = 0,
 ) -> IntersectionTest:
-    """Test the null that none of the claims holds, by the signed Wald test.
+    """Test the global null hypothesis that none of the claims holds, by the signed Wald test.
 
     Parameters
     ----------
     estimates : Estimates
     claims : list of str, optional
-        What is to be shown, such as ``["egfr > 0", "exp(death) < 1.3"]``; at most 100.
-        By default, that each estimate is above 0.
+        Up to 100 one-sided alternatives, such as ``["egfr > 0", "exp(death) < 1.3"]``. By default,
+        each estimate is claimed to be above 0.
     weights : array_like or mapping, optional
         A relative weight per claim. A claim with weight 0 is left out.
     weighting : {"shares", "scale"}, optional
@@ -128,9 +145,9 @@ def intersection_test(
     solver : {"qp", "dykstra", "cvxpy"}
         How to compute the observed statistic. A simulated null always uses ``"qp"``.
     draws : int
-        The size of a simulated null.
+        The number of draws, if the null distribution is simulated.
     rng : int or numpy.random.Generator
-        The seed of a simulated null.
+        The seed of those draws.
 
     Returns
     -------
@@ -161,10 +178,10 @@ def intersection_test(
     members = np.ones(len(family), dtype=bool)
     outcome = evaluate_intersection(test, family.z, family.corr, members, weighted.of(members))
     notes = (
-        *weighted.cautions(family, test, _USUAL_ALPHA),
-        *test.cautions(family.corr),
-        *correlation_cautions(family, test, weighted),
-        *far_tail_lines(outcome.pvalue, outcome.se),
-        *family.notes,
+        *(ClaimNote(text, ClaimWarning) for text in weighted.cautions(family, test, _USUAL_ALPHA)),
+        *map(ClaimNote, test.cautions(family.corr)),
+        *map(ClaimNote, correlation_cautions(family, test, weighted)),
+        *map(ClaimNote, far_tail_lines(outcome.pvalue, outcome.se)),
+        *family.cautions,
     )
     return IntersectionTest(*outcome, family, weighted, test, notes)

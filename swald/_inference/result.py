@@ -66,12 +66,12 @@ class MultipleTest(Summarised, Exportable):
     @property
     @abstractmethod
     def final(self) -> bool:
-        """Whether no further look can follow, as is always so for a test without looks."""
+        """Whether this is the final analysis. It always is for a test without interim looks."""
 
     @property
     @abstractmethod
     def conclusions(self) -> list[str]:
-        """The sentences that are printed, beginning with one for each claim."""
+        """The conclusions as sentences, beginning with one for each claim."""
 
     @property
     @abstractmethod
@@ -85,7 +85,7 @@ class MultipleTest(Summarised, Exportable):
         Parameters
         ----------
         level : float
-            That of the two-sided intervals.
+            The confidence level of the two-sided intervals.
 
         Returns
         -------
@@ -102,15 +102,15 @@ class MultipleTest(Summarised, Exportable):
 
     @abstractmethod
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Return every table by name, each without an index.
+        """Return the tables of the test by name, as DataFrames without an index.
 
-        ``claims`` has 95% intervals. Beside it are ``intersections``, any ``bounds`` that are
-        printed with the result, and for a sequential test ``looks`` and ``boundaries``.
+        They are ``claims``, with 95% intervals, and ``intersections``. There is a table ``bounds``
+        if the result prints bounds. A sequential test also has ``looks`` and ``boundaries``.
         """
 
     @abstractmethod
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """Return each claim's estimate with two-sided limits."""
+        """Return each claim's estimate with a two-sided confidence interval."""
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:

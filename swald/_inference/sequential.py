@@ -42,7 +42,7 @@ def sequential_boundaries(
     draws: int = 100_000,
     rng: Rng = 0,
 ) -> pd.DataFrame:
-    """Return the critical signed Wald statistic at each look, with independent increments.
+    """Return the efficacy boundaries of a group sequential test with independent increments.
 
     Parameters
     ----------
@@ -56,9 +56,9 @@ def sequential_boundaries(
     Returns
     -------
     DataFrame
-        A row per look: the critical ``statistic``, which is z² for one claim; its square root
-        ``z``; the ``nominal_p`` that this is in a test without other looks; the alpha ``spent`` up
-        to and including the look; and the simulation error ``statistic_se``.
+        A row per look. ``statistic`` is the critical value of the signed Wald statistic, and ``z``
+        is its square root. ``nominal_p`` is the nominal significance level, ``spent`` the
+        cumulative alpha, and ``statistic_se`` the simulation standard error.
 
     References
     ----------
@@ -108,32 +108,35 @@ def sequential_test(
     rng: Rng = 0,
     progress: bool | None = None,
 ) -> SequentialTest:
-    """Run a group-sequential closed test on the looks so far.
+    """Run a group sequential closed test on the interim and final analyses so far.
 
-    Each intersection spends its alpha over the looks, and stays rejected once it has been. A
-    later call with one more look gives the same boundaries and decisions for the earlier ones.
+    Each intersection hypothesis spends its alpha over the looks by an alpha spending function. Once
+    rejected, it stays rejected. Adding a look does not change the earlier boundaries or decisions.
 
     Parameters
     ----------
     looks : list of Estimates
-        From all the data at each look, as they were then.
+        The estimates at each look, from all the data that were available then.
     information : list of float, or mapping
-        The fraction of the planned information reached at each look. A look at 1 or more is the
-        final one. With ``test="holm"``, a mapping gives each claim its own list, in which ``None``
-        skips a look. Or each look has a mapping from claims to fractions, and a claim that it
-        leaves out skips the look.
+        The information fraction at each look. A look at 1 or more is the final one.
+
+        With ``test="holm"``, each claim can have its own fractions. Give a mapping from each claim
+        to its list, with ``None`` for a look that it skips. Or give a list with one mapping for
+        each look, and leave out the claims that skip it.
     spending : str, list of float, or mapping
-        ``"obrien-fleming"``, ``"pocock"``, Hwang–Shih–DeCani's as in ``"hsd(-4)"``, ``"power(3)"``,
-        or cumulative shares of alpha. With ``test="holm"``, a mapping gives each claim its own.
-        A claim's shares count its own looks, or else have ``None`` for each look that it skips.
+        The alpha spending function: ``"obrien-fleming"``, ``"pocock"``, Hwang–Shih–DeCani as in
+        ``"hsd(-4)"``, or ``"power(3)"``. A list gives the cumulative shares of alpha instead.
+
+        With ``test="holm"``, a mapping gives each claim its own. A claim's list has a share for
+        each of its own looks, or else ``None`` for each look that it skips.
     final : bool
-        The last look is the final one although its information is below 1, and spends what is
-        left. That must not be decided by its results.
+        Treat the last look as the final one although its information is below 1, so that it spends
+        all the remaining alpha. This choice must not depend on the results.
     cov : array_like, optional
-        The covariance or correlation of every estimate at look 1, then at look 2, and so on. A
-        frame is matched by labels such as ``"egfr at look 1"``, or by pairs of a name and a look.
-        Without it, influence functions are matched by subject if the looks have them, and
-        otherwise increments are taken to be independent.
+        The covariance or correlation of all the estimates, ordered by look. A DataFrame is matched
+        by labels such as ``"egfr at look 1"``, or by pairs of a name and a look. By default the
+        covariance comes from the influence functions, matched by subject. If the looks have none,
+        independent increments are assumed.
     test : {"signed-wald", "max-z", "holm"}
         The local test. With ``"holm"`` this is Maurer and Bretz's procedure, with look-back.
     weights, graph, weighting

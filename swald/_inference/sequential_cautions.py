@@ -11,6 +11,7 @@ import numpy as np
 from .._base.checks import Floats
 from .._base.errors import SwaldWarning
 from .._base.kinds import ClaimWarning, PrecisionWarning, SampleWarning, SubjectWarning
+from .._base.text import format_pvalue
 from .._claims.cautions import ClaimNote
 from .._claims.looks import Looks
 from .._numerics.sequential.boundaries import MAX_CRITICAL_VALUE, BoundarySolver, LookNull
@@ -78,11 +79,11 @@ def _information_cautions(looks: Looks, claim: int, alpha: float) -> Iterator[Ca
     excess = _excess_level(stated, implied, looks.schedule.spendings[claim], alpha)
     if mismatch.diagonal(1).max() > _MOST_OVERSTATEMENT or excess > _MOST_EXCESS_LEVEL * alpha:
         yield (
-            f"The standard errors of {looks.labels[claim]!r} at looks {claim_looks[first] + 1} "
-            f"and {claim_looks[second] + 1} put the ratio of their information at "
-            f"{implied[first] / implied[second]:.2f}, and the fractions at "
+            f"For {looks.labels[claim]!r}, the standard errors imply that look "
+            f"{claim_looks[first] + 1} has {implied[first] / implied[second]:.2f} of the "
+            f"information of look {claim_looks[second] + 1}, but the given fractions imply "
             f"{stated[first] / stated[second]:.2f}. If the standard errors are right, the test is "
-            "liberal: give cov, or each claim its own information.",
+            "liberal. Give cov, or give each claim its own information.",
             ClaimWarning,
         )
 
@@ -107,7 +108,8 @@ def _successive_look_cautions(looks: Looks, claim: int) -> Iterator[Caution]:
             if corr < _LEAST_CORRELATION_SHARE * min(variance_ratio, 1) ** 0.5:
                 yield (
                     f"{label!r} has a correlation of only {corr:.2f} between {pair}. Check that "
-                    "the subjects have the same ids at both, and that the later has all the data.",
+                    "the subjects have the same ids at both, and that the later look has all the "
+                    "data.",
                     SubjectWarning,
                 )
         if variance_ratio > _MOST_VARIANCE_GROWTH:
@@ -129,8 +131,8 @@ def _look_back_cautions(analysis: SequentialAnalysis, claim: int) -> Iterator[Ca
     if pvalue > analysis.alpha and analysis.rejected[claim, -1]:
         yield (
             f"{label!r} was shown at look {analysis.rejected_at[claim]}, but the data at look "
-            f"{look + 1} would not show it (one-sided p = {pvalue:.2g}). The family-wise error "
-            "rate still holds.",
+            f"{look + 1} would not show it (one-sided p = {format_pvalue(pvalue)}). "
+            "The family-wise error rate still holds.",
             ClaimWarning,
         )
 
@@ -142,15 +144,14 @@ def _several_look_cautions(looks: Looks) -> Iterator[Caution]:
     least_df = min(family.df.min() for family in looks.families)
     if least_df < FEW_DF:
         yield (
-            f"A look has only {least_df:.3g} degrees of freedom. The boundaries are those of "
-            "normal statistics, taken at the same p-values, which holds the level only roughly "
-            "then.",
+            f"A look has only {least_df:.3g} degrees of freedom. The boundaries are computed for "
+            "normal statistics, so the error rate is controlled only approximately.",
             SampleWarning,
         )
     for look, (before, now) in enumerate(pairwise(looks.families), 1):
         if np.array_equal(before.z, now.z) and np.array_equal(before.se, now.se):
             same = f"Looks {look} and {look + 1} have the same estimates."
-            yield f"{same} Check that the later has new data.", ClaimWarning
+            yield f"{same} Check that the later look has new data.", ClaimWarning
     if looks.covariance_source == "given" and np.isnan(looks.families[0].corr).any():
         yield (
             "The correlations within each look come from cov. An earlier look that was tested "

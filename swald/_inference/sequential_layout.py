@@ -79,7 +79,7 @@ def _look_table(
     header = ["", "Claim", "Look", "Information"]
     if bounds is not None:
         header += ["Estimate", "Bound"]
-    header += ["Nominal p", "Adjusted p", ""]
+    header += ["Nominal p", "Adjusted p", "Decision"]
     rows = []
     for position, row in enumerate(looks.itertuples()):
         look, label = row.Index
@@ -128,7 +128,15 @@ def _boundary_table(analysis: SequentialAnalysis) -> Table:
                         "crossed" if crossed[k] else "",
                     ]
                 )
-    header = [INTERSECTION_HEADER, "Look", "Alpha spent", "Nominal level", "Boundary", "Seen", ""]
+    header = [
+        INTERSECTION_HEADER,
+        "Look",
+        "Alpha spent",
+        "Nominal level",
+        "Boundary",
+        "Observed",
+        "Outcome",
+    ]
     return Table(header, rows, caption="Efficacy boundaries of the intersection hypotheses")
 
 
@@ -136,30 +144,31 @@ def _method_lines(analysis: SequentialAnalysis) -> list[str]:
     looks = analysis.looks
     test = analysis.test
     lines = [
-        "A claim is shown once every intersection containing its null has crossed its boundary, at "
-        f"any look. The chance of any false claim at any look is then at most {analysis.alpha:g} "
-        "in large samples, whenever the trial stops.",
+        "A claim is shown once every intersection hypothesis that includes it has crossed its "
+        "efficacy boundary, at any look. In large samples this controls the family-wise error rate "
+        f"at {analysis.alpha:g} over all looks, whenever the trial stops.",
         looks.schedule.line(),
     ]
     if looks.schedule.count > 1:
         lines.append(f"The covariance across looks {SOURCES[looks.covariance_source]}.")
-    scale = "Boundaries and what was seen are on the scale of z."
+    scale = "The boundaries and the observed statistics are on the z scale."
     if test.name == "signed-wald" and not hierarchical_order(analysis.weighting, test):
         scale += " The signed Wald statistic is their square."
     if len(looks.labels) > _MOST_PRINTED:
-        scale += " Those of the smaller intersections are exported with the result."
+        scale += " The exported result also has the boundaries of the smaller intersections."
     lines += [scale, *weight_lines(analysis.weighting, test)]
     if analysis.has_estimates:
         lines.append(
-            f"The bounds hold for all claims and looks at once, with a chance of at least "
-            f"{1 - analysis.alpha:.10g}. So a shown claim's bound need not clear its margin."
+            "The repeated confidence bounds have simultaneous coverage of at least "
+            f"{1 - analysis.alpha:.10g} over all claims and looks. The bound of a shown claim need "
+            "not clear its margin."
         )
     if len(looks.families[-1]) == len(looks.labels):
         lines += reference_lines(looks.families[-1], test, analysis.weighting)
     if any(np.isfinite(family.df).any() for family in looks.families):
         lines.append(
-            "With degrees of freedom, each look's p-value is held against the nominal level of a "
-            "normal statistic."
+            "The p-value of each t statistic is compared with the nominal level that a normal "
+            "statistic would have at that look."
         )
     largest_se = analysis.adjusted_se.max()
     if largest_se:

@@ -40,7 +40,9 @@ _PANELS_PER_ROW = 3
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SequentialTest(MultipleTest):
-    """The result of :func:`sequential_test`. Series are by claim, and looks count from 1.
+    """The result of :func:`sequential_test`: the decision on each claim at the looks so far.
+
+    Every Series is in the order of the claims, and looks are numbered from 1.
 
     Attributes
     ----------
@@ -60,7 +62,10 @@ class SequentialTest(MultipleTest):
 
     @property
     def covariance(self) -> str:
-        """Where that across looks came from: ``"influence"``, ``"given"`` or ``"increments"``."""
+        """The source of the covariance across looks.
+
+        It is ``"influence"``, ``"given"``, or ``"increments"`` for independent increments.
+        """
         return self._analysis.looks.covariance_source
 
     @property
@@ -70,7 +75,7 @@ class SequentialTest(MultipleTest):
 
     @property
     def adjusted_pvalues(self) -> pd.Series:
-        """The least alpha at which each claim would have been shown by now."""
+        """The smallest alpha at which each claim would have been shown by now."""
         return self._series(self._analysis.adjusted[:, -1], "adjusted_pvalue")
 
     @property
@@ -85,33 +90,33 @@ class SequentialTest(MultipleTest):
 
     @property
     def borderline(self) -> pd.Series:
-        """Whether a decision lies within three simulation errors of alpha."""
+        """Whether more simulation could reverse each decision."""
         return self._series(self._analysis.borderline, "borderline")
 
     @property
     def looks(self) -> pd.DataFrame:
-        """A row per look and claim that was analysed, with the adjusted p-value as it was then."""
+        """Each claim's estimate and adjusted p-value at every look that analysed it."""
         return looks_frame(self._analysis)
 
     @property
     def intersections(self) -> pd.DataFrame:
-        """A row per intersection and look, with its sequential p-value: the least up to then."""
+        """The sequential p-value of each intersection hypothesis at each look."""
         return intersections_frame(self._analysis)
 
     @property
     def boundaries(self) -> pd.DataFrame:
-        """A row per intersection, look, and the claims that are ``tested`` jointly in it.
+        """The efficacy boundaries of each intersection hypothesis at each look.
 
-        Under Holm's test that is each claim by itself. The columns are those of
-        :func:`sequential_boundaries`, at the share ``alpha``. ``z`` is what the heaviest claim
-        needs alone, ``observed`` is the data's statistic on that scale, and ``crossed`` compares
-        them.
+        There is a row for each group of claims that are ``tested`` jointly. Under Holm's test, each
+        claim is its own group. The columns are those of :func:`sequential_boundaries`, at the
+        group's level ``alpha``. ``z`` is the boundary for the claim with the largest weight,
+        ``observed`` is the statistic on the same scale, and ``crossed`` compares the two.
         """
         return self._boundaries.copy()
 
     @property
     def conclusions(self) -> list[str]:
-        """One sentence per claim, and then what can be done now."""
+        """The decision on each claim as a sentence, and then whether the trial may stop."""
         return self._printed_conclusions()
 
     @property
@@ -167,10 +172,10 @@ class SequentialTest(MultipleTest):
         Returns
         -------
         DataFrame
-            A row per look and claim. Each ``bound`` is lower for ``>`` and upper for ``<``. All
-            hold together with a chance of at least 1 − ``alpha``, so a shown claim's need not clear
-            its margin, and a claim that starts without weight has none. ``bound_alone`` holds at
-            all looks for that claim only.
+            A row per look and claim. ``bound`` is a lower bound for ``>`` and an upper bound for
+            ``<``. The bounds have simultaneous coverage of at least 1 − ``alpha`` over all claims
+            and looks, so that of a shown claim need not clear its margin. A claim with an initial
+            weight of 0 has no finite bound. ``bound_alone`` is adjusted for the looks only.
 
         References
         ----------
@@ -186,16 +191,17 @@ class SequentialTest(MultipleTest):
         return bounds_frame(self._analysis, self._critical_values)
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """Return each latest estimate with two-sided limits, allowing for no other claim or look.
+        """Return each claim's latest estimate with a confidence interval that is not adjusted.
 
         Parameters
         ----------
         level : float
+            The confidence level.
 
         Returns
         -------
         DataFrame
-            ``estimate``, ``lower`` and ``upper``; a ratio where the claim is one.
+            The columns ``estimate``, ``lower`` and ``upper``. They are ratios for a claim on one.
 
         Examples
         --------
@@ -213,8 +219,9 @@ class SequentialTest(MultipleTest):
         Parameters
         ----------
         path : path
-            It ends in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
+            A name ending in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
         title : str, optional
+            The title of the report.
 
         Examples
         --------
@@ -232,7 +239,7 @@ class SequentialTest(MultipleTest):
         *,
         better: Mapping[str, str] | None = None,
     ) -> SequentialTest:
-        """Return the same result with more notes, and phrases to say in place of names.
+        """Return a copy of the result with further notes, and with labels for its estimates.
 
         Parameters
         ----------

@@ -54,15 +54,10 @@ def _evidence_cells(result: ClaimResult) -> list[str]:
     """Write the look, and either the estimate with its interval or the p-value that was given."""
     look = str(result.look or "")
     if not math.isnan(result.estimate):
-        return [look, *_estimate_cells(result), ""]
+        estimate = interval_texts(result)[0] + (" (ratio)" if result.ratio else "")
+        return [look, estimate, limits_text(result), ""]
     pvalue = "" if math.isnan(result.pvalue) else format_pvalue(result.pvalue, result.alpha)
     return [look, "", "", pvalue]
-
-
-def _estimate_cells(result: ClaimResult) -> tuple[str, str]:
-    """Write the estimate and its interval."""
-    estimate = interval_texts(result)[0]
-    return f"{estimate} (ratio)" if result.ratio else estimate, limits_text(result)
 
 
 def multiplicity_lines(results: Sequence[ClaimResult]) -> list[str]:

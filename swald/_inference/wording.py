@@ -95,7 +95,9 @@ def far_tail_lines(pvalues: ArrayLike, errors: ArrayLike) -> list[str]:
     imprecise = np.greater(errors, np.multiply(pvalues, _LARGE_RELATIVE_ERROR))
     if not (np.less(pvalues, _FAR_TAIL) & imprecise).any():
         return []
-    return [f"A simulated p-value rests on a few rare draws. Read it only as below {_FAR_TAIL:g}."]
+    return [
+        f"A simulated p-value is too small to be precise. Report it only as below {_FAR_TAIL:g}."
+    ]
 
 
 def reference_lines(family: Family, test: LocalTest, weighting: Weighting) -> list[str]:
@@ -103,14 +105,14 @@ def reference_lines(family: Family, test: LocalTest, weighting: Weighting) -> li
     lines = []
     if family.score_tests:
         lines.append(
-            f"For {hypothesis_names(family.score_tests)}, the SE of a probability is taken at the "
-            "margin (Farrington-Manning), and widened if the estimate is much skewed towards the "
-            "claim (Gart-Nam)."
+            f"For {hypothesis_names(family.score_tests)}, the standard error is computed at the "
+            "margin (Farrington-Manning), with a correction for skewness if that is needed "
+            "(Gart-Nam)."
         )
     if np.isfinite(family.df).any():
-        line = "Each claim alone has Student's t."
+        line = "Each single claim is tested against Student's t distribution."
         if family.reference.with_min_df.pooled:
-            line = "The claims share one pooled variance, and each alone has Student's t."
+            line = f"The claims share one pooled variance. {line}"
         if len(family) > 1 and not hierarchical_order(weighting, test):
             line = f"{line} {test.df_note()}".strip()
         lines.append(line)
@@ -122,17 +124,16 @@ def weight_lines(weighting: Weighting, test: LocalTest) -> list[str]:
     order = hierarchical_order(weighting, test)
     if order:
         return [
-            f"This is a hierarchical test in the order {hypothesis_names(order)}. Each claim has "
-            "the full alpha, once all before it are shown."
+            f"The claims are tested in the order {hypothesis_names(order)}, each at the full alpha."
         ]
     if isinstance(test, AllOrNone):
         return []
     if weighting.graph is not None:
         weights = weighting.graph.weights
-        source = "Weights come from a graph with initial weights"
+        source = "The graph has the initial weights"
     elif weighting.fixed is not None:
         weights = weighting.fixed
-        source = "Weights of the claims:"
+        source = "The claims have the weights"
     else:
         return []
     use = "multiply z" if weighting.in_effect(test) == "scale" else "are shares of alpha"
@@ -142,9 +143,9 @@ def weight_lines(weighting: Weighting, test: LocalTest) -> list[str]:
 def borderline_line(claims: Iterable[str]) -> str:
     """Say that more simulation could reverse the decisions on these claims."""
     return (
-        f"The decision on {listing(claims)} is borderline: it lies within {MC_SE_MULTIPLE:g} "
-        "simulation errors of alpha, or the search could not settle it. Raise draws before "
-        "relying on it."
+        f"The decision on {listing(claims)} is borderline: the adjusted p-value is within "
+        f"{MC_SE_MULTIPLE:g} simulation standard errors of alpha, or the search stopped before it "
+        "was settled. Increase draws before relying on it."
     )
 
 
@@ -167,8 +168,8 @@ def graph_cautions(graph: Graph, labels: list[str], rejected: Flags, alpha: floa
     out_of_order = list(compress(labels, rejected & remaining))
     if out_of_order:
         cautions.append(
-            f"{listing(out_of_order)} is shown although no claim that passes weight to it is: "
-            "the evidence for those is only joint. The error rate holds, but check that the "
-            "protocol allows it."
+            f"{listing(out_of_order)} is shown although none of the claims that pass weight to it "
+            "is, because those are significant only jointly. The family-wise error rate holds, but "
+            "check that the protocol allows this."
         )
     return cautions

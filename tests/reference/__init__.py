@@ -9,6 +9,7 @@ small_samples.json: mvtnorm 1.1-3, ic.infer 1.1.7, restriktor 0.7 and mice 3.15.
 sequential.json: gsDesign 3.11, rpact 3.3.4, graphicalMCP 0.2.8, wpgsd 0.3.0, and quadrature.
 trials.json: R targeted 0.8, survival and riskRegression.
 survival.json: R survRM2 1.0-4 and survival 3.5-3.
+win.json: R hce 0.9.4, BuyseTest 3.3.3 and WinRS 1.0, and a plug-in estimate with its jackknife.
 multcomp.json: R multcomp, by multcomp.R.
 """
 

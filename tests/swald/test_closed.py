@@ -114,7 +114,7 @@ def test_a_users_function_goes_through_the_same_closure():
 def test_holm_can_show_what_signed_wald_does_not_and_the_comparison_says_so():
     comparison = swald.compare_tests(estimates([2.3, -1.0], np.eye(2)))
     assert comparison.rejected.loc["e0 > 0", ["signed-wald", "holm"]].tolist() == [False, True]
-    assert "0.5667" in repr(comparison)
+    assert "0.5667" in repr(comparison.details())
 
 
 def test_zero_weights():

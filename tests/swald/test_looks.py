@@ -152,7 +152,7 @@ def with_information(stated, true, spending="obrien-fleming"):
     ],
 )
 def test_information_that_drifts_draws_a_warning(stated, true):
-    with pytest.warns(ClaimWarning, match=f"looks 1 and {len(true)}.*information"):
+    with pytest.warns(ClaimWarning, match=f"look 1 .*information of look {len(true)}"):
         result = with_information(stated, true)
     assert level(result.boundaries["z"], true) > 0.0275
 

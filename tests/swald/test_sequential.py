@@ -348,7 +348,7 @@ def test_what_the_result_says():
         last = sequential_test(looks_of([[3.6, 1], [1, 1], [1, 1]]), information=T)
     assert last.final
     assert last.rejected.tolist() == [True, False]
-    with pytest.warns(ClaimWarning, match=r"information.*0\.20"):
+    with pytest.warns(ClaimWarning, match=r"0\.20.*information"):
         sequential_test(looks_of([[1], [1]], [0.2, 1]), information=[0.8, 1])
     with pytest.warns(ClaimWarning, match=r"standard error.*'a > 0'.*order"):
         sequential_test(looks_of([[1], [1]], [1, 0.5]), information=[0.5, 1])

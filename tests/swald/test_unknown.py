@@ -215,7 +215,7 @@ def test_the_command_gives_bounds_and_says_what_it_left_out(tmp_path):
     result = run_json("test", tmp_path / "e.csv", "--bounds")
     assert_allclose([row["bound"] for row in result["bounds"]], [0, 1 - 1.959964], atol=1e-6)
     both = run("test", tmp_path / "e.csv", "--bounds", "--test", "holm", "--test", "hommel")
-    assert ("Bounds under hommel" in both.stdout, "'n'" in both.stderr) == (True, True)
+    assert ("bounds under hommel" in both.stdout, "'n'" in both.stderr) == (True, True)
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ def merged_findings(findings: Iterable[Finding]) -> dict[Finding, Finding]:
     """Map each finding to the merged one that states it. No merged finding says more than they."""
     merged = {finding: finding for finding in findings}
     for kind in dict.fromkeys(map(type, merged)):
-        for field in fields(kind):  # type: ignore[arg-type]
+        for field in fields(kind):
             of_kind = [finding for finding in merged.values() if type(finding) is kind]
             if isinstance(getattr(of_kind[0], field.name), tuple):
                 wider = _merged_along(of_kind, field.name)

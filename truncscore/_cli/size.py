@@ -10,7 +10,7 @@ import click
 
 import swald
 import truncscore
-from swald.plugin import TESTS, emit, json_options, testing_options, write_atomic
+from swald.plugin import TESTS, emit, json_options, testing_options, verbose_option, write_atomic
 
 # The trial size at which the standard errors are computed. They are scaled to any other.
 _REFERENCE_N = 1000
@@ -42,16 +42,23 @@ def _default_claims(difference: float, margin: float) -> list[str]:
     nargs=2,
     type=float,
     required=True,
-    help="At the landmark: on control, and on active.",
+    help="The event-free probabilities at the landmark, on control and on active treatment.",
 )
-@click.option("--difference", type=float, required=True, help="In the score, active minus control.")
+@click.option(
+    "--difference",
+    type=float,
+    required=True,
+    help="The difference in mean score, active minus control.",
+)
 @click.option("--sd", type=float, required=True, help="The score's standard deviation in an arm.")
 @click.option("--explained", default=0.0, help="The share of its variance that baseline explains.")
 @click.option("--dropout", default=0.0, help="The share of those followed who are not measured.")
 @click.option("--censoring", default=0.0, help="The share lost to all follow-up by the landmark.")
 @click.option("--allocation", default=0.5, show_default=True, help="The share on active treatment.")
-@click.option("--landmark", default=1.0, help="Its time, for the scenario.")
-@click.option("--margin", type=float, help="How much lower event_free may be, such as 0.05.")
+@click.option("--landmark", default=1.0, help="The landmark time, for --scenario.")
+@click.option(
+    "--margin", type=float, help="The non-inferiority margin of event_free, such as 0.05."
+)
 @testing_options
 @click.option("--test", type=click.Choice(TESTS), default="signed-wald", show_default=True)
 @click.option("--power", "target", type=float, help="The power to reach. [default: 0.9]")
@@ -62,8 +69,13 @@ def _default_claims(difference: float, margin: float) -> list[str]:
 @click.option(
     "--look", "looks", type=float, multiple=True, help="An information fraction; the last is 1."
 )
-@click.option("--spending", default="obrien-fleming", help="Or pocock, hsd(-4), power(3).")
+@click.option(
+    "--spending",
+    default="obrien-fleming",
+    help="The alpha spending function: obrien-fleming, pocock, hsd(-4) or power(3).",
+)
 @click.option("--scenario", type=click.Path(path_type=Path), help="Write a new file for simulate.")
+@verbose_option
 @json_options
 def size(
     margin: float | None,
@@ -80,8 +92,8 @@ def size(
 ) -> None:
     """Find a trial's size, or its power, from clinical assumptions.
 
-    The claims are that the score y is better, in the direction of --difference, and that event_free
-    is less than --margin lower. Or write them with --claim.
+    The claims are superiority in the score y, in the direction of --difference, and non-inferiority
+    in event_free with the given --margin. Use --claim to state other claims.
     """
     trial = truncscore.Assumptions(**assumptions)
     if (margin is None) == ("claims" not in testing):

@@ -58,7 +58,9 @@ def make_folds(
     order = np.arange(len(trial))
     fold = np.zeros(len(trial), dtype=np.int64)
     if count > 1 and count > np.bincount(trial.arm).min() // 2:
-        raise InputError(f"folds={count} leaves under two subjects of an arm in a fold. Use fewer.")
+        raise InputError(
+            f"folds={count} leaves a fold with fewer than two subjects of an arm. Use fewer folds."
+        )
     is_reordered = has_learners or count > 1
     if is_reordered:
         order = content_order(trial, designs)

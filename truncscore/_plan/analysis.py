@@ -29,6 +29,7 @@ from swald.plugin import (
     write_atomic,
 )
 
+from .._results.claims import companion_notes
 from .._results.fit import Fit, record_of
 from .._results.sensitivity.sweep import Sweep
 from .._results.sensitivity.tipping_map import TippingMap
@@ -230,10 +231,16 @@ class Analysis(Summarised, Exportable):
             write_atomic(path, csv_text(table).encode("utf-8-sig"))
 
     def blocks(self) -> list[Block]:
-        claimed = {claim.name for claim in self.test.claim_results() if claim.name}
-        fit = summary_blocks(record_of(self.fit), claimed)
+        fit = record_of(self.fit)
+        claims = self.test.claim_results()
+        estimates = summary_blocks(fit, {claim.name for claim in claims if claim.name})
+        # The tables of the fit have the labels, and the contrasts that belong beside a score.
+        unlabelled = self.test.annotated(
+            phrases={claim.quantity: claim.quantity for claim in claims}
+        )
+        test = without_messages(unlabelled.blocks(), companion_notes(fit, self.test))
         further = [result.blocks() for result in self._further_results()]
-        return self._in_order(fit, self.test.blocks(), *further)
+        return self._in_order(estimates, test, *further)
 
     def detail_blocks(self) -> list[Block]:
         return self._in_order(
@@ -258,5 +265,5 @@ class Analysis(Summarised, Exportable):
             blocks += without_messages(section, said)
             for block in section:
                 if isinstance(block, Bullets):
-                    said += [block.repeats.get(item, item) for item in block.items]
+                    said += [*block.items, *block.repeats.values()]
         return blocks

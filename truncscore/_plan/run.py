@@ -14,7 +14,7 @@ import pandas as pd
 import tomli_w
 
 import swald
-from swald.plugin import read_toml, warn
+from swald.plugin import HarmWarning, read_toml, warn
 
 from .._base.errors import NotEstimableError, with_context
 from .._base.notes import AssumptionWarning, DataWarning, warn_of_scaling, warn_of_small_sample
@@ -45,6 +45,10 @@ class _Dataset:
     files: dict[str, Path]  # the files that were read, by their names in the plan
 
 
+def _harm_first(warning: warnings.WarningMessage) -> bool:
+    return not issubclass(warning.category, HarmWarning)
+
+
 @contextmanager
 def _recorded_warnings() -> Iterator[list[Warning]]:
     """Collect the warnings for the report, and still issue each of them once."""
@@ -56,7 +60,7 @@ def _recorded_warnings() -> Iterator[list[Warning]]:
             yield recorded
     finally:
         distinct = {str(warning.message): warning for warning in caught}
-        for warning in distinct.values():
+        for warning in sorted(distinct.values(), key=_harm_first):
             if not issubclass(warning.category, DeprecationWarning | FutureWarning):
                 recorded.append(cast(Warning, warning.message))
             warnings.warn(warning.message, stacklevel=4)

@@ -22,11 +22,14 @@ Row = list[str]
 
 
 def summary_blocks(record: FitRecord, claimed: Collection[str] = ()) -> list[Block]:
-    """The summary of a fit, without the contrasts that are ``claimed`` in a test below it."""
+    """The summary of a fit.
+
+    If a test follows it, it leaves out the contrasts that are ``claimed``, and any further tables.
+    """
     table = tables.estimate_table(record)
     blocks: list[Block] = [Heading(wording.fit_title(record)), _arm_table(record, table)]
     blocks += _contrast_blocks(record, table, claimed)
-    for result in record.all_results:
+    for result in () if claimed else record.all_results:
         blocks += result.estimand.detail_tables(result.estimates, record.labels, wording.LEVEL)
     remarks = _remarks(record, claimed)
     return [*blocks, Bullets(remarks)] if remarks else blocks
@@ -102,11 +105,12 @@ def _contrast_blocks(
         for name in estimand.contrast_names():
             if name not in claimed:
                 pvalue = format_pvalue(pvalues[name]) if name in pvalues else ""
-                rows.append([name, *_contrast_cells(table.loc[name], estimand), pvalue])
+                title = f"exp({name})" if estimand.is_ratio else name
+                rows.append([title, *_contrast_cells(table.loc[name], estimand), pvalue])
     if not rows:
         return []
-    title = "Other contrasts with control" if claimed else "Contrast with control"
-    return [Table([title, "Estimate", "95% CI", "Two-sided p"], rows)]
+    heading = "Other contrasts with control" if claimed else "Contrast with control"
+    return [Table([heading, "Estimate", "95% CI", "Two-sided p"], rows)]
 
 
 def _contrast_cells(row: pd.Series, estimand: Estimand) -> Row:
@@ -132,9 +136,21 @@ def _remarks(record: FitRecord, claimed: Collection[str]) -> list[str]:
         remarks.append(record.labels.cut)
     remarks += wording.responder_lines(record.settings)
     remarks += unobserved_lines(record)
-    if record.trial.scores and not claimed:  # a test says this of the scores that it is about
+    if _has_unclaimed_pair(record, claimed):
         remarks.append(wording.SCORE_CAUTION)
     return [*remarks, *map(str, _cautions(record, claimed))]
+
+
+def _has_unclaimed_pair(record: FitRecord, claimed: Collection[str]) -> bool:
+    """Whether a score is printed or claimed without a claim on the contrast beside it."""
+    for estimand in record.estimands:
+        companion = estimand.companion()
+        if companion is None:
+            continue
+        for pair in zip(estimand.contrast_names(), companion.contrast_names(), strict=True):
+            if not claimed or (pair[0] in claimed and pair[1] not in claimed):
+                return True
+    return False
 
 
 def _cautions(record: FitRecord, claimed: Collection[str]) -> list[Note]:

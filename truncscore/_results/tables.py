@@ -128,4 +128,5 @@ def estimate_table(record: FitRecord, level: float = 0.95) -> pd.DataFrame:
     if any(is_logarithm):
         for key in ("estimate", "lower", "upper"):
             table[f"exp_{key}"] = np.exp(table[key].where(np.array(is_logarithm)))
+    table["se_scale"] = np.where(is_logarithm, "log", "identity")
     return table

@@ -145,7 +145,7 @@ def _estimate_blocks(
         row = table.loc[name]
         label = f"Arm {row['arm']}"
         if row["contrast"]:
-            label = f"{'Ratio' if estimand.is_ratio else 'Difference'}, {row['arm']}"
+            label = f"{estimand.contrast_title()}, {row['arm']}"
         numbers = _back_transformed_cells(row) if estimand.is_ratio else _cells(row)
         rows.append([label, *numbers, format_pvalue(pvalues[name]) if name in pvalues else ""])
     description = estimand.description()
@@ -184,7 +184,7 @@ def positivity_blocks(table: pd.DataFrame) -> list[Block]:
     if "visit" in table:
         header.append("Up to time")
     label_columns = len(header)
-    header += ["Least P(uncensored)", "Least P(observed)", "Largest weight"]
+    header += ["Smallest P(uncensored)", "Smallest P(observed)", "Largest weight"]
     rows = []
     for row in table.itertuples(index=False):
         figures = [f"{value:.3g}" for value in row[label_columns:]]
@@ -213,7 +213,7 @@ def method_lines(record: FitRecord) -> list[str]:
             f"The models were cross-fitted in {settings.folds} folds, seed {settings.rng}."
         )
     lines.append(
-        "Censoring and missing scores are assumed unrelated to outcomes, given "
+        "Censoring is assumed to be independent, and scores to be missing at random, given "
         f"{estimator.conditional_on}."
     )
     lines += _variance_lines(settings, record.corrected)
@@ -245,8 +245,9 @@ def _history_line(trial: Trial) -> str:
         f"{marker} at {', '.join(times)}" for marker, times in times_of_marker.items()
     )
     return (
-        f"At each visit the models also use the history so far: {history}. A missed visit is "
-        "carried forward and marked, and is assumed unrelated to outcomes."
+        f"At each visit the models also use the history so far: {history}. After a missed visit "
+        "they use the last observed value, with an indicator that it was missed. Missing a single "
+        "visit is assumed to be unrelated to the outcomes."
     )
 
 
@@ -258,11 +259,12 @@ def _variance_lines(settings: Settings, corrected: Sequence[str]) -> list[str]:
             f"Standard errors allow for permuted blocks within {listing(settings.strata)}."
         )
     if corrected:
-        why = " for their small counts" if settings.small_sample == "auto" else ""
+        why = ", because the counts are small" if settings.small_sample == "auto" else ""
         lines.append(
-            f"Small-sample correction of {listing(corrected, 30)}{why}: standard errors allow for "
-            "leverage, scores have t, and probabilities have their variance at the margin. "
-            "Intervals agree with the tests, and need not be symmetric."
+            f"The small-sample correction applies to {listing(corrected, 30)}{why}. Standard "
+            "errors allow for leverage, scores are tested against the t distribution, and the "
+            "variance of a probability is computed at the margin. Confidence intervals come from "
+            "inverting the test, so they can be asymmetric."
         )
     elif settings.small_sample == "auto":
         lines.append("The counts are large enough to need no small-sample correction.")
