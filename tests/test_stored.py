@@ -158,6 +158,7 @@ def test_a_version_3_plan():
     result = truncscore.run_plan(V3 / "plan.toml", truncscore.appendix_trial().head(150)).test
     for key in ("claims", "bounds"):
         for row, stored_row in zip(result.to_dict()[key], stored[key], strict=True):
+            row.pop("se_scale", None)  # which is newer than the stored file
             assert row == pytest.approx(stored_row)
 
 
@@ -189,4 +190,5 @@ def test_a_version_3_plan_with_looks():
     result = truncscore.run_plan(V3 / "plan-with-looks.toml", data).test.to_dict()
     for key in ("claims", "boundaries"):
         for row, stored_row in zip(result[key], stored[key], strict=True):
+            row.pop("se_scale", None)  # which is newer than the stored file
             assert row == pytest.approx(stored_row)

@@ -262,9 +262,9 @@ def _variance_lines(settings: Settings, corrected: Sequence[str]) -> list[str]:
         why = ", because the counts are small" if settings.small_sample == "auto" else ""
         lines.append(
             f"The small-sample correction applies to {listing(corrected, 30)}{why}. Standard "
-            "errors allow for leverage, scores are tested against the t distribution, and the "
-            "variance of a probability is computed at the margin. Confidence intervals come from "
-            "inverting the test, so they can be asymmetric."
+            "errors allow for leverage, scores and hazard ratios are tested against the t "
+            "distribution, and the variance of a probability is computed at the margin. Confidence "
+            "intervals come from inverting the test, so they can be asymmetric."
         )
     elif settings.small_sample == "auto":
         lines.append("The counts are large enough to need no small-sample correction.")
