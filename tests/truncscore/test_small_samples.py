@@ -176,7 +176,7 @@ def test_auto_leaves_the_appendix_trial_alone_and_says_what_it_did():
     assert "small-sample" in str(auto.details())
     rare = counted((5, 9), (500, 500), utility={"y": 0})
     assert rare.to_dict()["corrected"] == ["event_free", "utility_y"]
-    assert "'event_free', 'utility_y'" in str(rare)
+    assert "'event_free', 'utility_y'" in str(rare.details())
     assert_same(fit(SMALL, **EXTRAS).contrasts, fit(SMALL, small_sample=True, **EXTRAS).contrasts)
 
 
@@ -201,7 +201,7 @@ def test_a_caution_reaches_the_claims_that_rest_on_it_and_no_others(small_sample
     claims.append("y[2 vs 0] + 10 * event_free[1 vs 0] > 0")
     with pytest.warns(ModelWarning, match=r"\[1 vs 0\]'.*arm '1'") as caught:
         result = analysis.test(claims, test="holm")
-    assert len(caught) == 2
+    assert sum(warning.category is ModelWarning for warning in caught) == 2
     for claim in ("H2", "H4"):
         assert sum(f"for {claim}:" in note and "2 events" in note for note in result.notes) == 1
     assert says(swald.closed_test(analysis.contrasts, claims, test="holm"), "for H2:", "'1'")
