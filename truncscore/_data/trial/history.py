@@ -109,8 +109,8 @@ def _note_set_aside(
     if not is_dated:
         remedy = (
             "If visits were off schedule, give their times in a column "
-            f"{naming.taken_at_name(visit.column)!r}. Without them, censoring at the last visit can "
-            "bias the result."
+            f"{naming.taken_at_name(visit.column)!r}. Without them, censoring at the last visit "
+            "can bias the result."
         )
     finding = Each(
         f"Set aside {count(int(set_aside.sum()), 'value')} of the history in ",
