@@ -27,6 +27,7 @@ PARSERS = {
 BORDER = {
     *("_data/trial/declarations.py", "_data/trial/guesses.py", "_data/trial/roles.py"),
     *("_data/trial/variables.py", "_plan/long_data.py", "_cli/pairs.py"),
+    "_estimands/kinds/change.py",
 }
 
 
