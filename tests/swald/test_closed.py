@@ -1,8 +1,9 @@
 import json
+import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -43,6 +44,7 @@ def test_rescaling_reordering_and_flipping_change_nothing(family, seed, test, we
 
 
 @pytest.mark.filterwarnings("ignore::swald._base.kinds.ClaimWarning")  # scaled opposite claims
+@example(random_family(399245, 4, 3), False, "scale")  # three of these look rounded by themselves
 @given(
     st.builds(random_family, seeds, st.just(4), st.sampled_from([None, 3])), st.booleans(), FORMS
 )
@@ -52,8 +54,15 @@ def test_each_row_is_that_intersection_tested_alone(family, weighted, form):
     assert result.adjusted_pvalues.tolist() == largest_listed(result)
     for row in result.intersections.itertuples():
         subset = {claim: weights[claim] for claim in row.claims}
-        alone = swald.intersection_test(est, row.claims, weights=subset, weighting=form, draws=2000)
-        assert (row.pvalue, row.null) == (pytest.approx(alone.pvalue, rel=1e-6), alone.null)
+        options = {"weights": subset, "weighting": form, "draws": 2000}
+        with warnings.catch_warnings(
+            record=True, action="always", category=PrecisionWarning
+        ) as seen:
+            alone = swald.intersection_test(est, row.claims, **options)
+        if seen:  # without the other claims, it cannot be told from a rounded singular family
+            assert alone.pvalue > row.pvalue
+        else:
+            assert (row.pvalue, row.null) == (pytest.approx(alone.pvalue, rel=1e-6), alone.null)
 
 
 @given(

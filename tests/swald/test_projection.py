@@ -75,7 +75,7 @@ def test_both_halves_of_an_equivalence_have_an_empty_null(extra, solver):
     assert (both.statistic, both.pvalue, both.to_dict()["empty_null"]) == (np.inf, 0, True)
     family = swald.closed_test(est, claims, solver=solver)
     assert family.rejected.all()
-    assert "cannot all hold" in repr(family)
+    assert "cannot all hold" in repr(family.details())
 
 
 def test_opposite_claims_with_a_common_margin_are_a_two_sided_test():

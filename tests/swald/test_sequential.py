@@ -344,7 +344,7 @@ def test_what_the_result_says():
     text = " ".join(first.conclusions)
     assert all(words in text for words in ("Shown at look 1: a is", "Not shown yet", "overstate"))
     assert json.loads(first.to_json())["claims"][1]["rejected_at"] is None
-    with pytest.warns(ClaimWarning, match=r"'a > 0'.*0\.16"):
+    with pytest.warns(ClaimWarning, match=r"'a > 0'.*0\.1587"):
         last = sequential_test(looks_of([[3.6, 1], [1, 1], [1, 1]]), information=T)
     assert last.final
     assert last.rejected.tolist() == [True, False]

@@ -32,8 +32,7 @@ def file(tmp_path):
 def test_demo():
     text = run("truncscore", "demo", "--verbose").stdout
     assert all(
-        part in text
-        for part in ("3.133", "0.03009", "133.77", "Shown: the difference in eGFR")
+        part in text for part in ("3.133", "0.03009", "133.77", "Shown: the difference in eGFR")
     )
 
 

@@ -210,9 +210,10 @@ def test_a_late_horizon_draws_the_warning_of_positivity(method):
     data["status"] *= data["time"] < late
     data["time"] = np.minimum(data["time"], late)
     history = {"marker": 1} if method == "longitudinal" else None
-    _, estimator, arms = prepare(data, method=method, covariates="x", history=history)
+    options = {"method": method, "covariates": "x", "history": history}
+    estimands = {"rmst": truncscore.RestrictedMean(horizon=4)}
     with pytest.warns(ModelWarning, match="horizon 4"):
-        estimator.time_mean(arms[1], 4, identity)
+        truncscore.estimate(data, "a", "time", "status", 2, estimands=estimands, **options)
 
 
 class IgnoresCovariates:
