@@ -99,8 +99,8 @@ def measure():
         against(ours, peers),
     )
     ours = best(lambda: swald.chibar_weights(autoregressive(10, 0.5)))
-    peers = {"R `mvtnorm`, error 1e-3 an orthant": r_seconds("mixture_weights", ["mvtnorm"])}
-    yield "Exact weights, L = 10", duration(ours), "20 ms", against(ours, peers)
+    peers = {"R `mvtnorm`, tolerance 1e-3": r_seconds("mixture_weights", ["mvtnorm"])}
+    yield "Chi-bar-squared weights, L = 10", duration(ours), "20 ms", against(ours, peers)
     for size, target in ((10, "250 ms"), (12, "3 s")):
         ours = best(lambda size=size: swald.closed_test(family(size)), 3)
         yield f"Exact closed test, L = {size}", duration(ours), target, ""
