@@ -64,7 +64,8 @@ def measure():
             isolated(large, 100_000, method, repeat=3)[0],
             isolated(large, 1_000_000, method, repeat=3),
         )
-        found = f"{duration(seconds)}, {peak:.2f} GB, {seconds / tenth:.1f}× the time of a tenth"
+        growth = f"{seconds / tenth:.1f}× the time for n = 100,000"
+        found = f"{duration(seconds)}, {peak:.2f} GB, {growth}"
         yield f"{method.capitalize()}, n = 1,000,000, 48% censored", found, "15 s, 1.5 GB, 13×", ""
     small, tenfold = (best(with_visits(n), 5) for n in (4000, 40_000))
     found = f"{duration(small)}; {tenfold / small:.1f}× for ten times the subjects"
