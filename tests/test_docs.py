@@ -94,7 +94,7 @@ def test_docstring_examples(module):
 
 def test_notebooks_are_stored_with_pictures_and_without_this_machines_paths():
     notebooks = sorted((ROOT / "notebooks").glob("*.ipynb"))
-    assert len(notebooks) == 4
+    assert len(notebooks) == 5
     for text in (path.read_text(encoding="utf-8") for path in notebooks):
         assert '"image/png"' in text
-        assert "site-packages" not in text
+        assert re.findall(r"site-packages|[\s\"'(]/(?:tmp|home|work|Users)/", text) == []
