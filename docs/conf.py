@@ -48,6 +48,11 @@ def _skip_modules(app, what, name, obj, skip, options):
     return True if inspect.ismodule(obj) else None
 
 
+def _link_to_copied_notebooks(app, docname, source):
+    """Pages link to the checkout's notebooks, but the manual has its own copies."""
+    source[0] = source[0].replace("](../notebooks/", "](notebooks/")
+
+
 def _index_search_terms(app, doctree):
     """Mark a page's standard terms as main index entries, which a search ranks first."""
     for term in _SEARCH_TERMS.get(app.env.docname, []):
@@ -59,6 +64,7 @@ def _index_search_terms(app, doctree):
 
 
 def setup(app):
+    app.connect("source-read", _link_to_copied_notebooks)
     app.connect("doctree-read", _index_search_terms)
     app.connect("autodoc-skip-member", _skip_modules)
     app.connect("autodoc-process-signature", _without_constructor)

@@ -129,5 +129,5 @@ def test_power_beside_maurer_and_bretz():
         rows.append([", ".join(f"{one:g}" for one in z), rho, *cells])
         gain = found.probability("any", test="signed-wald") - found.probability("any", test="holm")
         assert gain > 0 or true < len(z)
-    header = ["Effects", "Correlation", "Any claim", "All true claims", "Expected size for any"]
+    header = ["Effects", "Correlation", "Any claim", "All true claims", "Expected size"]
     publish("looks-power", markdown(header, rows))

@@ -32,7 +32,7 @@ def untidy(seed, n):
 # Each row's trials, their sizes, and whether the method's assumption holds.
 ROWS = {
     "Nothing": (two_arms(), (60, 400, 4000), True),
-    "Nothing; three arms, two scores, untidy": (untidy, (150, 1500), True),
+    "Nothing; three arms, two scores, irregular visits": (untidy, (150, 1500), True),
     "Missing scores in one arm": (two_arms(missing=(0, 0.8)), (400, 1500, 4000), False),
     "Censoring in one arm": (two_arms(censoring=(0, 0.8)), (1500,), False),
 }

@@ -55,12 +55,12 @@ class Row(NamedTuple):
 
 
 ROWS = [
-    Row("Name", 2, 1, 3, 0),
-    Row("Name", 6, 1, 3, 0),
-    Row("Name", 6, 1, 3, 0, misordered=True),
-    Row("Name", 6, 3, 3, 0.5),
-    Row("Name", 6, 6, 3, 0),
-    Row("Name", 6, 6, 3, 0.8),
+    Row("Individual claim", 2, 1, 3, 0),
+    Row("Individual claim", 6, 1, 3, 0),
+    Row("Individual claim", 6, 1, 3, 0, misordered=True),
+    Row("Individual claim", 6, 3, 3, 0.5),
+    Row("Individual claim", 6, 6, 3, 0),
+    Row("Individual claim", 6, 6, 3, 0.8),
     Row("At least one", 6, 1, 3, 0),
     Row("At least one", 6, 6, 1.5, 0),
     Row("At least three", 6, 6, 2, 0),
@@ -82,7 +82,7 @@ def power(row, test):
         options = {"test": "holm", "graph": swald.Graph.fixed_sequence(row.size)}
     success = COUNTS.get(row.aim, row.size)
     result = swald.power(estimates(row.effects, corr), success=success, **options)
-    if row.aim == "Name":
+    if row.aim == "Individual claim":
         return float(result.to_frame()["power"][: row.size][row.effects > 0].mean())
     return result.probability("success")
 
@@ -94,7 +94,7 @@ def test_power_by_aim():
             test: checkpointed(f"which-test {row} {test}", partial(power, row, test))
             for test in COLUMNS
         }
-        if row.aim == "Name":
+        if row.aim == "Individual claim":
             assert powers["consonant"] >= powers["signed-wald"]
         if row.aim == "All":
             assert powers["all-or-none"] == max(powers.values())
