@@ -222,3 +222,51 @@ def test_a_plan_and_the_command_describe_the_claimed_contrasts(tmp_path):
     other = fit_of(data, covariates=None)
     with pytest.raises(InputError, match="subgroup analysis"):
         other.to_report(tmp_path / "report.html", other.test(claim), by_subgroup=expected)
+
+
+FURTHER = {
+    "hr": truncscore.HazardRatio(),
+    "rmst": truncscore.RestrictedMean(100),
+    "change": truncscore.Change("y"),
+    "win": truncscore.WinOdds("y"),
+}
+
+
+def followed_briefly(data, subjects, day):
+    """Censor some subjects at a day, and hide their later values."""
+    data.loc[subjects & (data["time"] > day), ["time", "status"]] = day, 0
+    for name in data.filter(regex=r"^[yu](@\d+)?$"):
+        data.loc[subjects & (int(name.partition("@")[2] or 360) > day), name] = np.nan
+    return data
+
+
+@pytest.mark.parametrize("method", ["adjusted", "doubly-robust"])
+def test_a_level_that_reaches_no_landmark_keeps_what_needs_none(method):
+    data = trial()
+    is_west = data["site"] == "west"
+    data = followed_briefly(data, is_west & (data["arm"] == "low"), 300)
+    fit = fit_of(data, estimands=FURTHER, method=method)
+    table = fit.by_subgroup("site").to_frame().xs(("site", "west"), level=["factor", "level"])
+    kept = {name: FURTHER[name] for name in ("hr", "rmst")}
+    alone = fit_of(data[is_west], landmark=100, score=None, estimands=kept, method=method)
+    expected = alone.contrasts.to_frame().loc[["log_hr", "rmst"], NUMBERS]
+    pd.testing.assert_frame_equal(table[NUMBERS].dropna(), expected, check_names=False)
+
+
+def test_a_level_that_reaches_one_landmark_keeps_its_estimates_there():
+    data = untidy.as_wide(untidy.generate(np.random.default_rng(5), 400), [180, 360])
+    is_west = data["site"] == "west"
+    data = followed_briefly(data, is_west & (data["arm"] == "low"), 300)
+    fit = fit_of(data, landmark=[180, 360], score=["y@180", "y@360"], estimands=FURTHER)
+    table = fit.by_subgroup("site").to_frame().xs(("site", "west"), level=["factor", "level"])
+    alone = fit_of(data[is_west], landmark=180, score="y@180", estimands=FURTHER)
+    assert_allclose(table[NUMBERS].dropna(), alone.contrasts.to_frame()[NUMBERS])
+
+
+def test_a_level_without_a_score_never_takes_another_visit_for_it():
+    """In a fit without the score "y", that name would stand for "y@180"."""
+    data = trial()
+    data.loc[(data["site"] == "west") & (data["arm"] == "low"), "y"] = np.nan
+    fit = fit_of(data, landmark=[180, 360], score={"y@180": 180, "y": 360}, estimands=FURTHER)
+    table = fit.by_subgroup("site", ["change", "win"]).to_frame().xs("west", level="level")
+    assert table["estimate"].isna().tolist() == [True, True]

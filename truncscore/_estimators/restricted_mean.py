@@ -70,7 +70,7 @@ class MeanEventFreeTime(Target):
     def _warn_of_unused_scores(self, models: ArmModels) -> None:
         """Warn of censoring after the last landmark, since its scores cannot be in the history."""
         trial = models.trial
-        landmark = max(trial.landmarks)
+        landmark = max(trial.landmarks, default=0.0)
         scores = [score.name for score in trial.scores if score.landmark == landmark]
         is_censored = ~trial.event & (trial.time >= landmark) & (trial.time < self.horizon)
         if scores and (models.in_arm & is_censored).any():

@@ -155,7 +155,7 @@ def _state_residuals(models: ArmModels, time: float, state: int) -> Floats:
     trial = models.trial
     in_arm = models.in_arm
     causes = np.unique(trial.cause[trial.event]).tolist() or [0]
-    landmarks = np.sort(trial.landmarks)
+    landmarks = np.sort(trial.landmarks or [time])
     starts = np.append(0.0, landmarks[:-1])
     subject_period = np.searchsorted(landmarks, trial.time, "right")
     counts = []

@@ -213,6 +213,6 @@ def rounded_to_horizon(models: ArmModels, horizon: float) -> ArmModels:
 def check_late_horizon(models: ArmModels, horizon: float, ipcw: Floats) -> None:
     """Check the positivity of censoring at a horizon beyond the landmarks, which have their own."""
     trial = models.trial
-    if models.relied_on and horizon > max(trial.landmarks):
+    if models.relied_on and horizon > max(trial.landmarks, default=0.0):
         weights = ObservationWeights(ipcw, np.ones(len(trial)), trial.time >= horizon)
         check_positivity(models, f"horizon {horizon:g}", {horizon: weights})

@@ -15,10 +15,9 @@ from ..._data.covariates.design import Covariates
 from ..._data.trial.trial import Trial
 from ..._estimands.base import Estimand, EstimandResult
 from ..._estimands.catalogue import list_estimands
-from ..._estimands.settings import Settings
 from ..._estimators.counts import count_by_arm
 from ..._estimators.estimation import estimate_targets
-from ..._estimators.targets import EventFreeMean
+from ..._estimators.targets import EventFreeMean, Target
 from ..._models.arm import ArmModels
 from ..._models.folds import make_folds
 from ..._models.specs import ModelSpecs
@@ -49,7 +48,9 @@ def fit_level(
     """
     fit = LevelFit()
     notes = Notes(quiet=True)
-    trial = _without_sparse_scores(record.trial.subgroup(members))
+    # The estimands are listed with all the fit's landmarks and scores, and so keep their meaning.
+    level = record.trial.subgroup(members)
+    trial = _estimable_part(level)
     try:
         trial.check_enough_data()
         models = working_models(record, specs, trial, members, notes)
@@ -58,11 +59,10 @@ def fit_level(
         return fit
 
     settings = replace(record.settings, failed_resamples=0, subgroup="level")
-    settings = _with_possible_requests(trial, settings)
-    estimands = [e for e in list_estimands(trial, settings) if e.name() in names]
-    fit.reasons = dict.fromkeys(names, "An arm has fewer than two observed scores.")
-    _estimate(record, _estimable(estimands, fit), models, fit)
-    fit.reasons = {name: text for name, text in fit.reasons.items() if name not in fit.results}
+    estimable = _estimable(list_estimands(level, settings), trial, fit)
+    # The correction of one target can depend on that of another, so all the fit's are judged.
+    every_target = {target for estimand in estimable for target in estimand.targets()}
+    _estimate(record, [e for e in estimable if e.name() in names], every_target, models, fit)
     fit.notes = list(notes.items)
     return fit
 
@@ -72,40 +72,40 @@ def _reason(error: InputError) -> str:
     return str(error).partition(". ")[0].rstrip(".") + "."
 
 
-def _without_sparse_scores(trial: Trial) -> Trial:
-    """Leave out each score with under two values in an arm, so that the rest can be estimated."""
+def _estimable_part(trial: Trial) -> Trial:
+    """Leave out each landmark that an arm does not reach, and each score that it hardly has."""
+    landmarks = [at for at in trial.landmarks if count_by_arm(trial, trial.time >= at).all()]
     scores = [
         score
         for score in trial.scores
         if count_by_arm(trial, score.used & (trial.time >= score.landmark)).min() >= 2
     ]
-    return replace(trial, scores=tuple(scores))
+    return replace(trial, landmarks=tuple(landmarks), scores=tuple(scores))
 
 
-def _with_possible_requests(trial: Trial, settings: Settings) -> Settings:
-    """Leave out each requested estimand that rests on a score that the level lacks."""
-    requests = {}
-    for name, request in settings.estimands.items():
-        try:
-            list_estimands(trial, replace(settings, estimands={name: request}))
-        except InputError:
-            continue
-        requests[name] = request
-    return replace(settings, estimands=requests)
-
-
-def _estimable(estimands: Sequence[Estimand], fit: LevelFit) -> list[Estimand]:
-    """Return the estimands whose targets pass their checks, and give the others their reasons."""
+def _estimable(estimands: Sequence[Estimand], trial: Trial, fit: LevelFit) -> list[Estimand]:
+    """Return the estimands that the ``trial`` can give, and give the others their reasons."""
     estimable = []
     for estimand in estimands:
         try:
             for target in estimand.targets():
-                target.check(estimand.trial)
+                _check_target(target, trial)
         except InputError as error:
             fit.reasons[estimand.name()] = _reason(error)
         else:
             estimable.append(estimand)
     return estimable
+
+
+def _check_target(target: Target, trial: Trial) -> None:
+    """Refuse a target whose landmark or score was left out, or which fails its own check."""
+    landmark = getattr(target, "landmark", None)
+    if landmark is not None and landmark not in trial.landmarks:
+        raise InputError(f"An arm has no one who was followed to time {landmark:g}.")
+    name = getattr(target, "score", None)
+    if name is not None and all(score.name != name for score in trial.scores):
+        raise InputError("An arm has fewer than two observed scores.")
+    target.check(trial)
 
 
 def working_models(
@@ -130,7 +130,11 @@ def working_models(
 
 
 def _estimate(
-    record: FitRecord, estimands: Sequence[Estimand], models: Sequence[ArmModels], fit: LevelFit
+    record: FitRecord,
+    estimands: Sequence[Estimand],
+    every_target: set[Target],
+    models: Sequence[ArmModels],
+    fit: LevelFit,
 ) -> None:
     """Add the estimands to the ``fit``: all together or, if that fails, each by itself."""
     if not estimands:
@@ -140,10 +144,7 @@ def _estimate(
     # The method's assumptions are checked on every score's mean, whichever estimands are wanted.
     score_means = [EventFreeMean(score.name) for score in models[0].trial.scores]
     targets = list(dict.fromkeys([*wanted, *score_means]))
-    # The correction of one target can depend on that of another, so all the fit's are judged.
-    in_level = list_estimands(estimands[0].trial, estimands[0].settings)
     try:
-        every_target = {target for estimand in in_level for target in estimand.targets()}
         small = {target for target in every_target if target.has_small_counts(models[0])}
         corrected = {"auto": small, True: every_target, False: set()}[settings.small_sample]
         analytic = estimates = estimate_targets(targets, models, record.estimator, corrected)
@@ -156,7 +157,7 @@ def _estimate(
             fit.reasons[estimands[0].name()] = _reason(error)
             return
         for estimand in estimands:
-            _estimate(record, [estimand], models, fit)
+            _estimate(record, [estimand], every_target, models, fit)
         return
     fit.lacks_correction |= not (small - corrected).isdisjoint(wanted)
     for estimand in estimands:
