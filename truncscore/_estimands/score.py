@@ -20,6 +20,7 @@ from .._estimators.quantity import Quantity
 from .._estimators.targets import EventFreeMean, Target
 from .base import UNBOUNDED, Estimand, Range
 from .probabilities import EventFree
+from .skewness import skewness_cautions
 from .unobserved import UnobservedScores
 
 
@@ -109,8 +110,11 @@ class MeanScore(Estimand):
 
     def cautions(self, estimates: TargetEstimates, arm: int) -> list[SwaldWarning | Caution]:
         cautions = super().cautions(estimates, arm)
+        contrast = self.contrast_names()[arm - 1]
         if self.in_percent and self.arm_range() == UNBOUNDED:
-            cautions.append(percentage_point_caution(self.contrast_names()[arm - 1]))
+            cautions.append(percentage_point_caution(contrast))
+        difference = self.contrasts(estimates)[arm - 1]
+        cautions += skewness_cautions(difference, contrast, self.trial, self.score, arm)
         shifted = [name for name in self.score.made_from if name in self.settings.shifts]
         if shifted:
             name = self.score.name

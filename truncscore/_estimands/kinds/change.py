@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from swald import InputError
-from swald.plugin import Table, format_number, listing, unknown
+from swald import InputError, SwaldWarning
+from swald.plugin import Caution, Table, format_number, listing, unknown
 
 from ..._base.arguments import as_list
 from ..._base.labels import Labels, capital
@@ -27,6 +27,7 @@ from ..export import export_arms, export_contrasts
 from ..requests import EstimandRequest
 from ..score import MeanScore
 from ..settings import Settings
+from ..skewness import skewness_cautions
 from ..unobserved import UnobservedScores
 
 # format_number shows three digits of its scale, so this multiple of a standard error shows about
@@ -259,6 +260,12 @@ class _Change(Estimand):
         return {
             f"subject(s) with a change in {self.score.name!r}": count_by_arm(self.trial, changed)
         }
+
+    def cautions(self, estimates: TargetEstimates, arm: int) -> list[SwaldWarning | Caution]:
+        difference = self.contrasts(estimates)[arm - 1]
+        name = self.contrast_names()[arm - 1]
+        of_skewness = skewness_cautions(difference, name, self.trial, self.score, arm)
+        return [*super().cautions(estimates, arm), *of_skewness]
 
     def companion(self) -> Estimand | None:
         return self._mean_score.companion()

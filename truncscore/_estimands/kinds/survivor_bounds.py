@@ -28,6 +28,7 @@ from ..related import RelatedMeasure
 from ..requests import EstimandRequest
 from ..score import MeanScore, percentage_point_caution
 from ..settings import Settings
+from ..skewness import skewness_cautions
 from ..trimming import TrimmedArm, binary_tails, bound, imbens_manski_level
 from .change import change_of
 
@@ -322,7 +323,12 @@ class SurvivorBound(Estimand):
         cautions = [*super().cautions(estimates, arm), self._wrong_end(arm)]
         if self.in_percent and self.contrast_range() == UNBOUNDED:
             cautions.append(percentage_point_caution(self.contrast_names()[arm - 1]))
-        # Of the mean's cautions, only that a shift does not reach a responder applies here.
+        # Trimming hides the tail of one arm, so the skewness is judged by the untrimmed means.
+        difference = self.mean.contrasts(estimates)[arm - 1]
+        name = self.contrast_names()[arm - 1]
+        of_skewness = skewness_cautions(difference, name, self.trial, self.score, arm)
+        cautions += [caution for caution in of_skewness if caution.direction == self.direction]
+        # Of the mean's other cautions, only that a shift does not reach a responder applies here.
         of_mean = self.mean.cautions(estimates, arm)
         return cautions + [note for note in of_mean if isinstance(note, AssumptionWarning)]
 
