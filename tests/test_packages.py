@@ -30,7 +30,7 @@ PUBLIC = {
         Summarised verbose_option without_messages ClaimResult HarmWarning forest_height""",
     truncscore: """Analysis Fit HazardModel MeanModel Study Sweep appendix_trial draft_plan estimate
         from_adam from_visits run_plan scenarios simulate Assumptions TippingMap data_cut
-        Change HazardRatio RestrictedMean SubgroupAnalysis SurvivorBounds WinOdds""",
+        Change HazardRatio Intercurrent RestrictedMean SubgroupAnalysis SurvivorBounds WinOdds""",
 }
 
 

@@ -20,6 +20,7 @@ def test_the_manual_lists_every_key_of_a_plan():
     rows = re.findall(r"^\| `\[([\w.]+)\]`[^|]*\|([^|]*)\|", page.split("## Plans")[1], re.M)
     listed = {table: set(re.findall(r"`(\w+)`", keys)) for table, keys in rows}
     assert listed.pop("estimands.NAME") == {"kind"}
+    assert listed.pop("intercurrent.NAME") == {"time", "strategy", "status"}
     assert listed == {table: set(keys) for table, keys in OPTIONS.items() if table}
 
 

@@ -1,6 +1,7 @@
 from . import scenarios as scenarios
 from ._data.appendix import appendix_trial as appendix_trial
 from ._data.cut import data_cut as data_cut
+from ._data.intercurrent import Intercurrent as Intercurrent
 from ._data.sources.adam import from_adam as from_adam
 from ._data.sources.visits import from_visits as from_visits
 from ._estimands.kinds.change import Change as Change

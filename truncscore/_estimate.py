@@ -16,6 +16,7 @@ from ._base.arguments import as_list
 from ._base.errors import NotEstimableError, with_context
 from ._base.notes import DataWarning, Notes, issue_warnings
 from ._data.analysis_data import check_data_options, covariates_of, read_analysis_data
+from ._data.intercurrent import IntercurrentOption, read_declarations
 from ._data.trial.description import baseline_names, file_labels
 from ._data.trial.trial import Trial, TrialData
 from ._estimands.base import Estimand, EstimandResult
@@ -80,6 +81,7 @@ def estimate(
     where: str | None = None,
     subgroups: Mapping[str, str] | None = None,
     estimands: Mapping[str, EstimandRequest | Mapping[str, Any]] | None = None,
+    intercurrent: IntercurrentOption = None,
 ) -> Fit:
     """Estimate the probability of being event-free, and the mean score among the event-free.
 
@@ -180,6 +182,10 @@ def estimate(
     estimands : mapping, optional
         Further estimands by name, as in ``{"rmst": RestrictedMean(horizon=3)}``. They can also be
         written as in a plan: ``{"rmst": {"kind": "restricted-mean", "horizon": 3}}``.
+    intercurrent : mapping, optional
+        Intercurrent events by name, each with its time and its strategy, as in
+        ``{"rescue": Intercurrent("t_rescue", "hypothetical")}``. They can also be written as in a
+        plan: ``{"rescue": {"time": "t_rescue", "strategy": "hypothetical"}}``.
 
     Returns
     -------
@@ -219,7 +225,7 @@ def _analyse_populations(
     """Analyse the whole population and each subgroup, and add their notes to ``collected``."""
     notes = Notes(quiet=True)
     collected.append(notes)
-    further = requested_columns(options.estimands)
+    further = replace(requested_columns(options.estimands), intercurrent=options.intercurrent)
     population, subgroup_data = read_analysis_data(data, options, further, notes)
     record = _analyse(population, options, seed, notes)
 
@@ -261,6 +267,7 @@ def _checked_options(options: Options) -> Options:
         bootstrap=bootstrap,
         small_sample=check_small_sample(options.small_sample),
         estimands=requests,
+        intercurrent=read_declarations(options.intercurrent),
     )
 
 
@@ -362,6 +369,7 @@ def _settings(options: Options, models: ArmModels, subgroup: str | None) -> Sett
         where=options.where,
         subgroup=subgroup,
         estimands=options.estimands,
+        intercurrent=options.intercurrent,
     )
 
 

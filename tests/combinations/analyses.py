@@ -1,6 +1,7 @@
 """Combinations of options, and the analysis of an untidy trial that each stands for."""
 
 import warnings
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,7 @@ FEATURES = (
     "bootstrap",
     "learners",
     "jump",
+    "intercurrent",
 )
 # The invariance tests draw these too.
 DETAILS = ("causes", "observed", "impute", "active", "hazard-models", "labels")
@@ -50,6 +52,11 @@ GAMMA, LEAST_AGE, RESAMPLES = 10.0, 50, 20
 HORIZONS = {"rmst_early": 230, "rmst_late": 420}
 # The margin of the win odds for the change in y, and the factor for u.
 WIN_MARGIN, WIN_FACTOR = 2.0, 1.3
+INTERCURRENT = {
+    "switch": {"strategy": "hypothetical", "time": "t_switch"},
+    "transplant": {"strategy": "composite", "time": "t_transplant"},
+    "stop": {"strategy": "treatment-policy", "time": "STOP_time", "status": "STOP_status"},
+}
 
 
 @dataclass(frozen=True)
@@ -95,7 +102,14 @@ class Combination:
 
     def generate(self, rng, n):
         leaving = LEAVING[self.method]
-        return untidy.generate(rng, n, self.arms, "strata" in self, leaving, "ratio" in self)
+        return untidy.generate(
+            rng, n, self.arms, "strata" in self, leaving, "ratio" in self, "intercurrent" in self
+        )
+
+    @property
+    def intercurrent(self):
+        """The declared events, as a plan states them."""
+        return deepcopy(INTERCURRENT) if "intercurrent" in self else None
 
 
 def estimands_of(combination):
@@ -189,6 +203,7 @@ def options_of(combination):
         "impute": {"missing_covariates": "impute"},
         "active": {"active": "low"},
         "hazard-models": {"event_model": "x"},
+        "intercurrent": {"intercurrent": combination.intercurrent},
     }
     for feature, arguments in by_feature.items():
         if feature in combination:
@@ -208,6 +223,8 @@ def cut_options(combination):
     options["measured"] = combination.columns(DAYS[1:])
     if "observed" in combination:
         options["observed"] = {"seen": 360}
+    if "intercurrent" in combination:
+        options["intercurrent"] = combination.intercurrent
     return options
 
 
@@ -232,6 +249,7 @@ def true_values(combination, cohort):
     """Every contrast by its definition, from the values that a very large cohort would have had."""
     if "cut" in combination:
         cohort = untidy.known_at_cut(cohort)
+    cohort = untidy.with_transplant_as_terminal(cohort)
     subjects = cohort.subjects
     groups = {"": np.ones(len(subjects), dtype=bool)}
     if "population" in combination:
@@ -262,7 +280,7 @@ def _comparisons(combination, arms, arm):
     if "hazard-ratio" in combination:
         terminal = [(part.time, part.status > 0) for part in pair]
         kidney = [(part.time, part.status == 1) for part in pair]
-        mace = [(part.follow_up["MACE_time"], part.follow_up["MACE_status"] > 0) for part in pair]
+        mace = [_mace_until_transplant(part) for part in pair]
         for name, follow_up in (("hr", terminal), ("hr_kidney", kidney), ("hr_mace", mace)):
             values[f"log_{name}"] = true_contrasts.log_hazard_ratio(follow_up)
         sites = [part.subjects["site"].to_numpy() for part in pair]
@@ -295,6 +313,11 @@ def _comparisons(combination, arms, arm):
     return values
 
 
+def _mace_until_transplant(cohort):
+    time, status = cohort.follow_up["MACE_time"], cohort.follow_up["MACE_status"]
+    return time, (status > 0) & ((cohort.cause != 3) | (cohort.admission_time <= time))
+
+
 def _last_score(combination, cohort, arm):
     """Everyone's y at the last landmark, with any shift for those in whom it is unobserved."""
     if "shift" not in combination:
@@ -303,9 +326,11 @@ def _last_score(combination, cohort, arm):
 
 
 def _is_used(combination, cohort):
+    is_set_aside = np.minimum(cohort.switch_time, cohort.transplant_time) < cohort.day[:, -1]
+    is_seen = cohort.y_seen[:, -1] & ~is_set_aside
     if combination.method == "longitudinal":  # which keeps an early score of someone lost
-        return cohort.y_seen[:, -1]
-    return cohort.y_seen[:, -1] & (cohort.time >= DAYS[-1])
+        return is_seen
+    return is_seen & (cohort.time >= DAYS[-1])
 
 
 def _add_jump(combination, contrasts, control, active):
@@ -345,6 +370,7 @@ def _arm_values(combination, cohort, arm):
         values[f"log_ratio_event_free{at}"] = np.log(alive.mean())
         values[f"log_ratio_u{at}"] = np.log(cohort.u[alive, visit]).mean()
         values[f"risk_kidney{at}"] = (~alive & (cohort.cause == 1)).mean()
+        values[f"risk_transplant{at}"] = (~alive & (cohort.cause == 3)).mean()
         scores = _last_score(combination, cohort, arm) if day == DAYS[-1] else cohort.y[:, visit]
         values[f"y{at}"] = scores[alive].mean()
         values[f"change_y{at}"] = (scores - cohort.y[:, 0])[alive].mean()

@@ -37,6 +37,7 @@ from .untidy import CUT, DAYS, WINDOW, as_adam, as_long, as_wide, visit_name
 
 pytestmark = pytest.mark.filterwarnings("ignore::swald.SwaldWarning")
 SUBJECTS = 500
+TIMES = ("time", "MACE_time", "t_switch", "t_transplant", "STOP_time")
 # These multiply the time of a fit, so each meets every method but not every other option.
 COSTLY = ("bootstrap", "learners")
 
@@ -69,11 +70,12 @@ def _possible(method, feature):
 COMBINATIONS = [
     *draw_combinations(seed=1),
     Combination.of(
-        "naive bootstrap strata subgroup population responder cut change win jump bounds"
+        "naive bootstrap strata subgroup population responder cut change win jump bounds "
+        "intercurrent"
     ),
     Combination.of("adjusted bootstrap strata population hazard-ratio bounds"),
     Combination.of("doubly-robust learners subgroup cut change win hazard-ratio jump"),
-    Combination.of("longitudinal learners bounds"),
+    Combination.of("longitudinal learners bounds intercurrent"),
 ]
 each_combination = pytest.mark.parametrize("combination", COMBINATIONS, ids=str)
 
@@ -147,6 +149,12 @@ def renamed(combination, names):
     )
     for name, estimand in estimands_of(combination).items():  # whose keys are no columns
         options["estimands"][name] = {key: respelled(item, names) for key, item in estimand.items()}
+    if "intercurrent" in combination:
+        for given in (options, cutting):
+            given["intercurrent"] = {
+                name: {key: respelled(item, names) for key, item in event.items()}
+                for name, event in combination.intercurrent.items()
+            }
     return wide.rename(columns=names), options, cutting
 
 
@@ -199,7 +207,7 @@ def test_shuffled_rows_and_other_status_codes(combination):
 @each_combination
 def test_time_in_years(combination):
     wide, options, cutting = wide_of(combination), options_of(combination), cut_options(combination)
-    times = ["time", "MACE_time", "entry", *(name for name in wide if name.endswith("_late"))]
+    times = [*TIMES, "entry", *(name for name in wide if name.endswith("_late"))]
     wide[times] = wide[times] / 365.25
     for given in (options, cutting):
         for key in {"score", "history", "measured", "observed"} & set(given):
@@ -216,7 +224,7 @@ def with_dates(combination):
     wide, options, cutting = wide_of(combination), options_of(combination), cut_options(combination)
     first_day = pd.Timestamp("2021-03-01")
     wide["entry"] = first_day + pd.to_timedelta(wide["entry"], "D")
-    for name in ("time", "MACE_time"):
+    for name in TIMES:
         wide[name] = wide["entry"] + pd.to_timedelta(wide[name], "D")
     if "cut" not in combination:  # which turns dates into days itself
         options["start_date"] = "entry"
@@ -259,7 +267,7 @@ def test_a_row_per_visit(combination):
     wide = truncscore.from_visits(
         visits.sample(frac=1, random_state=0), id="id", visit_time="day", time="time",
         score=list(combination.markers), landmark=landmarks if len(landmarks) > 1 else 360,
-        window=WINDOW, history=history_days(combination),
+        window=WINDOW, history=history_days(combination), intercurrent=combination.intercurrent,
     )  # fmt: skip
     fit = truncscore.estimate(wide, **options_of(plainer))
     assert_same_numbers(shifted(combination, fit), expected)
@@ -277,6 +285,7 @@ def test_adam_data(combination):
         *as_adam(cohort), event=["OS", "MACE"], score=list(combination.markers),
         visit=visits if len(visits) > 1 else visits[360],
         history=days and {day: visit_name(day) for day in days},
+        intercurrent=combination.intercurrent,
     )  # fmt: skip
     fit = truncscore.estimate(wide, **options_of(plainer) | {"id": "USUBJID"})
     assert_same_numbers(shifted(plainer, fit), expected)
@@ -293,8 +302,8 @@ def plan_of(combination, layout="wide"):
         "labels": labels_of(combination),
         "test": {"claims": [first_claim(combination)]},
     }
-    if "estimands" in options:
-        plan["estimands"] = plan["analysis"].pop("estimands")
+    for key in {"estimands", "intercurrent"} & set(options):
+        plan[key] = plan["analysis"].pop(key)
     if layout != "wide":
         plan["columns"]["score"] = list(combination.markers)
         plan["analysis"]["history"] = days = history_days(combination)
@@ -369,6 +378,13 @@ def command_line(options, path, claim):
     for key, value in options.items():
         if key == "estimands":
             value = [f"{name}={estimand_text(estimand)}" for name, estimand in value.items()]
+        if key == "intercurrent":
+            value = {
+                name: ",".join(f"{part}={item}" for part, item in event.items()).removeprefix(
+                    "strategy="
+                )
+                for name, event in value.items()
+            }
         if key == "score" and len(options["landmark"]) == 1:
             value = list(value)
         if isinstance(value, dict):

@@ -4,6 +4,10 @@ Visits are up to a week off schedule, and some are missed. After any visit a sub
 attending, or be lost and censored on that day. Randomisation is in permuted blocks within sites,
 with unequal arms. The score ``y`` is skewed and ``u`` is log-normal. Times are whole days. A
 second event, MACE, is a first admission or the terminal event, whichever comes first.
+
+Three intercurrent events may occur. A subject may switch treatment on the day of a visit, for the
+reasons for which they may leave, which raises their later scores as recorded. They may also have a
+transplant, or stop treatment, on any day.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -17,6 +21,7 @@ JITTER, WINDOW, STUDY_END = 7, 30, 500
 ACCRUAL, CUT = 900, 870
 ARMS = np.array(["placebo", "low", "high"])
 BLOCKS = {2: [0, 0, 1, 1, 1], 3: [0, 0, 0, 1, 1, 1, 1, 2, 2, 2]}
+SWITCH_BENEFIT = 15.0
 SITES = np.array(["north", "south", "west"])
 
 
@@ -34,6 +39,9 @@ class Cohort:
     y_seen: np.ndarray
     u_seen: np.ndarray
     admission_time: np.ndarray
+    switch_time: np.ndarray
+    transplant_time: np.ndarray
+    stop_time: np.ndarray
 
     @property
     def time(self):
@@ -54,8 +62,22 @@ class Cohort:
             "MACE_status": 1 * (mace <= self.censoring_time),
         }
 
+    @property
+    def intercurrent(self):
+        """The time of each intercurrent event that was seen. Stopping has a status too."""
+        stopped = self.stop_time < self.time
+        return {
+            "t_switch": np.where(self.switch_time <= self.time, self.switch_time, np.nan),
+            "t_transplant": np.where(
+                self.transplant_time <= self.time, self.transplant_time, np.nan
+            ),
+            "STOP_time": np.where(stopped, self.stop_time, self.time),
+            "STOP_status": 1 * stopped,
+        }
+
     def recorded(self, marker):
-        return np.where(getattr(self, f"{marker}_seen"), getattr(self, marker), np.nan)
+        values = getattr(self, marker) + SWITCH_BENEFIT * (self.day > self.switch_time[:, None])
+        return np.where(getattr(self, f"{marker}_seen"), values, np.nan)
 
     def take(self, rows):
         arrays = {field.name: getattr(self, field.name)[rows] for field in fields(self)[1:]}
@@ -80,8 +102,11 @@ def _permuted_blocks(rng, site, arms):
     return arm
 
 
-def generate(rng, n, arms=2, blocks=True, leaving="random", depends_on_u=False):
-    """``leaving`` is "random" within each arm, or depends on "baseline" or on the "visits"."""
+def generate(rng, n, arms=2, blocks=True, leaving="random", depends_on_u=False, intercurrent=False):
+    """``leaving`` is "random" within each arm, or depends on "baseline" or on the "visits".
+
+    Only with ``intercurrent`` does anyone have such an event.
+    """
     site = rng.choice(len(SITES), n, p=[0.45, 0.3, 0.25])
     arm = _permuted_blocks(rng, site, arms) if blocks else rng.choice(BLOCKS[arms], n)
     x, female, age = rng.normal(size=n), rng.random(n) < 0.45, rng.integers(35, 85, n)
@@ -138,6 +163,13 @@ def generate(rng, n, arms=2, blocks=True, leaving="random", depends_on_u=False):
     cause = 1 + (rng.random(n) < 0.4)
     # A new draw goes last, so that the published studies keep their trials.
     admission = np.ceil(rng.weibull(1 + 0.3 * arm) * 900 * np.exp(0.3 * site - 0.4 * x))
+    switch, transplant, stop = np.full((3, n), np.inf)
+    if intercurrent:
+        reason = {"random": 0.0, "baseline": 50 - y[:, :1], "visits": 50 - y[:, 1:-1]}[leaving]
+        switches = rng.random((n, len(DAYS) - 2)) < expit(-3 - 0.3 * arm[:, None] + 0.04 * reason)
+        switch = np.where(switches & y_seen[:, 1:-1], day[:, 1:-1], np.inf).min(axis=1)
+        transplant = np.ceil(rng.exponential(3000 * np.exp(0.2 * arm - 0.2 * x)))
+        stop = np.ceil(rng.exponential(1500, n))
     return Cohort(
         subjects,
         event_time,
@@ -149,7 +181,17 @@ def generate(rng, n, arms=2, blocks=True, leaving="random", depends_on_u=False):
         y_seen,
         u_seen,
         admission,
+        switch,
+        transplant,
+        stop,
     )
+
+
+def with_transplant_as_terminal(cohort):
+    """The cohort under the composite strategy, in which a transplant is a third cause."""
+    is_first = cohort.transplant_time < cohort.event_time
+    follow_up = np.where(is_first, cohort.transplant_time, cohort.event_time)
+    return replace(cohort, event_time=follow_up, cause=np.where(is_first, 3, cohort.cause))
 
 
 def known_at_cut(cohort):
@@ -178,6 +220,11 @@ def with_another_future(cohort, rng):
         x=cohort.subjects["x"] + 5 * unborn,
         rescue=np.where(span < DAYS[-1] - JITTER, 1, cohort.subjects["rescue"]),
     )
+    intercurrent = {}
+    if np.isfinite(cohort.stop_time).any():
+        soon = np.where(rng.random(size) < 0.5, span.clip(0) + 1, np.inf)
+        for name in ("switch_time", "transplant_time", "stop_time"):
+            intercurrent[name] = np.where(getattr(cohort, name) > span, soon, getattr(cohort, name))
     return replace(
         cohort,
         subjects=subjects,
@@ -187,6 +234,7 @@ def with_another_future(cohort, rng):
             cohort.admission_time > span, span.clip(0) + 2, cohort.admission_time
         ),
         cause=np.where(ongoing, 1, cohort.cause),
+        **intercurrent,
         y=cohort.y + 30 * later,
         u=cohort.u * (1 + later),
         y_seen=np.where(later, comes, cohort.y_seen),
@@ -200,7 +248,7 @@ def score_column(marker, day, landmarks):
 
 def as_wide(cohort, landmarks):
     """A row per subject. Each value has a column that says how late it was, or how early."""
-    columns = cohort.follow_up
+    columns = cohort.follow_up | cohort.intercurrent
     for marker in "yu":
         values = cohort.recorded(marker)
         columns[f"{marker}_base"] = values[:, 0]
@@ -213,9 +261,10 @@ def as_wide(cohort, landmarks):
 
 
 def as_long(cohort):
-    """A row per visit."""
+    """A row per visit. A switch is only on the subject's last row."""
     subject, visit = np.nonzero(cohort.y_seen)
-    rows = cohort.subjects.assign(**cohort.follow_up).iloc[subject]
+    rows = cohort.subjects.assign(**cohort.follow_up, **cohort.intercurrent).iloc[subject]
+    rows["t_switch"] = rows["t_switch"].mask(rows["id"].duplicated(keep="last"))
     values = {marker: cohort.recorded(marker)[subject, visit] for marker in "yu"}
     return rows.assign(day=cohort.day[subject, visit], **values).reset_index(drop=True)
 
@@ -225,15 +274,18 @@ def visit_name(day):
 
 
 def as_adam(cohort):
-    """ADSL, ADTTE and a BDS data set."""
+    """ADSL, ADTTE and a BDS data set. ADSL has a switch as a day, and a transplant as a date."""
     adsl = cohort.subjects.rename(columns={"id": "USUBJID"}).astype({"USUBJID": str})
     ids = adsl["USUBJID"].to_numpy()
-    follow_up, events = cohort.follow_up, []
-    for code, prefix in (("OS", ""), ("MACE", "MACE_")):
+    follow_up, events = cohort.follow_up | cohort.intercurrent, []
+    start = pd.Timestamp("2021-03-01") + pd.to_timedelta(adsl["entry"], "D")
+    adsl["t_switch"] = follow_up["t_switch"]
+    adsl["t_transplant"] = start + pd.to_timedelta(follow_up["t_transplant"] - 1, "D")
+    for code, prefix in (("OS", ""), ("MACE", "MACE_"), ("STOP", "STOP_")):
         time, censored = follow_up[f"{prefix}time"], 1 * (follow_up[f"{prefix}status"] == 0)
-        events.append(
-            pd.DataFrame({"USUBJID": ids, "PARAMCD": code, "AVAL": time, "CNSR": censored})
-        )
+        rows = {"USUBJID": ids, "PARAMCD": code, "AVAL": time, "CNSR": censored}
+        dates = {"STARTDT": start, "ADT": start + pd.to_timedelta(time - 1, "D")}
+        events.append(pd.DataFrame(rows | dates))
     adtte = pd.concat(events, ignore_index=True)
     parts = []
     for marker in "yu":

@@ -1,16 +1,15 @@
 """Trials with dropout and rescue medication, and a plain conditional mean imputation of them."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 import truncscore
-from truncscore._results.fit import Fit, record_of
 
 METHODS = "naive", "adjusted", "doubly-robust", "longitudinal"
+RESCUE = {"rescue": truncscore.Intercurrent("t_rescue", "treatment-policy")}
 
 
 def generate(rng, sizes, effect=1.0, hazards=(0.15, 0.15), leaving="random", curved=0.0, lost=0.15):
@@ -63,7 +62,13 @@ def cut(data):
     """Cut the trial when a quarter of its subjects have not yet reached the landmark."""
     data = data.assign(entry=np.random.default_rng(0).uniform(0, 4, len(data)))
     return truncscore.data_cut(
-        data, 5, entry="entry", time="time", status="status", measured={"y@1": 1, "y": 2}
+        data,
+        5,
+        entry="entry",
+        time="time",
+        status="status",
+        measured={"y@1": 1, "y": 2},
+        intercurrent=RESCUE,
     )
 
 
@@ -73,16 +78,10 @@ def fit(data, method="adjusted", rescue=False, **options):
         defaults["covariates"] = "x"
     if method == "longitudinal":
         defaults["history"] = {"y@1": 1}
+    if rescue:
+        defaults["intercurrent"] = RESCUE
     with warnings.catch_warnings(action="ignore"):
-        result = truncscore.estimate(data, "a", "time", "status", **defaults | options)
-    return with_rescue(result, data) if rescue else result
-
-
-def with_rescue(result, data):
-    """Give the fit's trial the times of rescue, as a declaration with treatment policy does."""
-    record = record_of(result)
-    times = {"rescue": data["t_rescue"].fillna(np.inf).to_numpy()}
-    return Fit(replace(record, trial=replace(record.trial, intercurrent_times=times)))
+        return truncscore.estimate(data, "a", "time", "status", **defaults | options)
 
 
 def _regression(rows, outcome, columns):

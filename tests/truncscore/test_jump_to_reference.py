@@ -109,8 +109,9 @@ def test_nothing_moves_if_no_one_is_unobserved(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_an_event_that_everyone_had_confines_nothing(method):
-    data = trial().assign(t_rescue=1e-9)
+def test_an_event_that_all_without_a_score_had_confines_nothing(method):
+    data = trial()
+    data["t_rescue"] = (data["time"] / 2).clip(upper=1).where(data["y"].isna())
     main = fit(data, method, rescue=True)
     confined = main.jump_to_reference(after="rescue").to_frame()
     pd.testing.assert_frame_equal(confined, main.jump_to_reference().to_frame())

@@ -48,6 +48,10 @@ DESIGN = {
     f"adjusted strata subgroup population cut {ALL_ESTIMANDS} change jump": 3000,
     f"doubly-robust learners {COMPARISONS} jump": 1500,
     "longitudinal responder change jump": 2000,
+    "naive bootstrap small strata intercurrent": 500,
+    f"adjusted subgroup population cut {ALL_ESTIMANDS} {COMPARISONS} intercurrent": 3000,
+    "doubly-robust learners intercurrent": 1500,
+    "longitudinal jump intercurrent": 2000,
 }
 TRIALS, BOOTSTRAP_TRIALS, BATCH = 1000, 400, 100
 # In this row's first 1,000 trials, one arm's events vary far less than they should, also for

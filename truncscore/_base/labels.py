@@ -41,7 +41,8 @@ class Labels:
 
     A label in ``names`` may end in its unit, in parentheses. ``arms`` is keyed by each arm's value
     in the data, as text. ``cut`` is the sentence that describes a cut at a calendar time, if any.
-    ``landmarks`` has the names of times, such as "4 years" for day 1461.
+    ``landmarks`` has the names of times, such as "4 years" for day 1461. ``composite`` names the
+    intercurrent events that count as terminal, which the words for event-free must mention.
     """
 
     names: Mapping[str, str] = field(default_factory=dict)
@@ -51,6 +52,7 @@ class Labels:
     fallbacks: Mapping[str, LabelFallback] = field(default_factory=dict)
     cut: str = ""
     landmarks: Mapping[float, str] = field(default_factory=dict)
+    composite: tuple[str, ...] = ()
 
     def merged(
         self,
@@ -61,7 +63,7 @@ class Labels:
         landmarks: Mapping[float, str] | None = None,
     ) -> Labels:
         """Return these labels with further ones, which replace any for the same thing."""
-        return replace(
+        labels = replace(
             self,
             names={**self.names, **names},
             arms={**self.arms, **arms},
@@ -69,6 +71,16 @@ class Labels:
             event_free=str(event_free or self.event_free),
             landmarks={**self.landmarks, **(landmarks or {})},
         )
+        return labels.with_composite(self.composite)
+
+    def with_composite(self, events: Sequence[str]) -> Labels:
+        """Return these labels with words for event-free that exclude these intercurrent events."""
+        words = self.event_free
+        for name in events:
+            mention = rf"(?<!\w)(?:{re.escape(name)}|{re.escape(self.phrase(name))})(?!\w)"
+            if not re.search(mention, words, re.IGNORECASE):
+                words += f" {'or' if ' without ' in words else 'without'} {self.phrase(name)}"
+        return replace(self, event_free=words, composite=tuple(events))
 
     def _words_and_unit(self, name: str) -> tuple[str, str]:
         fallback = self.fallbacks.get(name, LabelFallback((), name))

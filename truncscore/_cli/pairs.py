@@ -133,6 +133,18 @@ def _estimands(texts: Sequence[str], option: str, plan: PlanTables) -> dict[str,
     return tables
 
 
+def _intercurrent(texts: Sequence[str], option: str, plan: PlanTables) -> dict[str, dict[str, str]]:
+    """Read NAME=STRATEGY,time=COLUMN,... into the tables of a plan."""
+    example = "NAME=STRATEGY,time=COLUMN, such as rescue=hypothetical,time=t_rescue"
+    tables = {}
+    for name, definition in _texts(texts, option, plan).items():
+        strategy, *settings = definition.split(",")
+        if "=" in strategy:
+            raise click.BadParameter(f"write it as {example}", param_hint=option)
+        tables[name] = named(settings, option, example) | {"strategy": strategy.strip()}
+    return tables
+
+
 def _plan_value(text: str) -> bool | float | str:
     if text.casefold() in ("true", "false"):
         return text.casefold() == "true"
@@ -155,6 +167,7 @@ SYNTAXES: dict[str, tuple[str, Callable[[Sequence[str], str, PlanTables], Any]]]
     "conditions": ("Write NAME=CONDITION.", _texts),
     "labels": ("Write NAME=TEXT.", _texts),
     "estimands": ("Write NAME=KIND[,KEY=VALUE], as in rmst=restricted-mean,horizon=3.", _estimands),
+    "intercurrent": ("Write NAME=STRATEGY,time=COLUMN[,status=COLUMN].", _intercurrent),
     "switch": ("By default auto.", _switch),
     "by score": ("Write SCORE=... for one score.", _by_score),
 }

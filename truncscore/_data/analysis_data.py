@@ -21,6 +21,7 @@ from .trial.declarations import check_history_size, history_entries, named_condi
 from .trial.events import follow_up_where_known
 from .trial.further import FurtherColumns
 from .trial.roles import read_variables
+from .trial.strategy_checks import warn_of_unsupported_strategies
 from .trial.trial import TrialData, read_trial
 
 
@@ -62,6 +63,7 @@ def read_analysis_data(
             f"{options.where}."
         )
     whole, compared = read_trial(everyone, population, variables, record, options, notes)
+    warn_of_unsupported_strategies(whole, further.intercurrent, notes)
     subgroups = {}
     for name, condition in named_conditions(options.subgroups, "subgroups").items():
         rows = everyone if population is None else everyone[population]

@@ -18,12 +18,15 @@ from .._base.arguments import as_list, as_names, finite_number
 from .._base.notes import DataWarning, Notes
 from .._base.types import Flags, Floats
 from .columns import column, complete, distinct, find_label, numbers
+from .cut_intercurrent import composite_times, hide_later_events
 from .cut_times import time_in_trial
 from .dates import holds_dates
+from .intercurrent import IntercurrentOption, read_declarations, time_columns
 from .source_record import SAMPLE_SIZE, CutEvent, CutRecord, read_record, write_record
 from .tables import plain_frame
 from .trial.events import ROUND_OFF, warn_of_other_unit
 from .trial.further import EventColumns
+from .trial.intercurrent.times import blanks_as_missing
 from .trial.measures import read_delays
 from .trial.variables import date_columns
 
@@ -171,6 +174,7 @@ def data_cut(
     observed: Mapping[str, float] | None = None,
     visit_time: str | None = None,
     id: str | None = None,
+    intercurrent: IntercurrentOption = None,
 ) -> pd.DataFrame:
     """Return the trial's data as they stood at a calendar time, for an interim analysis.
 
@@ -203,6 +207,8 @@ def data_cut(
     visit_time, id : str, optional
         For data with one row per visit, the columns with the visit's time since entry and the
         subject's id. Visits after the cut are left out.
+    intercurrent : mapping, optional
+        As in :func:`estimate`. Events after the cut are removed, and dates become days since entry.
 
     Returns
     -------
@@ -233,7 +239,10 @@ def data_cut(
     terminal, *further = _read_events(time, status, censored)
     times = as_names(time)
     durations = [name for name in times if not holds_dates(column(data, name))]
-    data, span = time_in_trial(data, at, entry, [*times, *as_list(visit_time)])
+    declared = read_declarations(intercurrent)
+    data = blanks_as_missing(data, time_columns(declared))
+    all_times = as_names([*times, *as_list(visit_time), *time_columns(declared)])
+    data, span = time_in_trial(data, at, entry, all_times)
     if holds_dates(column(data, entry)):
         for name in durations:
             _warn_if_not_days(data[name], span, notes)
@@ -243,6 +252,7 @@ def data_cut(
             "visits first, with visit_time and id.",
             DataWarning,
         )
+    span = _snap_to_times(span, composite_times(data, declared))
     cut = data.copy()
     known = span * (1 + ROUND_OFF)
     cut_terminal, beyond = _censor_event(cut, data, terminal, span, notes)
@@ -255,10 +265,12 @@ def data_cut(
         # The data were cut at an earlier time, and what that cut passed over still shows more.
         cut_events[1:] = [event for event in cut_events[1:] if record.cut.event_with(event.status)]
     _hide_later_values(cut, known, measured or {}, observed or {}, notes)
+    subjects = None if id is None else complete(data, id)
+    hide_later_events(cut, data, declared, span, [terminal, *further], subjects, notes)
     entered = span > 0
     if not entered.any():
         raise InputError(f"No one had entered before {at}. Check the cut against {entry!r}.")
-    ids = pd.Series(range(len(data))) if id is None else complete(data, id)
+    ids = pd.Series(range(len(data))) if subjects is None else subjects
     kept = entered
     if visit_time is not None:
         kept = entered & ~(numbers(column(data, visit_time)) > known)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .._data.intercurrent import Declared
     from .._estimators.unobserved.targets import Jump
     from .requests import EstimandRequest
 
@@ -42,10 +43,11 @@ class Settings:
     estimands: Mapping[str, EstimandRequest] = field(default_factory=dict)
     shifts_after: Mapping[str, str] = field(default_factory=dict)
     jumps: Mapping[str, Jump] = field(default_factory=dict)
+    intercurrent: Declared = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
-        """The settings for a stored result, apart from the requested estimands."""
-        apart = "estimands", "shifts_after", "jumps"
+        """The settings for a stored result, apart from the estimands and intercurrent events."""
+        apart = "estimands", "shifts_after", "jumps", "intercurrent"
         names = [setting.name for setting in fields(self) if setting.name not in apart]
         stored = {name: getattr(self, name) for name in names}
         if self.shifts_after:

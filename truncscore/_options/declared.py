@@ -148,6 +148,13 @@ class Options:
         "estimands",
         "--estimand",
     )
+    intercurrent: Any = option(
+        "",
+        TABLE.table,
+        "an intercurrent event, with the strategy treatment-policy, hypothetical or composite",
+        '#{ rescue = { time = "...", strategy = "treatment-policy" } }',
+        "intercurrent",
+    )
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> Options:

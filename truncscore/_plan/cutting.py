@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
@@ -16,6 +16,7 @@ from .._base.notes import Notes
 from .._data.columns import numbers
 from .._data.cut import data_cut
 from .._data.cut_times import time_in_trial
+from .._data.intercurrent import read_declarations
 from .._data.source_record import read_record
 from .._data.trial.events import ROUND_OFF
 from .._data.trial.further import EventColumns, FurtherColumns
@@ -39,8 +40,9 @@ def entry_column(plan: Plan) -> list[str]:
 
 
 def further_columns(plan: Plan) -> FurtherColumns:
-    """Return the further columns that the plan's estimands need."""
-    return requested_columns(read_requests(plan.get("estimands")))
+    """Return the further columns that the plan's estimands and intercurrent events need."""
+    requested = requested_columns(read_requests(plan.get("estimands")))
+    return replace(requested, intercurrent=read_declarations(plan.get("intercurrent")))
 
 
 def _cut(frame: pd.DataFrame, plan: Plan, censored: Any, **hidden: Any) -> pd.DataFrame:
@@ -61,6 +63,7 @@ def _cut(frame: pd.DataFrame, plan: Plan, censored: Any, **hidden: Any) -> pd.Da
         time=[event.time for event in by_status.values()],
         status=list(by_status),
         censored={status: event.censored for status, event in by_status.items()},
+        intercurrent=plan.get("intercurrent"),
         **hidden,
     )
 

@@ -58,6 +58,7 @@ def load(
         requests = read_requests(plan.get("estimands"))
         check_no_landmark_is_needed(arguments, requests, "analysis.landmark")
     request = _column_request(plan)
+    arguments["intercurrent"] = request.further.intercurrent
     if "adam" in data:
         subjects = read_adam(source, plan, folder, request)
         arguments |= {"time": "time", "status": "status", "id": "USUBJID"}

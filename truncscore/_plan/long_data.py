@@ -152,6 +152,7 @@ def _common_arguments(plan: Plan, request: ColumnRequest) -> dict[str, Any]:
         "read_options": request.read_options,
         "numeric": request.numeric,
         "text": request.text,
+        "intercurrent": request.further.intercurrent,
     }
 
 

@@ -19,6 +19,7 @@ from swald.plugin import HarmWarning, read_toml, warn
 from .._base.errors import NotEstimableError, with_context
 from .._base.notes import AssumptionWarning, DataWarning, warn_of_scaling, warn_of_small_sample
 from .._data.tables import plain_frame
+from .._data.trial.strategy_checks import HypotheticalWarning
 from .._estimate import estimate
 from .._results.claims import NO_CLAIMS
 from .._results.fit import Fit, record_of
@@ -215,6 +216,7 @@ def _naive_fit(fit: Fit, dataset: _Dataset) -> Fit:
     arguments["estimands"] = record_of(fit).settings.estimands
     # At a look, the planned fit has given the warnings about the data, with the look's number.
     with warnings.catch_warnings(action=None if dataset.look is None else "ignore"):
+        warnings.simplefilter("ignore", HypotheticalWarning)  # only the planned method matters
         return estimate(dataset.subjects, **arguments)
 
 

@@ -9,8 +9,10 @@ import numpy as np
 import swald
 from swald.plugin import record as stored_record
 
+from .._data.intercurrent import declaration_as_table
 from .._estimands.option import request_as_table
 from . import tables
+from .intercurrent import event_counts
 from .record import FitRecord
 from .related import stored_measures
 
@@ -45,10 +47,21 @@ def fit_as_dict(record: FitRecord) -> dict[str, Any]:
     if record.settings.estimands:
         requests = record.settings.estimands.items()
         fields["estimands"] = {name: request_as_table(request) for name, request in requests}
+    if record.settings.intercurrent:
+        fields["intercurrent"] = {
+            name: {**declaration_as_table(event), "events": _stored_counts(record, name)}
+            for name, event in record.settings.intercurrent.items()
+        }
     related = stored_measures(record)
     if related:
         fields["related_measures"] = related
     return stored_record("fit", fields)
+
+
+def _stored_counts(record: FitRecord, name: str) -> dict[str, int]:
+    """The number of subjects with an intercurrent event over all follow-up, by arm."""
+    counts = event_counts(record.trial, name).tolist()
+    return dict(zip(record.trial.arm_names, counts, strict=True))
 
 
 def estimates_by_name(estimates: swald.Estimates) -> dict[str, dict[str, float]]:

@@ -15,6 +15,7 @@ from .._data.trial.scores import Score
 from .._estimands.base import Estimand
 from .._estimators.counts import count_by_arm
 from . import tables, wording
+from .intercurrent import intercurrent_lines, intercurrent_rows
 from .record import FitRecord
 from .unobserved_lines import unobserved_lines
 
@@ -41,6 +42,7 @@ def _arm_table(record: FitRecord, table: pd.DataFrame) -> Table:
     for population in (record, *record.subgroups):
         if population.settings.subgroup is None:
             rows += _subject_rows(population, record.labels)
+            rows += intercurrent_rows(population)
         else:
             sizes = np.bincount(population.trial.arm, minlength=len(record.trial.arms))
             rows.append([f"Subjects in {population.settings.subgroup}", *map(str, sizes)])
@@ -135,6 +137,7 @@ def _remarks(record: FitRecord, claimed: Collection[str]) -> list[str]:
     if record.labels.cut:
         remarks.append(record.labels.cut)
     remarks += wording.responder_lines(record.settings)
+    remarks += intercurrent_lines(record)
     remarks += unobserved_lines(record)
     if _has_unclaimed_pair(record, claimed):
         remarks.append(wording.SCORE_CAUTION)

@@ -16,10 +16,13 @@ from ..._base.arguments import as_names
 from ..._base.notes import DataWarning
 from .. import naming
 from ..columns import as_labels, count, find_column, key, rows_of
+from ..intercurrent import IntercurrentOption, needs_dates, read_declarations, time_columns
 from ..source_record import SourceRecord, write_record
+from ..trial.intercurrent.times import blanks_as_missing
 from . import adam_records as records
 from .adam_derived import chosen_types, is_usable, prefer_observed
 from .adam_files import AdamFiles
+from .adam_intercurrent import dates_as_days, split_by_data_set
 from .adam_records import ID, in_population, left_out_sentence, warn_of_unknown_subjects
 from .adam_scores import RowSelection, VisitTiming, score_columns
 from .frames import Source
@@ -50,6 +53,7 @@ def from_adam(
     text: str | Sequence[str] = (),
     read_options: Mapping[str, Any] | None = None,
     history: Mapping[Any, Any] | None = None,
+    intercurrent: IntercurrentOption = None,
 ) -> pd.DataFrame:
     """Join CDISC ADaM data sets into one row per subject, ready for :func:`estimate`.
 
@@ -96,6 +100,11 @@ def from_adam(
         The earlier visits, for the ``history`` of :func:`estimate`. Map each time to a visit's
         name or number, as in ``{168: "Week 24"}``, to take that visit for every score. To choose
         the parameters, write ``{"EGFR": {168: "Week 24"}}``. The columns are ``<PARAMCD>@<time>``.
+    intercurrent : mapping, optional
+        As in :func:`estimate`. An event's time is a column of ADSL, whose dates become days as
+        ADTTE counts them. For a parameter of ADTTE, its time is ``<PARAMCD>_time`` and its status
+        ``<PARAMCD>_status``. Unless every strategy is treatment policy, each score's ``ADY`` is
+        added as ``<PARAMCD>_taken_at``.
 
     Returns
     -------
@@ -132,7 +141,10 @@ def from_adam(
         )
     if not as_names(event):
         raise InputError("<event> needs the PARAMCD of the terminal event.", options="event")
-    terminal, *further = as_names(event)
+    declared = read_declarations(intercurrent)
+    parameters, event_columns = split_by_data_set(declared)
+    terminal, *further = as_names([*as_names(event), *parameters])
+    columns = as_names([*as_names(columns), *event_columns])
     earlier = history_visits(history, scores)
     visits = _schedules(score, scores, visit, earlier)
     if history is not None and not sources:
@@ -146,15 +158,24 @@ def from_adam(
     subjects = _population(subjects, population or None, notes)
     ids = pd.Index(subjects[ID])
     times = files.times(adtte)
-    added = _follow_up(times, terminal, ("time", "status"), event_flag, ids, everyone, notes)
+    terminal_rows, added = _follow_up(
+        times, terminal, ("time", "status"), event_flag, ids, everyone, notes
+    )
     for code in further:
-        added += _follow_up(times, code, naming.event_names(code), event_flag, ids, everyone, notes)
+        names = naming.event_names(code)
+        added += _follow_up(times, code, names, event_flag, ids, everyone, notes)[1]
+    event_times = [name for name in time_columns(declared) if name in event_columns]
+    subjects = blanks_as_missing(subjects, event_times)
+    dates_as_days(subjects, event_times, terminal_rows, notes)
     tables = [files.scores(source) for source in sources]
     selection = RowSelection(analysis_flag, basetype, timepoint, chosen_types(dtype, tables))
     ends = dict(added)["time"]
     for name, schedule in visits.items():
         timing = VisitTiming(
-            history_column_times({name: earlier.get(name, ())}), ends, bool(earlier)
+            history_column_times({name: earlier.get(name, ())}),
+            ends,
+            bool(earlier),
+            needs_dates(declared),
         )
         added += score_columns(tables, name, schedule, selection, ids, everyone, notes, timing)
 
@@ -281,8 +302,8 @@ def _follow_up(
     ids: pd.Index,
     everyone: pd.Index,
     notes: list[str],
-) -> list[tuple[str, np.ndarray]]:
-    """Return the time and the status of the subjects ``ids`` from ADTTE, under these ``names``."""
+) -> tuple[pd.DataFrame, list[tuple[str, np.ndarray]]]:
+    """Return the ADTTE rows of the subjects ``ids``, and their time and status under ``names``."""
     time_name, status_name = names
     what = f"ADTTE for {event}"
     left_out: list[str] = []
@@ -320,4 +341,4 @@ def _follow_up(
         f"{f' with {flag} = Y' if flag else ''}: {count(int(status.sum()), 'event')} (CNSR = 0) "
         f"and {int((status == 0).sum()):,} censored (CNSR > 0).{left_out_sentence(left_out)}"
     )
-    return [(time_name, time.to_numpy()), (status_name, status)]
+    return rows, [(time_name, time.to_numpy()), (status_name, status)]

@@ -46,11 +46,13 @@ class VisitTiming:
     """The ``times`` of a parameter's history columns, and when each subject's follow-up ``ends``.
 
     ``with_history`` says that some parameter has a history, so the scores need their dates too.
+    With ``with_intercurrent``, a strategy for an intercurrent event needs them.
     """
 
     times: Mapping[str, float]
     ends: np.ndarray
     with_history: bool
+    with_intercurrent: bool
 
 
 @dataclass(frozen=True)
@@ -115,8 +117,14 @@ def score_columns(
         # ADY is of no use if follow-up is in a longer unit than days.
         dates = days[~np.isnan(days)]
         in_days = len(set(dates)) > 1 and np.median(dates) <= timing.ends.max()
-        if timing.with_history and in_days and not crowded:
+        if (timing.with_history or timing.with_intercurrent) and in_days and not crowded:
             columns.append((naming.taken_at_name(column), days))
+        elif timing.with_intercurrent and len(set(dates)) != 1:
+            notes.append(
+                f"{column} is not dated by ADY, so an intercurrent event is compared with the "
+                "landmark, and not with the day of the visit."
+            )
+            warn(notes[-1], DataWarning)
     return columns
 
 

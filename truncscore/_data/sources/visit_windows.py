@@ -122,11 +122,13 @@ def pick_score(
     window: Window,
     follow_up: np.ndarray,
     dated: bool,
+    always_dated: bool,
     notes: list[str | Finding],
 ) -> tuple[dict[str, pd.Series], list[Any]]:
     """Return the scores, and the subjects who had one in the window after follow-up ended.
 
-    ``dated`` scores come with their dates, and are kept if taken before follow-up ended.
+    ``dated`` scores come with their dates, and are kept if taken before follow-up ended. With
+    ``always_dated``, any score comes with its dates, even if all were on schedule.
     """
     inside = window.holds(data.when) & data.frame[name].notna().to_numpy()
     ended = (follow_up < window.time) & ~at_landmark(follow_up, window.time)
@@ -186,6 +188,8 @@ def pick_score(
         if crowded:
             dates = settled_on(dates, window.time)
         columns |= dates_column(column, window.time, dates)
+    if always_dated:
+        columns.setdefault(naming.taken_at_name(column), pd.Series(first_dates(data, positions)))
     return columns, set_aside
 
 

@@ -17,7 +17,15 @@ from ..._base.notes import Notes
 from .. import naming
 from ..columns import count, yes_or_no
 from ..dates import days_since, refuse_dates
+from ..intercurrent import (
+    IntercurrentOption,
+    needs_dates,
+    read_declarations,
+    status_columns,
+    time_columns,
+)
 from ..source_record import SAMPLE_SIZE, PickedScore, write_record
+from ..trial.intercurrent.times import blanks_as_missing
 from .frames import Source, as_numbers, check_ids, load
 from .schedules import history_column_times, history_times, score_landmarks
 from .visit_rows import baseline_rows, baseline_values, check_visits, sort_visits, subject_columns
@@ -43,6 +51,7 @@ def from_visits(
     read_options: Mapping[str, Any] | None = None,
     start_date: str | None = None,
     history: Sequence[float] | Mapping[str, Sequence[float]] | None = None,
+    intercurrent: IntercurrentOption = None,
 ) -> pd.DataFrame:
     """Convert data with one row per visit into one row per subject, ready for :func:`estimate`.
 
@@ -84,6 +93,10 @@ def from_visits(
         every score, and a mapping gives any column its own times. The new columns are named
         ``<name>@<time>``. If visits are off schedule, their actual times are added as
         ``<column>_taken_at``.
+    intercurrent : mapping, optional
+        As in :func:`estimate`. An event's time may be on all of a subject's rows, or on only one.
+        Unless every strategy is treatment policy, each score's actual time is added as
+        ``<score>_taken_at``.
 
     Returns
     -------
@@ -114,7 +127,10 @@ def from_visits(
     """
     scores = list(score) if isinstance(score, Mapping) else as_names(score)
     start = as_list(start_date)
-    fixed = [name for name in as_names([*as_list(constant), *start]) if name not in (id, time)]
+    declared = read_declarations(intercurrent)
+    event_times = [name for name in time_columns(declared) if name != time]
+    fixed = as_names([*as_list(constant), *start, *event_times, *status_columns(declared)])
+    fixed = [name for name in fixed if name not in (id, time)]
     roles = [id, visit_time, time, *scores, *fixed]
     if not scores or len(set(roles)) < len(roles):
         raise InputError(
@@ -138,13 +154,14 @@ def from_visits(
         _WHAT,
         read_options,
         [name for name in (*fixed, *others, *as_names(columns)) if name not in start],
-        [visit_time, time, *scores, *as_names(numeric)],
+        as_names([visit_time, time, *event_times, *scores, *as_names(numeric)]),
         [id, *start, *as_names(text)],
-        [visit_time, time],
+        [visit_time, time, *event_times],
     )
     check_ids(frame[id], _WHAT)
     notes: list[str | Finding] = list(record.notes)
-    frame = _with_numbers(frame, [visit_time, time], scores, start_date, notes)
+    frame = blanks_as_missing(frame, event_times)
+    frame = _with_numbers(frame, [visit_time, time], event_times, scores, start_date, notes)
     data = sort_visits(frame, id, visit_time)
     notes.append(f"Read {count(len(frame), 'row')} of {count(len(data.ids), 'subject')}.")
     notes += check_visits(data, visit_time, scores + others)
@@ -163,7 +180,9 @@ def from_visits(
             notes.append(f"{baseline_name} is missing for {count(absent, 'subject')}.")
         for visit in windows:
             if visit.time in wanted[name]:
-                values, set_aside = pick_score(data, name, visit, follow_up, bool(earlier), notes)
+                values, set_aside = pick_score(
+                    data, name, visit, follow_up, bool(earlier), needs_dates(declared), notes
+                )
                 derived |= values
                 delay = 0.0 if record.cut is None else longest_delay(data, name, visit)
                 picked[name + visit.suffix] = PickedScore(visit.time, id, set_aside, sample, delay)
@@ -193,6 +212,7 @@ def from_visits(
 def _with_numbers(
     frame: pd.DataFrame,
     times: list[str],
+    event_times: list[str],
     scores: list[str],
     start_date: str | None,
     notes: list[str | Finding],
@@ -200,7 +220,7 @@ def _with_numbers(
     """Turn the times and scores into numbers: dates into days, and Y and N into 1 and 0."""
     if start_date is not None:
         date_notes = Notes()
-        frame = days_since(frame, start_date, times, date_notes)
+        frame = days_since(frame, start_date, times + event_times, date_notes)
         notes += map(str, date_notes.items)
     for name in times:
         refuse_dates(frame[name])

@@ -10,6 +10,7 @@ from ..._options.declared import Options
 from .. import naming
 from ..columns import label_text
 from ..conditions import Condition
+from ..intercurrent import COMPOSITE, names_with
 from .trial import TrialData
 from .variables import label_fallbacks
 
@@ -39,4 +40,4 @@ def file_labels(data: TrialData, options: Options) -> Labels:
         time_unit=time_unit or time_unit_in(names.get(options.time, "")),
         fallbacks=fallbacks,
         cut="" if record.cut is None else record.cut.description,
-    )
+    ).with_composite(names_with(COMPOSITE, options.intercurrent))

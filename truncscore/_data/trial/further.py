@@ -1,4 +1,4 @@
-"""The further columns that an estimand declares, beyond the arm, the follow-up and the scores.
+"""The further columns that an estimand or an intercurrent event declares.
 
 Declaring a column is enough to have it loaded by plans, hidden by a cut, checked, and held in the
 :class:`Trial`.
@@ -7,12 +7,13 @@ Declaring a column is enough to have it loaded by plans, hidden by a cut, checke
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..._base.arguments import as_names
 from ..._base.types import Flags, Floats, Rows
 from ..columns import label_text
+from ..intercurrent import Declared, status_columns, time_columns
 
 
 @dataclass(frozen=True)
@@ -49,17 +50,19 @@ def causes_text(event: Event) -> str:
 
 @dataclass(frozen=True)
 class FurtherColumns:
-    """What estimands need from the data: numeric columns known at baseline, and times to events."""
+    """Numeric columns known at baseline and times to events, and the intercurrent events."""
 
     baselines: tuple[str, ...] = ()
     events: tuple[Event, ...] = ()
+    intercurrent: Declared = field(default_factory=dict)
 
     @classmethod
     def union(cls, parts: Iterable[FurtherColumns]) -> FurtherColumns:
         parts = list(parts)
         baselines = as_names(name for part in parts for name in part.baselines)
         events = as_names(event for part in parts for event in part.events)
-        return cls(tuple(baselines), tuple(events))
+        intercurrent = {name: event for part in parts for name, event in part.intercurrent.items()}
+        return cls(tuple(baselines), tuple(events), intercurrent)
 
     @property
     def event_columns(self) -> list[EventColumns]:
@@ -68,11 +71,13 @@ class FurtherColumns:
 
     @property
     def times(self) -> list[str]:
-        return as_names(event.time for event in self.event_columns)
+        times = [event.time for event in self.event_columns]
+        return as_names([*times, *time_columns(self.intercurrent)])
 
     @property
     def statuses(self) -> list[str]:
-        return as_names(event.status for event in self.event_columns)
+        statuses = [event.status for event in self.event_columns]
+        return as_names([*statuses, *status_columns(self.intercurrent)])
 
 
 @dataclass(frozen=True, eq=False)

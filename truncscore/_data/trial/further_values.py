@@ -11,15 +11,17 @@ import pandas as pd
 from swald import InputError
 from swald.plugin import unknown
 
-from ..._base.notes import DataWarning, Notes
+from ..._base.notes import AssumptionWarning, DataWarning, Notes
 from ..._base.types import Flags
 from ..._options.declared import Options
-from ..columns import column, complete, distinct, find_label, numbers, rows_text
+from ..columns import column, complete, count, distinct, find_label, numbers, rows_text
 from ..source_record import CutRecord
 from .baseline_guard import BaselineGuard
 from .cut_checks import further_censoring_codes
 from .events import CENSORED, FollowUp, cause_groups, read_status, read_times, warn_of_other_unit
 from .further import BaselineValues, Event, EventColumns
+from .intercurrent.follow_up import IntercurrentEvents
+from .intercurrent.times import is_after
 
 
 def read_baseline(
@@ -48,17 +50,23 @@ def read_event(
     data: pd.DataFrame,
     event: Event,
     terminal: FollowUp,
+    intercurrent: IntercurrentEvents,
     cut: CutRecord | None,
     options: Options,
     notes: Notes,
 ) -> FollowUp:
-    """Read the follow-up for a declared event. ``terminal`` is that for the terminal event."""
+    """Read the follow-up for a declared event. ``terminal`` is that of the data's own status."""
     if not isinstance(event, EventColumns):
         _, labels = distinct(column(data, options.status))
         named = cause_groups(options.causes, labels)
-        values = [value for cause in event.causes for value in named.get(cause, [cause])]
+        in_status = [cause for cause in event.causes if cause not in intercurrent.composite]
+        values = [value for cause in in_status for value in named.get(cause, [cause])]
         had_event = _has_cause(data, options.status, values, terminal.event, cut)
-        return FollowUp(terminal.time, had_event)
+        had_event &= ~intercurrent.is_terminal
+        for position, name in enumerate(intercurrent.composite):
+            if name in event.causes:
+                had_event |= intercurrent.ended_by == position
+        return FollowUp(intercurrent.follow_up.time, had_event)
     time = read_times(data, event.time, (), notes)
     warn_of_other_unit(event.time, time, terminal.time, notes)
     censored = further_censoring_codes(data, event, cut, notes)
@@ -67,7 +75,27 @@ def read_event(
     had_event = cause != CENSORED
     if event.causes:
         had_event = _has_cause(data, event.status, event.causes, had_event, cut)
-    return FollowUp(time, had_event)
+    return _until_composite(FollowUp(time, had_event), event, intercurrent, notes)
+
+
+def _until_composite(
+    follow_up: FollowUp, event: EventColumns, intercurrent: IntercurrentEvents, notes: Notes
+) -> FollowUp:
+    """End the time at risk of a further event at a composite event, which is a terminal one.
+
+    It cannot count as the further event, which may be a good one, such as recovery.
+    """
+    end = intercurrent.follow_up.time
+    is_ended = intercurrent.is_terminal & is_after(follow_up.time, end)
+    if is_ended.any():
+        notes.add(
+            f"An intercurrent event with the composite strategy ends the time at risk in "
+            f"{event.time!r} for {count(int(is_ended.sum()), 'subject')}, so that hazard is "
+            f"cause-specific. To count it as the event, recode {event.time!r} and "
+            f"{event.status!r}.",
+            AssumptionWarning,
+        )
+    return FollowUp(np.where(is_ended, end, follow_up.time), follow_up.event & ~is_ended)
 
 
 def _has_cause(

@@ -33,6 +33,7 @@ def read_history(
     variables: Variables,
     follow_up: FollowUp,
     scores: Sequence[Score],
+    ended_by_strategy: Flags,
     notes: Notes,
 ) -> tuple[Measure, ...]:
     """Read each marker's baseline and visits, without the values from after follow-up ended.
@@ -46,7 +47,7 @@ def read_history(
             late = _delays(data, variable, variables.landmarks, notes)
             values = np.where(unusable.get(variable.column, False), np.nan, values)
             ended = follow_up.time * (1 + ROUND_OFF) < variable.time + late
-            set_aside = ended & ~np.isnan(values)
+            set_aside = ended & ~np.isnan(values) & ~ended_by_strategy
             if set_aside.any():
                 _note_set_aside(variable, set_aside, follow_up.event, bool(late.any()), notes)
             measure = Measure(variable, np.where(ended, np.nan, values), late, level)

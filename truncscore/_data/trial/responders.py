@@ -11,7 +11,7 @@ import pandas as pd
 from swald.plugin import listing
 
 from ..._base.notes import AssumptionWarning, DataWarning, Notes, score_topic
-from ..._base.types import Floats, Rows
+from ..._base.types import Flags, Floats, Rows
 from ..columns import column
 from ..conditions import Condition, is_known
 from .events import FollowUp
@@ -30,6 +30,7 @@ def responder_score(
     arm: Rows,
     covariates: Collection[Any],
     is_dated: bool,
+    ended_by_strategy: Flags,
     notes: Notes,
 ) -> Score:
     """Evaluate a responder's condition. The result is missing wherever a value in it is.
@@ -66,13 +67,17 @@ def responder_score(
     used = None
     if responder.flags:
         used = recorded & (followed | (flagged & ~event))
-    late = _delays(data, responder, covariates) * measured if is_dated else None
-    score = make_score(responder.variable, values, recorded, used, late, follow_up, notes)
+    late = responder_delays(data, responder, covariates) * measured if is_dated else None
+    score = make_score(
+        responder.variable, values, recorded, used, late, follow_up, notes, ended_by_strategy
+    )
     _warn_if_constant(score, condition, notes)
     return score
 
 
-def _delays(data: pd.DataFrame, responder: Responder, covariates: Collection[Any]) -> Floats:
+def responder_delays(
+    data: pd.DataFrame, responder: Responder, covariates: Collection[Any]
+) -> Floats:
     """Return how long after the landmark each response was known: with the last of its values."""
     delays = [
         read_delays(data, name, responder.landmark, dates, Notes(quiet=True))

@@ -238,8 +238,10 @@ def _check_further_events(
                 f"and {event.time!r}. In <estimands>, give each time its own status.",
                 options="estimands",
             )
-    for name in as_names([options.time, *further.times]) + list(time_of_status):
-        if name in others or (name in time_of_status and name in time_of_status.values()):
+    times = as_names([options.time, *further.times])
+    statuses = as_names([options.status, *further.statuses])
+    for name in times + statuses:
+        if name in others or (name in times and name in statuses):
             raise InputError(f"Column {name!r} is given two roles. Each role needs its own column.")
 
 

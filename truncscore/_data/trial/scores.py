@@ -35,7 +35,8 @@ class Score:
 
     ``values`` is 0 where the score is not ``used``, and ``recorded`` marks where the data had one.
     In an analysis with earlier visits, ``early`` has the values that were taken before the
-    landmark. :class:`Variable` explains the other attributes.
+    landmark. ``after_intercurrent`` marks those who lack it only because it followed an
+    intercurrent event. :class:`Variable` explains the other attributes.
     """
 
     variable: Variable
@@ -43,6 +44,7 @@ class Score:
     used: Flags
     recorded: Flags
     early: Measure | None = None
+    after_intercurrent: Flags | None = None
 
     @property
     def name(self) -> str:
@@ -88,7 +90,9 @@ class Score:
 
     def take(self, rows: Rows) -> Score:
         early = None if self.early is None else self.early.take(rows)
-        return Score(self.variable, self.values[rows], self.used[rows], self.recorded[rows], early)
+        after = None if self.after_intercurrent is None else self.after_intercurrent[rows]
+        values = self.values[rows]
+        return Score(self.variable, values, self.used[rows], self.recorded[rows], early, after)
 
 
 def read_score(
@@ -98,12 +102,14 @@ def read_score(
     picked: PickedScore | None,
     follow_up: FollowUp,
     is_dated: bool,
+    ended_by_strategy: Flags,
     notes: Notes,
 ) -> Score:
     """Read a score's column.
 
     ``observed`` is the column that says where to use it, and ``picked`` is how ``from_visits`` made
     it. With ``is_dated``, the analysis takes each value on the day that it was measured.
+    :func:`make_score` explains ``ended_by_strategy``.
     """
     name = variable.column
     landmark = variable.time
@@ -136,7 +142,7 @@ def read_score(
                 f"landmark; {observed!r} marks them as observed."
             )
     late = read_delays(data, name, landmark, variable.dates, notes) if is_dated else None
-    return make_score(variable, values, recorded, used, late, follow_up, notes)
+    return make_score(variable, values, recorded, used, late, follow_up, notes, ended_by_strategy)
 
 
 def make_score(
@@ -147,11 +153,13 @@ def make_score(
     late: Floats | None,
     follow_up: FollowUp,
     notes: Notes,
+    ended_by_strategy: Flags | np.bool_ = np.False_,
 ) -> Score:
     """Make a score from its values, and from their delays if the analysis uses dates.
 
     Unless the user has said which values are ``used``, they are those of subjects who were followed
-    to the landmark, or who were censored after an early visit.
+    to the landmark, or who were censored after an early visit. No note counts the subjects whose
+    follow-up is ``ended_by_strategy`` for an intercurrent event, since they are meant to have none.
     """
     time, event = follow_up
     name = str(variable.column)
@@ -162,17 +170,18 @@ def make_score(
         is_early = ~np.isnan(values) & (late < 0) & (landmark + late <= time * (1 + ROUND_OFF))
     if used is None:
         used = recorded & (~ended | (is_early & ~event))
-        if (used & ended).any():
+        censored_later = used & ended & ~ended_by_strategy
+        if censored_later.any():
             notes.add(
                 Each(
-                    f"{(used & ended).sum()} of the scores in ",
+                    f"{censored_later.sum()} of the scores in ",
                     (name,),
                     " came before the landmark, from subjects who were then censored.",
                     "Such a score is weighted by the probability of staying event-free until the "
                     "landmark.",
                 )
             )
-        _note_set_aside(name, recorded & ~used, event, late, notes)
+        _note_set_aside(name, recorded & ~used & ~ended_by_strategy, event, late, notes)
     is_early &= used | (ended & event)
     early = None
     if late is not None and is_early.any():

@@ -22,6 +22,7 @@ from ..columns import label_text, rows_text
 from ..covariates.design import as_formula
 from ..cut_times import time_to_cut
 from ..dates import days_since
+from ..intercurrent import needs_dates, time_columns
 from ..source_record import SourceRecord
 from .arms import check_id_columns, ids_in_column, read_arms, read_ids
 from .baseline_guard import BaselineGuard
@@ -30,10 +31,13 @@ from .events import CENSORED, FollowUp, note_ties, read_status, read_times, stat
 from .further import BaselineValues, Event
 from .further_values import read_baseline, read_event
 from .history import read_history
+from .intercurrent.follow_up import IntercurrentEvents, read_intercurrent
+from .intercurrent.set_aside import score_until_events, visit_until_events
+from .intercurrent.times import blanks_as_missing
 from .logarithms import with_logarithms
 from .measures import Measure, read_delays
 from .randomisation import Randomisation, read_randomisation
-from .responders import responder_score
+from .responders import responder_delays, responder_score
 from .scores import Score, read_score
 from .variables import Variables
 
@@ -50,6 +54,7 @@ class Trial:
     ``time_to_cut`` is the time from entry to any cut, less the longest delay of a score's visit. It
     is NaN if the data no longer show it.
     ``intercurrent_times`` has the time of each declared intercurrent event, or infinity for none.
+    One with the composite strategy is also among the ``causes``, and ends ``time``.
     """
 
     ids: pd.Index
@@ -104,7 +109,8 @@ class Trial:
     @property
     def further_arrays(self) -> list[Floats | Flags]:
         """The values of the further columns."""
-        arrays: list[Floats | Flags] = [baseline.values for baseline in self.baselines.values()]
+        arrays: list[Floats | Flags] = list(self.intercurrent_times.values())
+        arrays += [baseline.values for baseline in self.baselines.values()]
         return arrays + [array for follow_up in self.events.values() for array in follow_up]
 
     def suffix(self, landmark: float) -> str:
@@ -179,6 +185,7 @@ def read_trial(
 
     landmarks = variables.landmarks
     further = variables.further
+    data = blanks_as_missing(data, time_columns(further.intercurrent))
     if options.start_date is not None:
         times = as_names([options.time, *further.times])
         data = days_since(data, options.start_date, times, notes)
@@ -186,11 +193,17 @@ def read_trial(
     censored = censoring_codes(everyone, options, record.cut, notes)
     cause, causes = read_status(data, options.status, censored, options.causes, notes)
     follow_up = FollowUp(time, cause != CENSORED)
-    note_ties(follow_up, landmarks, notes)
+    span = time_to_cut(data, record.cut, time)
+    intercurrent = read_intercurrent(data, further.intercurrent, follow_up, landmarks, span, notes)
+    time = intercurrent.follow_up.time
+    note_ties(intercurrent.follow_up, landmarks, notes)
     _check_follow_up(time, arm, arms, max(landmarks, default=0.0), options.time)
 
-    scores, history = _read_measurements(data, variables, record, follow_up, arm, options, notes)
+    scores, history = _read_measurements(
+        data, variables, record, follow_up, intercurrent, arm, options, notes
+    )
     status = status_text(data, options.status, record.value_labels.get(options.status, {}))
+    cause, causes, status = intercurrent.with_causes(cause, causes, status)
     trial = Trial(
         ids, subjects, arms, arm, time, cause, causes, landmarks, scores, None, status, history
     )
@@ -199,11 +212,12 @@ def read_trial(
         name: read_baseline(data, name, guard, options, notes) for name in further.baselines
     }
     events = {
-        event: read_event(data, event, follow_up, record.cut, options, notes)
+        event: read_event(data, event, follow_up, intercurrent, record.cut, options, notes)
         for event in further.events
     }
-    trial = replace(trial, baselines=baselines, events=events)
-    span = time_to_cut(data, record.cut, time)
+    trial = replace(
+        trial, baselines=baselines, events=events, intercurrent_times=intercurrent.times
+    )
     if span is not None:
         trial = replace(trial, time_to_cut=span - _longest_delay(data, variables, record))
     strata = as_list(options.strata)
@@ -214,7 +228,7 @@ def read_trial(
         randomisation = read_randomisation(everyone, rows[compared], record, options, trial, notes)
         trial = replace(trial, randomisation=randomisation)
     _check_scores(trial)
-    if landmarks and not (follow_up.event & (time < min(landmarks))).any():
+    if landmarks and not (trial.event & (time < min(landmarks))).any():
         notes.add(
             f"No one has a terminal event before time {min(landmarks):g}, so event_free has no "
             f"standard error. Check that the landmark is in the units of {options.time!r}.",
@@ -240,25 +254,40 @@ def _read_measurements(
     variables: Variables,
     record: SourceRecord,
     follow_up: FollowUp,
+    intercurrent: IntercurrentEvents,
     arm: Rows,
     options: Options,
     notes: Notes,
 ) -> tuple[tuple[Score, ...], tuple[Measure, ...]]:
-    """Read the scores, the responders and the history, each on the scale of its analysis."""
+    """Read the scores, the responders and the history, each on the scale of its analysis.
+
+    They are checked against the ``follow_up`` of the data, before any strategy sets some aside.
+    """
     is_dated = bool(variables.history)
+    ended = intercurrent.is_terminal
     scores = []
     for variable in variables.scores:
         observed = variables.flags.get(variable.column)
         picked = record.picked.get(variable.column)
         score_notes = notes.about(score_topic(variable.column))
         scores.append(
-            read_score(data, variable, observed, picked, follow_up, is_dated, score_notes)
+            read_score(data, variable, observed, picked, follow_up, is_dated, ended, score_notes)
         )
     for responder in variables.responders:
         covariates = as_formula(options.covariates, data.columns).columns
-        scores.append(responder_score(data, responder, follow_up, arm, covariates, is_dated, notes))
+        scores.append(
+            responder_score(data, responder, follow_up, arm, covariates, is_dated, ended, notes)
+        )
     warn_of_values_after_cut(record.cut, scores, follow_up, notes)
-    history = read_history(data, variables, follow_up, scores, notes)
+    history = read_history(data, variables, follow_up, scores, ended, notes)
+    if needs_dates(variables.further.intercurrent):
+        scores = [
+            score_until_events(score, late, intercurrent)
+            for score, late in zip(
+                scores, _score_delays(data, variables, options, notes), strict=True
+            )
+        ]
+        history = tuple(visit_until_events(measure, intercurrent) for measure in history)
 
     def name_subjects(which: Flags) -> str:
         if record.id in data:  # the source has rearranged the rows, so they are no lines of a file
@@ -266,6 +295,22 @@ def _read_measurements(
         return rows_text(data, which)
 
     return with_logarithms(scores, history, name_subjects, notes)
+
+
+def _score_delays(
+    data: pd.DataFrame, variables: Variables, options: Options, notes: Notes
+) -> list[Floats]:
+    """Return how long after its landmark each score was taken, and then each responder."""
+    delays = [
+        read_delays(
+            data, score.column, score.time, score.dates, notes.about(score_topic(score.column))
+        )
+        for score in variables.scores
+    ]
+    for responder in variables.responders:
+        covariates = as_formula(options.covariates, data.columns).columns
+        delays.append(responder_delays(data, responder, covariates))
+    return delays
 
 
 def _check_follow_up(

@@ -10,11 +10,13 @@ from ..._base.labels import capital
 from ..._estimands.base import Estimand
 from ..words import ContrastWords, joined
 from .findings import Findings
+from .intercurrent import counts_table, strategy_rows
 
 
 def section(findings: Findings) -> Iterator[Content]:
     claimed = list({words.estimand.label(): words for words in findings.claimed}.values())
     if not claimed:
+        yield from counts_table(findings)
         return
     record = findings.record
     control, *active = map(findings.labels.arm, record.trial.arm_names)
@@ -27,10 +29,11 @@ def section(findings: Findings) -> Iterator[Content]:
     yield _definitions(findings, claimed)
     yield Table(
         ["Intercurrent event", "Claims", "Strategy"],
-        _terminal_event_rows(findings, claimed),
+        [*_terminal_event_rows(findings, claimed), *strategy_rows(findings)],
         labels=3,
         caption="Intercurrent events and their strategies",
     )
+    yield from counts_table(findings)
 
 
 def claims_about(findings: Findings, estimands: Sequence[Estimand]) -> str:
@@ -56,10 +59,7 @@ def _definitions(findings: Findings, claimed: Sequence[ContrastWords]) -> Table:
 
 
 def _terminal_event_rows(findings: Findings, claimed: Sequence[ContrastWords]) -> list[list[str]]:
-    """A row for each way in which the estimands treat the terminal event.
-
-    No other intercurrent event is known to the analysis, so nothing is said of any.
-    """
+    """A row for each way in which the estimands treat the terminal event."""
     by_strategy: dict[str, list[Estimand]] = {}
     for words in claimed:
         strategy = words.estimand.intercurrent(findings.labels)

@@ -13,6 +13,7 @@ from swald.plugin import listing, unknown
 
 from ..._base.errors import NotEstimableError
 from ..._base.notes import AssumptionWarning, Notes
+from ..._data.intercurrent import COMPOSITE, names_with
 from ..._estimands.base import Estimand, EstimandResult
 from ..._estimands.catalogue import list_estimands
 from ..._estimands.unobserved import scores_not_followed
@@ -25,6 +26,11 @@ from ..subgroups.levels import working_models
 def check_after(record: FitRecord, after: Any) -> None:
     """Refuse an ``after`` that is not the name of a declared intercurrent event."""
     declared = record.trial.intercurrent_times
+    if isinstance(after, str) and after in names_with(COMPOSITE, record.settings.intercurrent):
+        raise InputError(
+            f"after={after!r} names an event with the composite strategy, after which no score "
+            "exists. Name another intercurrent event, or leave after out."
+        )
     if after is None or (isinstance(after, str) and after in declared):
         return
     if not declared:
