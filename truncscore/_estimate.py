@@ -14,7 +14,9 @@ from swald.plugin import as_seed, check_count, unknown
 
 from ._base.arguments import as_list
 from ._base.errors import NotEstimableError, with_context
+from ._base.findings import Statement
 from ._base.notes import DataWarning, Notes, issue_warnings
+from ._base.phrases import phrase
 from ._data.analysis_data import check_data_options, covariates_of, read_analysis_data
 from ._data.intercurrent import IntercurrentOption, read_declarations
 from ._data.trial.description import baseline_names, file_labels
@@ -299,10 +301,12 @@ def _analyse(data: TrialData, options: Options, seed: int, notes: Notes) -> FitR
     if not trial.history and not (covariates and estimator.roles):
         estimator = replace(estimator, title=NAIVE.title)  # every estimator then equals that one
     elif estimator.relies_on_models and not options.bootstrap:
-        notes.caution(
+        sentence = phrase(
             "The standard errors assume that every working model is correct, and can be too small "
-            "otherwise. Set bootstrap, for example to 1000, to avoid that assumption."
+            "otherwise."
         )
+        remedy = "Set bootstrap, for example to 1000, to avoid that assumption."
+        notes.caution(Statement(sentence, remedy=remedy))
     results = _evaluate(estimands, estimates, notes)
     return FitRecord(
         trial=trial,

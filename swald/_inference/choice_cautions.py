@@ -88,8 +88,8 @@ def warn_of_unequal_df(family: Family, test: LocalTest, weighting: Weighting) ->
     caution = (
         f"{labels[df.argmin()]!r} has only {df.min():.3g} degrees of freedom. A joint test uses "
         "the fewest degrees of freedom among its claims, which lowers the power for "
-        f"{listing(compress(labels, df == df.max()))}. With test='holm' or a hierarchical test, "
-        "each claim keeps its own. Choose the test before seeing the outcomes."
+        f"{listing(compress(labels, df == df.max()))}. In Holm's test or a hierarchical test, "
+        "each claim keeps its own, but the test must be chosen before the outcomes are seen."
     )
     warn(caution, PowerWarning)
     return [caution]

@@ -30,6 +30,7 @@ from .wording import (
     hypothesis_names,
     is_informative_bound,
     procedure_name,
+    procedure_sentence,
     pvalue_text,
     reference_lines,
     weight_lines,
@@ -37,7 +38,6 @@ from .wording import (
 
 # With more claims, only the intersection of them all is printed.
 _MOST_PRINTED = 4
-_INTERSECTIONS = "Tests of the intersection hypotheses"
 
 
 def closed_layout(
@@ -53,6 +53,9 @@ def closed_layout(
     }
     return Layout(
         title=_title(analysis),
+        procedure=procedure_sentence(
+            procedure_name(analysis.weighting, analysis.test), analysis.alpha, len(results)
+        ),
         claims=claim_table(analysis.family, columns),
         statistics=claim_table(analysis.family, {}),
         details=[*bounds, *_grounds(analysis, results)],
@@ -152,7 +155,7 @@ def _grounds(analysis: ClosedAnalysis, results: Sequence[ClaimResult]) -> list[B
     """Return what the decisions can be checked against, beyond each claim's own p-value."""
     if isinstance(analysis.test, AllOrNone):
         return _interval_blocks(results)
-    if hierarchical_order(analysis.weighting, analysis.test):
+    if len(results) == 1 or hierarchical_order(analysis.weighting, analysis.test):
         return []
     return [_intersection_table(analysis)]
 
@@ -194,14 +197,14 @@ def _rule_sentence(analysis: ClosedAnalysis) -> str:
 
 def _intersection_table(analysis: ClosedAnalysis) -> Table:
     size = len(analysis.family)
-    note = ""
+    caption = "Tests of the intersection hypotheses"
     if size <= _MOST_PRINTED:
         tested = analysis.listed_intersections
         names = [hypothesis_names(np.flatnonzero(members), " & ") for members in tested.members]
     else:
         tested = analysis.closure.tested
         names = [f"All {size} claims"]
-        note = "The other intersections are exported with the result."
+        caption = "Test of the global null hypothesis, that none of the claims is true"
     has_statistic = not np.isnan(tested.statistic).any()
     pvalues = snap_to_alpha(tested.pvalue, analysis.alpha)
     rows = []
@@ -213,10 +216,8 @@ def _intersection_table(analysis: ClosedAnalysis) -> Table:
         else:
             rows.append([name, pvalue])
     if has_statistic:
-        return Table(
-            [INTERSECTION_HEADER, "Statistic", "p"], rows, caption=_INTERSECTIONS, note=note
-        )
-    return Table([INTERSECTION_HEADER, "p"], rows, caption=_INTERSECTIONS, note=note)
+        return Table([INTERSECTION_HEADER, "Statistic", "p"], rows, caption=caption)
+    return Table([INTERSECTION_HEADER, "p"], rows, caption=caption)
 
 
 def _method_lines(analysis: ClosedAnalysis) -> list[str]:
@@ -224,11 +225,9 @@ def _method_lines(analysis: ClosedAnalysis) -> list[str]:
     draws = analysis.test.draws
     small_sample = np.isfinite(family.df).any() or bool(family.score_tests)
     when = ", approximately" if small_sample else " in large samples"
-    lines = [
-        f"{_rule_sentence(analysis)} This controls the family-wise error rate at "
-        f"{analysis.alpha:g}{when}.",
-        *reference_lines(family, analysis.test, analysis.weighting),
-    ]
+    control = f"This controls the family-wise error rate at {analysis.alpha:g}{when}."
+    lines = [f"{_rule_sentence(analysis)} {control}"] if len(family) > 1 else []
+    lines += reference_lines(family, analysis.test, analysis.weighting)
     if analysis.closure.algorithm in SEARCH_ALGORITHMS:
         lines.append(
             "Intersections that cannot determine an adjusted p-value were skipped, using bounds "

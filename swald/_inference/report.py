@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._claims.cautions import ClaimNote, note_list
+from .._claims.cautions import note_list
 from .._claims.graph import Graph
 from .._io.display import Bullets, Heading, Table
 from .._io.report.content import Content, Picture, Verdict
@@ -17,7 +17,7 @@ from .result import Layout, MultipleTest
 from .verdicts import harm_findings, reading_guide
 
 
-def _graph_content(graph: Graph, labels: list[str], names: list[str]) -> list[Content]:
+def _graph_content(graph: Graph, names: list[str]) -> list[Content]:
     """Return a picture of a graph, whose nodes have ``names``, and a table of its weights."""
     from .._plots.arrows import format_weight
     from .._plots.graph import graph_height
@@ -27,7 +27,7 @@ def _graph_content(graph: Graph, labels: list[str], names: list[str]) -> list[Co
         "Once it is shown, it passes that share on in the proportions on its arrows."
     )
     rows = []
-    for i, (label, transitions) in enumerate(zip(labels, graph.transitions, strict=True)):
+    for i, (label, transitions) in enumerate(zip(names, graph.transitions, strict=True)):
         edges = [f"H{j + 1} ({format_weight(transitions[j])})" for j in np.flatnonzero(transitions)]
         rows.append(
             [f"H{i + 1}", label, format_weight(graph.weights[i]), ", ".join(edges) or "none"]
@@ -40,14 +40,18 @@ def _graph_content(graph: Graph, labels: list[str], names: list[str]) -> list[Co
     ]
 
 
-def method_content(test: MultipleTest, names: list[str] | None = None) -> list[Content]:
+def method_content(
+    test: MultipleTest, names: list[str] | None = None, table: Table | None = None
+) -> list[Content]:
     """Return a report's section on how the claims were tested, with any graph and boundaries.
 
     Parameters
     ----------
     test : ClosedTest or SequentialTest
     names : list of str, optional
-        What to call each claim in the picture of a graph.
+        What to call each claim in the picture and the table of a graph.
+    table : Table, optional
+        A table of the claims' tests, to show in place of the one on the scale of the analysis.
 
     Returns
     -------
@@ -61,22 +65,25 @@ def method_content(test: MultipleTest, names: list[str] | None = None) -> list[C
     >>> method_content(swald.closed_test(swald.Estimates([2.0], se=[1])))[0].text
     'How the claims were tested'
     """
-    return _method_section(test, test._layout(), names)
+    return _method_section(test, test._layout(), names, table)
 
 
-def _method_section(test: MultipleTest, layout: Layout, names: list[str] | None) -> list[Content]:
+def _method_section(
+    test: MultipleTest, layout: Layout, names: list[str] | None = None, table: Table | None = None
+) -> list[Content]:
     remarks = [note for note in test._notes if note.kind is None]
     content: list[Content] = [
         Heading("How the claims were tested"),
-        f"{layout.title}.",
-        note_list([*map(ClaimNote, layout.method), *remarks]),
+        " ".join([layout.procedure, *layout.method]),
+        note_list(remarks),
     ]
     if layout.graph is not None:
         labels = [result.text for result in test.claim_results()]
-        content += _graph_content(layout.graph, labels, names or labels)
+        content += _graph_content(layout.graph, names or labels)
     return [
         *content,
-        replace(layout.claims, caption="Tests of the claims, on the scale of the analysis"),
+        table
+        or replace(layout.claims, caption="Tests of the claims, on the scale of the analysis"),
         *test._two_sided_blocks(),
         *layout.method_pictures,
         *layout.details,
@@ -114,6 +121,6 @@ def report(test: MultipleTest, title: str) -> Report:
         if warned:
             yield Heading("Warnings")
             yield Bullets(warned)
-        yield from _method_section(test, test._layout(), None)
+        yield from _method_section(test, test._layout())
 
     return Report(title or "Test of claims", content)

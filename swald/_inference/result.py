@@ -28,10 +28,12 @@ class Layout:
 
     A report shows the table of ``claims``. ``statistics`` is printed below the summary's table.
     ``details`` are its bounds, intersections or boundaries, and ``method`` says how it was tested.
-    A report shows ``graph`` and ``method_pictures`` with the method.
+    A report shows ``graph`` and ``method_pictures`` with the method, which it opens with the
+    sentence ``procedure`` in place of the ``title``.
     """
 
     title: str
+    procedure: str
     claims: Table
     statistics: Table
     details: list[Block]

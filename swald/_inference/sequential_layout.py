@@ -23,6 +23,7 @@ from .wording import (
     hypothesis_names,
     is_informative_bound,
     procedure_name,
+    procedure_sentence,
     reference_lines,
     weight_lines,
 )
@@ -36,8 +37,12 @@ def sequential_layout(
 ) -> Layout:
     """Lay out a sequential test, given its table of ``looks`` and any repeated ``bounds``."""
     by_look = _look_table(analysis, looks, bounds)
+    name = procedure_name(analysis.weighting, analysis.test)
     return Layout(
         title=_title(analysis),
+        procedure=procedure_sentence(
+            f"group sequential {name}", analysis.alpha, len(analysis.looks.labels)
+        ),
         claims=by_look,
         statistics=by_look,
         details=[_boundary_table(analysis)],
@@ -80,13 +85,15 @@ def _look_table(
     if bounds is not None:
         header += ["Estimate", "Bound"]
     header += ["Nominal p", "Adjusted p", "Decision"]
+    # A claim has the same decimals at every look.
+    least_se = (looks["se"] * looks["estimate"].where(looks["ratio"], 1.0)).groupby("claim").min()
     rows = []
     for position, row in enumerate(looks.itertuples()):
         look, label = row.Index
         cells = [f"H{labels.index(label) + 1}", label, str(look), f"{row.information:.3g}"]
         if bounds is not None:
             bound = bounds.iloc[position]
-            se = row.se * row.estimate if row.ratio else row.se
+            se = least_se[label]
             informative = is_informative_bound(bound, row.ratio)
             cells.append(format_number(row.estimate, se))
             cells.append(format_number(bound, se) if informative else "none")
@@ -155,7 +162,7 @@ def _method_lines(analysis: SequentialAnalysis) -> list[str]:
     if test.name == "signed-wald" and not hierarchical_order(analysis.weighting, test):
         scale += " The signed Wald statistic is their square."
     if len(looks.labels) > _MOST_PRINTED:
-        scale += " The exported result also has the boundaries of the smaller intersections."
+        scale += " They are listed only for the intersection of all the claims."
     lines += [scale, *weight_lines(analysis.weighting, test)]
     if analysis.has_estimates:
         lines.append(

@@ -44,6 +44,13 @@ def procedure_name(weighting: Weighting, test: LocalTest) -> str:
     return f"closed {test.title} test"
 
 
+def procedure_sentence(name: str, alpha: float, claims: int) -> str:
+    """Say which multiple test was used, given its ``name`` and the number of ``claims``."""
+    if claims == 1:
+        return f"The claim was tested at a one-sided alpha of {alpha:g}."
+    return f"The claims were tested by the {name}, at a one-sided alpha of {alpha:g}."
+
+
 def is_informative_bound(bound: float, ratio: bool) -> bool:
     """Return whether a confidence bound excludes any value at all."""
     return math.isfinite(bound) and (bound > 0 or not ratio)
@@ -110,8 +117,9 @@ def reference_lines(family: Family, test: LocalTest, weighting: Weighting) -> li
             "(Gart-Nam)."
         )
     if np.isfinite(family.df).any():
-        line = "Each single claim is tested against Student's t distribution."
-        if family.reference.with_min_df.pooled:
+        subject = "Each single claim" if len(family) > 1 else "The claim"
+        line = f"{subject} is tested against Student's t distribution."
+        if family.reference.with_min_df.pooled and len(family) > 1:
             line = f"The claims share one pooled variance. {line}"
         if len(family) > 1 and not hierarchical_order(weighting, test):
             line = f"{line} {test.df_note()}".strip()

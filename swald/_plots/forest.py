@@ -24,8 +24,6 @@ if TYPE_CHECKING:
 _ROW_HEIGHT = 0.46
 _AXIS_HEIGHT = 0.5
 _TITLE_HEIGHT = 0.35
-# Differences in unknown units share an axis if none needs one this many times as wide as another.
-_MOST_WIDTH_RATIO = 8
 # The empty space at each end of an axis, as a fraction of the range that it shows.
 _PADDING = 0.12
 # The exponential of a larger number overflows.
@@ -193,34 +191,28 @@ def _row_label(text: str) -> str:
 def claim_rows(claims: Sequence[ClaimResult]) -> pd.DataFrame:
     """Return the rows of claims whose units are unknown.
 
-    Differences share an axis if they have the same range, as probabilities do, and a like size.
+    Differences share an axis if they have the same bounded range, as probabilities do, or if they
+    are one quantity's, such as "y[1 vs 0]" and "y[2 vs 0]".
     """
     with clinical_pvalues():
         rows = pd.DataFrame([claim.forest_row() for claim in claims])
-    widths: dict[tuple[tuple[float, float], str], float] = {}
-    for claim, scale in zip(claims, rows["scale"], strict=True):
-        if scale:  # a ratio, or a p-value that is drawn as z, has none
-            reach = max(abs(claim.lower), abs(claim.upper), abs(claim.margin))
-            widths[claim.range, scale] = max(widths.get((claim.range, scale), 0.0), reach)
-    shared = {}
-    narrowest = None
-    for key in sorted(widths, key=lambda key: (key[0], widths[key])):
-        possible, scale = key
-        if (
-            narrowest is None
-            or narrowest[0] != possible
-            or widths[key] > _MOST_WIDTH_RATIO * widths[narrowest]
-        ):
-            narrowest = key
-        shared[scale] = narrowest[1]
-    return rows.assign(scale=[shared.get(scale, scale) for scale in rows["scale"]])
+    return rows.assign(scale=list(map(_shared_scale, claims, rows["scale"])))
+
+
+def _shared_scale(claim: ClaimResult, scale: str) -> str:
+    if not scale:  # a ratio, or a p-value that is drawn as z, has none
+        return scale
+    if np.isfinite(claim.range).all():
+        return f"from {claim.range[0]} to {claim.range[1]}"
+    stem, bracket, _ = (claim.name or "").partition("[")
+    return stem if bracket and " vs " in str(claim.name) else scale
 
 
 def forest(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
     """Draw a forest plot of each claim's estimate, confidence interval and margin.
 
     The intervals are two-sided at twice the test's alpha, and are not adjusted for multiplicity.
-    Ratios share one axis, and so do differences with the same range and a similar size. A claim
+    Ratios share one axis, and so do differences of probabilities, or in one quantity. A claim
     that has only a p-value is drawn as its z.
 
     Parameters

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from .._base.errors import InputError
-from .._base.text import format_pvalue
+from .._base.text import clinical_pvalues, format_pvalue
 from .style import BLUE, ORANGE, PALE_BLUE, check_result_type, plot_axes, plot_label
 
 if TYPE_CHECKING:
@@ -67,7 +67,8 @@ def lattice(result: ClosedTest, *, ax: Axes | None = None) -> Axes:
             "edgecolor": BLUE if rejected else ORANGE,
             "linestyle": "-" if rejected else "--",
         }
-        text = f"H{name}\n{format_pvalue(pvalue, result.alpha)}"
+        with clinical_pvalues():
+            text = f"H{name}\n{format_pvalue(pvalue, result.alpha)}"
         ax.text(x[row], sizes[row], text, ha="center", va="center", fontsize=9, bbox=box)
     ax.set(xlim=(0, 1), ylim=(0.5, len(labels) + 0.5), xticks=[], yticks=[], frame_on=False)
     ax.set_title(

@@ -22,6 +22,8 @@ _WIDTH = 7.6
 _TIER_LABEL_WIDTH = 0.6
 _MAX_BOX_WIDTH = 2.6
 _COLUMN_GAP = 0.5
+# Two columns leave room for longer arrows between them.
+_WIDE_COLUMN_GAP = 1.0
 _ROW_GAP = 0.2
 _TIER_GAP = 0.42
 _BAND_PADDING = 0.1
@@ -89,7 +91,8 @@ def lay_out(weights: Floats, transitions: Floats, labels: Sequence[str] | None) 
     tiers = tiers_of(weights, transitions)
     columns = min(max(map(len, tiers)), _MAX_COLUMNS)
     room = _WIDTH - _TIER_LABEL_WIDTH - 2 * _BAND_PADDING
-    box_width = min((room - _COLUMN_GAP * (columns - 1)) / columns, _MAX_BOX_WIDTH)
+    gap = _COLUMN_GAP if columns > 2 else _WIDE_COLUMN_GAP
+    box_width = min((room - gap * (columns - 1)) / columns, _MAX_BOX_WIDTH)
     letters = int(box_width / _LETTER_WIDTH)
     texts = []
     for i, weight in enumerate(weights):
@@ -111,7 +114,7 @@ def lay_out(weights: Floats, transitions: Floats, labels: Sequence[str] | None) 
         y = top - _BAND_PADDING
         for row in rows:
             offsets = np.arange(len(row)) - (len(row) - 1) / 2
-            centres[row, 0] = offsets * (box_width + _COLUMN_GAP)
+            centres[row, 0] = offsets * (box_width + gap)
             centres[row, 1] = y - box_height / 2
             y -= box_height + _ROW_GAP
         bottom = y + _ROW_GAP - _BAND_PADDING - (_LINE_HEIGHT if description else 0.0)

@@ -67,9 +67,11 @@ def test_a_gatekeeping_graph_is_drawn_in_its_tiers(gates):
     assert heights[0] == heights[1] > heights[2] == heights[3] == heights[4] > heights[5]
 
 
-def test_forest_rows_of_like_size_share_an_axis_that_says_what_each_side_favours():
-    estimates = swald.Estimates({"low": 1.0, "high": 2.0, "rate": -0.01}, se=[0.3, 0.9, 0.004])
-    test = swald.closed_test(estimates, ["low > 0", "high > 0", "rate < 0"], test="holm")
+def test_forest_rows_of_one_quantity_share_an_axis_that_says_what_each_side_favours():
+    estimates = swald.Estimates(
+        {"y[1 vs 0]": 1.0, "y[2 vs 0]": 2.0, "rate": -1.0}, se=[0.3, 0.9, 0.4]
+    )
+    test = swald.closed_test(estimates, ["y[1 vs 0] > 0", "y[2 vs 0] > 0", "rate < 0"], test="holm")
     low, high, rate = drawn(test.plot).child_axes
     assert low.get_xlim() == high.get_xlim() != rate.get_xlim()
     assert texts(high) == ["← Favours control", "Favours treatment →"]

@@ -144,7 +144,7 @@ def test_several_landmarks_share_one_table_by_visit():
     assert [len(table) for table in tables] == [0, 1, 0, 1, 1]
     _, arm, n, baseline, change, difference = tables[1][0].rows[-1]
     scored = data[(data["arm"] == "low") & data["y@360"].notna() & (data["time"] >= 360)]
-    assert (len(tables[1][0].rows), arm, int(n)) == (4, "low", len(scored))
+    assert (len(tables[1][0].rows), arm, int(n)) == (4, "Low", len(scored))
     shown = [float(text.split()[0]) for text in (baseline, change, difference)]
     expected = scored["y_base"].mean(), fit.arms.values["all@360[low]"], values["all@360"]
     assert_allclose(shown, expected, atol=0.05)

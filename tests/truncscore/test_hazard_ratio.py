@@ -216,7 +216,7 @@ def test_a_method_that_allows_more_says_which_served(trial, method, landmark):
     fit = fit_of(trial, landmark=landmark, covariates="x", method=method, active="low")
     expected = fit_of(trial, covariates=None if method == "naive" else "x", active="low")
     assert fit.contrasts.values["log_hr"] == pytest.approx(expected.contrasts.values["log_hr"])
-    says_so = any("'adjusted'" in note for note in fit.test("hr < 1").notes)
+    says_so = any("covariate-adjusted method" in note for note in fit.test("hr < 1").notes)
     assert says_so == (method in ("doubly-robust", "longitudinal"))
 
 

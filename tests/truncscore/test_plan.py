@@ -176,7 +176,8 @@ def test_labels_stay_text_everywhere(tmp_path):
     page = analysis.to_html()
     tags = Tags(page).tags
     assert not [tag for tag, attrs in tags if tag in ("script", "link") or "onerror" in attrs]
-    assert str(caught.pop(DataWarning).message) in html.unescape(page)
+    assert caught.pop(DataWarning)
+    assert "were set aside because follow-up ended" in html.unescape(page)
     assert "\x1b" not in page + repr(analysis)
     pictures = [attrs["src"] for tag, attrs in tags if tag == "img"]
     assert len(pictures) == 4

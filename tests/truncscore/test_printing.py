@@ -93,7 +93,33 @@ def test_an_analysis_gives_each_warning_and_each_contrast_once():
         assert [text.count(warning) for warning in analysis.warnings] == [1] * len(
             analysis.warnings
         )
-    assert len(re.findall(r"\d to -?\d", str(analysis))) == len(analysis.fit.contrasts)
+    assert len(re.findall(r"\d to -?\d", str(analysis))) == len(analysis.test.rejected)
+
+
+@pytest.mark.parametrize("claims", [["y > 0", "event_free > -0.2"], ["win > 1", "change > 0"]])
+def test_an_analysis_prints_only_what_its_claims_need(claims):
+    plan = {
+        "columns": {"treatment": "a", "time": "time", "status": "status", "score": ["y", "z"]},
+        "analysis": {"landmark": 2, "subgroups": {"low": "half == 0", "high": "half == 1"}},
+        "estimands": {
+            "win": {"kind": "win-odds", "score": "y"},
+            "change": {"kind": "change", "score": "y", "baseline": "x"},
+        },
+        "test": {"claims": claims},
+    }
+    data = make_trial()
+    analysis = truncscore.run_plan(plan, data.assign(half=np.arange(len(data)) % 2))
+    text = str(analysis)
+    assert len(text.splitlines()) <= MOST_LINES
+    assert "event_free: " in text
+    for unclaimed in ("z: ", "y in low: "):
+        assert unclaimed not in text
+        assert unclaimed in str(analysis.details())
+    if "win > 1" in claims:
+        shares = analysis.fit.related_measures().reset_index().query("contrast == 'log_win'")
+        won = shares.query("measure in ('event_wins', 'score_wins')")["estimate"].sum()
+        assert f"won {won:.1%} of the pairs" in " ".join(text.split())
+        assert "Baseline" in text
 
 
 def test_an_output_onto_the_input_is_refused_before_the_analysis(tmp_path):

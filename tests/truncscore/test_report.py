@@ -38,6 +38,41 @@ def squeezed(text):
     return "".join(text.split())
 
 
+def test_methods_and_notes_use_labels_and_give_no_advice(tmp_path):
+    data = make_trial(200).rename(columns={"y": "score_column", "x": "age_column"})
+    data.loc[data.index % 3 == 0, "score_column"] = np.nan
+    fitted = truncscore.estimate(
+        data.assign(half=data.index % 2), "a", "time", "status", 2, "score_column", "age_column",
+        method="doubly-robust", subgroups={"odd_rows": "half == 1"},
+    )  # fmt: skip
+    names = {"score_column": "Grip strength (kg)", "age_column": "Age", "odd_rows": "Women"}
+    fitted = fitted.labelled(names, **LABELS)
+    result = fitted.test(["score_column > 0", "event_free > -0.2"])
+    fitted.to_report(tmp_path / "r.html", result)
+    text = page_text(tmp_path / "r.html")
+    for raw in (
+        "score_column",
+        "age_column",
+        "odd_rows",
+        "arm '",
+        "Set bootstrap",
+        "check it with",
+    ):
+        assert raw in f"{fitted.details()}"
+        assert raw not in text
+    followed = data[data["time"] >= 2]
+    missing = followed["score_column"].isna().sum()
+    assert f"Grip strength was missing for {missing} of the {len(followed)} subjects" in text
+    assert "assume that every working model is correct" in text
+    survival = result.claim_results()[1]
+    cells = text.partition("Tests of the claims")[2].partition("percentage points")[2].split()
+    estimate, se = (
+        float(cell.replace("\N{MINUS SIGN}", "-").replace("\u2060", "")) for cell in cells[:2]
+    )
+    assert estimate == pytest.approx(100 * survival.estimate, abs=0.05)
+    assert se == pytest.approx(100 * survival.se, abs=0.005)
+
+
 def test_the_conclusions_of_the_appendix_trial(tmp_path):
     fitted = truncscore.estimate(
         truncscore.appendix_trial(), "a", "time", "status", 2, "y", "x1 + x2", observed="r"

@@ -6,6 +6,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 
+from .labels import Labels, capital
+from .phrases import Phrase
+
 
 class Finding(ABC):
     """A fact about an analysis, and any advice that follows from it.
@@ -22,8 +25,44 @@ class Finding(ABC):
         """What the reader should make of it. Findings that share their advice give it once."""
         return ""
 
+    def reported(self, labels: Labels) -> str:
+        """The fact as a report states it, with labels in place of names and codes."""
+        return self.fact()
+
+    def meaning(self) -> str:
+        """What a report says in place of the advice: the consequence, without any remedy."""
+        return ""
+
+    def figures_beside(self, whole: Finding) -> str:
+        """For a subgroup, the few figures that it adds to a finding of the ``whole`` population.
+
+        It is empty unless the two findings otherwise say the same.
+        """
+        return ""
+
     def __str__(self) -> str:
         return f"{self.fact()} {self.advice()}".rstrip()
+
+
+@dataclass(frozen=True)
+class Statement(Finding):
+    """A single ``sentence``, its ``consequence``, and a ``remedy`` that a report leaves out."""
+
+    sentence: Phrase
+    consequence: str = ""
+    remedy: str = ""
+
+    def fact(self) -> str:
+        return str(self.sentence)
+
+    def advice(self) -> str:
+        return f"{self.consequence} {self.remedy}".strip()
+
+    def reported(self, labels: Labels) -> str:
+        return capital(self.sentence.reported(labels))
+
+    def meaning(self) -> str:
+        return self.consequence
 
 
 @dataclass(frozen=True)
@@ -36,13 +75,29 @@ class Each(Finding):
     remedy: str = ""
 
     def fact(self) -> str:
+        return self._sentence(quoted(self.names))
+
+    def reported(self, labels: Labels) -> str:
+        return capital(self._sentence(labelled(self.names, labels)))
+
+    def _sentence(self, names: str) -> str:
         each = ""
         if len(self.names) > 1:
             each = "each of " if self.before else "Each of "
-        return f"{self.before}{each}{quoted(self.names)}{self.after}"
+        return f"{self.before}{each}{names}{self.after}"
 
     def advice(self) -> str:
         return self.remedy
+
+
+@dataclass(frozen=True)
+class Derivation(Finding):
+    """A ``sentence`` on how the analysis data were derived, in the terms of their source."""
+
+    sentence: str
+
+    def fact(self) -> str:
+        return self.sentence
 
 
 def joined(items: Iterable[str], conjunction: str = "and") -> str:
@@ -54,6 +109,16 @@ def joined(items: Iterable[str], conjunction: str = "and") -> str:
 def quoted(names: Iterable[str], conjunction: str = "and") -> str:
     """Quote and join names for a message."""
     return joined((repr(str(name)) for name in names), conjunction)
+
+
+def labelled(names: Iterable[str], labels: Labels, conjunction: str = "and") -> str:
+    """Join the labels of some columns for a report."""
+    return joined(dict.fromkeys(map(labels.phrase, names)), conjunction)
+
+
+def on_arms(arms: Iterable[str], labels: Labels, conjunction: str = "and") -> str:
+    """Name some arms for a report, as in "on placebo and on drug"."""
+    return joined((f"on {labels.arm(arm)}" for arm in arms), conjunction)
 
 
 def arms_text(arms: Sequence[str]) -> str:

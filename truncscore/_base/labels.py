@@ -116,6 +116,10 @@ class Labels:
             return self.arms[label]
         return f"arm {label}" if len(label) < _SHORTEST_ARM_NAME else label
 
+    def subgroup(self, name: str) -> str:
+        """Return a subgroup's label for a sentence, or else its name in quotation marks."""
+        return self.phrase(name) if self.names.get(name) else f"the subgroup “{name}”"
+
     def cause(self, cause: str) -> str:
         """Return a cause's label for a sentence, with the word "cause" before a bare code."""
         if self.names.get(f"risk_{cause}"):

@@ -14,7 +14,8 @@ from typing import NamedTuple
 from swald import SwaldWarning
 from swald.plugin import listing, warn
 
-from .findings import Finding, merged_findings, quoted
+from .findings import Finding, joined, merged_findings, quoted
+from .labels import Labels
 
 
 class DataWarning(SwaldWarning):
@@ -122,20 +123,23 @@ class Notes:
         return Note(str(message), kind, scope, self.subgroup, finding)
 
 
-def with_merged_text(notes: Iterable[Note]) -> dict[Note, Note]:
+def with_merged_text(notes: Iterable[Note], labels: Labels | None = None) -> dict[Note, Note]:
     """Map each note to the same note with the text that it shares with all that say the same.
 
     Findings are merged within each population. What a subgroup repeats of the whole population is
     said of the whole population only, and what several subgroups share is said once of them all.
+    With ``labels``, the text is that of a report.
     """
     notes = list(dict.fromkeys(notes))
     of_population = {note.sentence: note for note in notes if note.subgroup is None}
     distinct = [note for note in notes if of_population.get(note.sentence, note) is note]
-    statements = _statements(distinct)
-    subgroups_of_fact: dict[_Topic, dict[str, dict[str | None, None]]] = {}
+    statements = _statements(distinct, labels)
+    subgroups_of_fact: dict[_Topic, dict[_Fact, dict[str | None, None]]] = {}
     for note, (topic, fact) in statements.items():
         subgroups_of_fact.setdefault(topic, {}).setdefault(fact, {})[note.subgroup] = None
-    texts = {topic: _text(facts, topic.advice) for topic, facts in subgroups_of_fact.items()}
+    texts = {
+        topic: _text(facts, topic.advice, labels) for topic, facts in subgroups_of_fact.items()
+    }
     merged = {}
     for note in notes:
         topic, _ = statements[of_population.get(note.sentence, note)]
@@ -163,7 +167,15 @@ class _Topic(NamedTuple):
     fact: str
 
 
-def _statements(notes: Sequence[Note]) -> dict[Note, tuple[_Topic, str]]:
+@dataclass(frozen=True)
+class _Fact:
+    """The ``text`` of a fact, and the merged ``finding`` that it states, if there is one."""
+
+    text: str
+    finding: Finding | None = field(default=None, compare=False)
+
+
+def _statements(notes: Sequence[Note], labels: Labels | None) -> dict[Note, tuple[_Topic, _Fact]]:
     """Return each note's topic and fact, once the findings of each population are merged."""
     groups: dict[tuple[str | None, type[SwaldWarning] | None], list[Finding]] = {}
     for note in notes:
@@ -172,23 +184,46 @@ def _statements(notes: Sequence[Note]) -> dict[Note, tuple[_Topic, str]]:
     merged = {key: merged_findings(findings) for key, findings in groups.items()}
     statements = {}
     for note in notes:
-        fact = note.sentence
+        fact = _Fact(note.sentence)
         advice = ""
         if note.finding is not None:
             finding = merged[note.subgroup, note.kind][note.finding]
-            fact = finding.fact()
-            advice = finding.advice()
-        statements[note] = _Topic(note.kind, advice, "" if advice else fact), fact
+            fact = _Fact(finding.fact() if labels is None else finding.reported(labels), finding)
+            advice = finding.advice() if labels is None else finding.meaning()
+        statements[note] = _Topic(note.kind, advice, "" if advice else fact.text), fact
     return statements
 
 
-def _text(subgroups_of_fact: dict[str, dict[str | None, None]], advice: str) -> str:
-    """State each fact after the subgroups in which it holds, and then the advice."""
-    sentences = []
+def _text(
+    subgroups_of_fact: dict[_Fact, dict[str | None, None]], advice: str, labels: Labels | None
+) -> str:
+    """State each fact after the subgroups in which it holds, and then the advice.
+
+    Subgroups that only repeat a fact of the whole population with their own figures follow it.
+    """
+    overall = [fact for fact, subgroups in subgroups_of_fact.items() if None in subgroups]
+    repeats: dict[_Fact, list[str]] = {fact: [] for fact in overall}
+    of_subgroups = []
     for fact, subgroups in subgroups_of_fact.items():
-        names = [name for name in subgroups if name is not None]
-        sentences.append(fact if None in subgroups else f"In {quoted(names)}: {fact}")
-    return " ".join([*sentences, advice]).rstrip()
+        if fact in repeats:
+            continue
+        names = _subgroups_text([name for name in subgroups if name is not None], labels)
+        for whole in overall:
+            figures = fact.finding and whole.finding and fact.finding.figures_beside(whole.finding)
+            if figures:
+                repeats[whole].append(f"{figures} in {names}")
+                break
+        else:
+            of_subgroups.append(f"In {names}: {fact.text}")
+    sentences = [
+        f"{fact.text} That includes {joined(figures)}." if figures else fact.text
+        for fact, figures in repeats.items()
+    ]
+    return " ".join([*sentences, *of_subgroups, advice]).rstrip()
+
+
+def _subgroups_text(names: Sequence[str], labels: Labels | None) -> str:
+    return quoted(names) if labels is None else joined(map(labels.subgroup, names))
 
 
 def cautions_about(notes: Iterable[Note], topics: set[Hashable], arms: Sequence[int]) -> list[Note]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from swald import InputError
 
+from .._base.findings import Derivation
 from .._base.notes import Notes
 from .._base.types import Flags
 from .._options.declared import Options
@@ -44,7 +45,7 @@ def read_analysis_data(
         )
     everyone, record = split_record(frame)
     for note in record.notes:
-        notes.add(note)
+        notes.add(Derivation(note))
     if options.history is None and options.method != "naive" and record.history:
         notes.add(
             "The earlier visits are not used. For that, set method='longitudinal' and history."

@@ -155,6 +155,10 @@ class Estimand(ABC):
         """What is estimated, as the subject of a sentence for a clinical reader."""
         return f"{self.name()} ({self.description()})"
 
+    def ratio_name(self, labels: Labels) -> str:
+        """For a ratio that has no value in each arm, its name in a sentence; otherwise empty."""
+        return ""
+
     def short(self, labels: Labels) -> str:
         """What is estimated, in a few words for a plot."""
         return self._with_landmark(labels.name(self.name()), labels)

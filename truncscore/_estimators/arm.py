@@ -10,8 +10,10 @@ import numpy as np
 
 from swald import InputError
 
-from .._base.findings import Finding, arms_text
+from .._base.findings import Finding, arms_text, on_arms
+from .._base.labels import Labels
 from .._base.notes import STATES, ModelWarning, score_topic
+from .._base.phrases import CauseName, ColumnName, Phrase, TimePoint, phrase
 from .._base.types import Floats
 from .._data.trial.scores import Score
 from .._models.arm import ArmModels
@@ -38,6 +40,12 @@ class NoCensoring(Finding):
         return (
             f"There is no censoring before time {self.landmark:g} in {arms_text(self.arms)}, so no "
             "censoring model is fitted up to then."
+        )
+
+    def reported(self, labels: Labels) -> str:
+        return (
+            f"No subject was censored before {labels.time(self.landmark)} "
+            f"{on_arms(self.arms, labels, 'or')}, so no censoring model was fitted there."
         )
 
 
@@ -122,13 +130,14 @@ def _checked_states(
         event_totals.append(events)
         if min(events, non_events) >= FEW_EVENTS:
             continue
-        cause = f" of cause {trial.causes[state - 1]!r}" if state else ""
+        cause = (" of ", CauseName(trial.causes[state - 1])) if state else ()
+        which = phrase(*cause, " before ", TimePoint(landmark))
         counts = {
-            f"events{cause}": events,
-            f"subjects known to be without an event{cause}": non_events,
+            phrase("events", which): events,
+            phrase("subjects known to be without an event", which): non_events,
         }
         about_state = models.about(StateProbability(landmark, state), state_is_corrected)
-        _note_few_outcomes(about_state, counts, f" before time {landmark:g}")
+        _note_few_outcomes(about_state, counts)
     if not event_totals[0]:
         return [constant(1.0, models.in_arm), *(constant(0.0, models.in_arm) for _ in trial.causes)]
     event_free = states[0].estimate.value
@@ -141,11 +150,11 @@ def _checked_states(
     return states
 
 
-def _note_few_outcomes(models: ArmModels, counts: Mapping[str, int], where: str) -> None:
+def _note_few_outcomes(models: ArmModels, counts: Mapping[Phrase, int]) -> None:
     """Add a caution for each outcome that is too rare for a reliable standard error."""
     for outcome, count in counts.items():
         if count < FEW_EVENTS:
-            finding = FewOutcomes((models.name,), outcome + where, count, models.corrected)
+            finding = FewOutcomes((models.name,), outcome, count, models.corrected)
             models.notes.caution(finding)
 
 
@@ -190,8 +199,11 @@ def _score_mean(models: ArmModels, estimator: Estimator, score: Score, states: S
     observed = score.values[(score.used & models.in_arm).nonzero()[0]]
     is_binary = score.is_binary
     if is_binary:
-        counts = {f"scores of {value}": int((observed == value).sum()) for value in (0, 1)}
-        _note_few_outcomes(models, counts, f" in {score.name!r}")
+        counts = {
+            phrase(f"scores of {value} in ", ColumnName(score.name)): int((observed == value).sum())
+            for value in (0, 1)
+        }
+        _note_few_outcomes(models, counts)
     if observed.min() == observed.max():  # round-off must not stand as a standard error
         if not is_binary:
             models.notes.caution(

@@ -8,7 +8,9 @@ import numpy as np
 
 from swald import InputError
 
-from .._base.findings import Finding, quoted
+from .._base.findings import Finding, on_arms, quoted
+from .._base.labels import Labels
+from .._base.phrases import Phrase
 from .._base.types import Flags
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
@@ -31,7 +33,7 @@ class FewOutcomes(Finding):
     """Each of the ``arms`` has only ``count`` of an ``outcome``, which is a plural noun phrase."""
 
     arms: tuple[str, ...]
-    outcome: str
+    outcome: Phrase
     count: int
     is_corrected: bool
 
@@ -42,6 +44,17 @@ class FewOutcomes(Finding):
         if self.count:
             return f"{subject} few {self.outcome} ({self.count})."
         return f"{subject} no {self.outcome}."
+
+    def reported(self, labels: Labels) -> str:
+        outcome = f"{self.outcome.reported(labels)} {on_arms(self.arms, labels)}"
+        return (
+            f"There were few {outcome} ({self.count})."
+            if self.count
+            else f"There were no {outcome}."
+        )
+
+    def meaning(self) -> str:
+        return self.advice()
 
     def advice(self) -> str:
         if self.is_corrected:

@@ -15,7 +15,9 @@ from scipy import special
 
 from swald import InputError
 
+from .._base.findings import Statement
 from .._base.notes import ModelWarning
+from .._base.phrases import ArmName, CovariateNames, phrase
 from .._base.types import Floats, Rows
 from .._data.covariates.design import DesignMatrix
 from .._data.trial.events import FollowUp
@@ -167,28 +169,34 @@ class LogHazardRatio(Target):
         notes = models.notes.about(self)
         if models.relied_on:
             notes.caution(
-                "Hazard ratios are estimated by the method 'adjusted', not by the one that was "
-                "chosen. They assume that censoring is unrelated to the event within each arm, "
+                "Hazard ratios are estimated by the covariate-adjusted method, unlike the other "
+                "estimands. They assume that censoring is unrelated to the event within each arm, "
                 "and do not let it depend on covariates or earlier visits."
             )
         if count_terms(models, models.specs.event):
-            text = (
-                "Hazard ratios are unconditional. They are adjusted for "
-                f"{models.specs.event.formula.text} by the method of Ye, Shao and Yi"
-            )
+            formula = models.specs.event.formula
+            method = " by the method of Ye, Shao and Yi"
             if models.specs.event.learner is not None or models.folds.count > 1:
-                text += ", which uses least squares, with no learner and no cross-fitting"
-            notes.add(f"{text}.")
+                method += ", which uses least squares, with no learner and no cross-fitting"
+            covariates = CovariateNames(formula.text, formula.columns)
+            opening = "Hazard ratios are unconditional. They are adjusted for "
+            notes.add(Statement(phrase(opening, covariates, f"{method}.")))
 
     def _note_if_not_proportional(self, active: ArmModels, trend: float) -> None:
         pvalue = 2 * special.ndtr(-abs(trend))
         if pvalue < NON_PROPORTIONAL_LEVEL:
-            active.notes.about(self, active.arm).caution(
-                f"The hazards of {self.event_words} are not proportional: the ratio of arm "
-                f"{active.name!r} to control {'rises' if trend > 0 else 'falls'} over time "
-                f"(p < {NON_PROPORTIONAL_LEVEL:g}). The hazard ratio is then an average that "
-                "depends on the length of follow-up. Read it beside the Kaplan–Meier curves."
+            sentence = phrase(
+                f"The hazards of {self.event_words} are not proportional: the ratio of ",
+                ArmName(active.name),
+                f" to control {'rises' if trend > 0 else 'falls'} over time "
+                f"(p < {NON_PROPORTIONAL_LEVEL:g}).",
             )
+            finding = Statement(
+                sentence,
+                "The hazard ratio is then an average that depends on the length of follow-up.",
+                "Read it beside the Kaplan–Meier curves.",
+            )
+            active.notes.about(self, active.arm).caution(finding)
 
     def has_small_counts(self, models: ArmModels) -> bool:
         trial = models.trial

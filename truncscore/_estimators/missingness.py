@@ -13,8 +13,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from .._base.findings import Each
+from .._base.findings import Statement
 from .._base.notes import AssumptionWarning, Notes, score_topic
+from .._base.phrases import ArmName, ColumnName, phrase
 from .._base.types import Flags, Floats
 from .._data.trial.scores import Score
 from .._models.arm import ArmModels
@@ -48,15 +49,21 @@ def warn_of_selection_bias(
             if not (se > 0 and abs(bias) > _LEAST_BIAS_IN_SE * se):
                 continue
             what = "log ratio" if score.logged else "difference"
-            finding = Each(
+            sentence = phrase(
                 "The covariates predict who lacks a score in ",
-                (score.name,),
-                f", which biases the {what} between arms {models[arm].name!r} and "
-                f"{models[0].name!r} by about {bias:+.2g}, or {abs(bias) / se:.1f} standard "
-                "errors.",
+                ColumnName(score.name),
+                f", which biases the {what} between ",
+                ArmName(models[arm].name),
+                " and ",
+                ArmName(models[0].name),
+                f" by about {bias:+.2g}, or {abs(bias) / se:.1f} standard errors.",
+            )
+            finding = Statement(
+                sentence,
                 "The adjusted method assumes that scores are missing completely at random within "
-                "each arm. Use method='doubly-robust', which, like ANCOVA, allows them to be "
-                "missing at random given the covariates.",
+                "each arm.",
+                "Use method='doubly-robust', which, like ANCOVA, allows them to be missing at "
+                "random given the covariates.",
             )
             models[0].notes.about(score_topic(score.name), arm).add(finding, AssumptionWarning)
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from swald import InputError
 
-from .._base.findings import Finding, quoted
+from .._base.findings import Finding, labelled, quoted
+from .._base.labels import Labels
 from .._base.notes import ModelWarning
 from .._base.types import Flags, Floats
 from .._models.arm import ArmModels
@@ -49,10 +50,20 @@ class NearViolation(Finding):
             f"weight is {self.largest_weight}."
         )
 
+    def reported(self, labels: Labels) -> str:
+        return (
+            f"For {labelled(self.quantities, labels)} on {labels.arm(self.arm)}, the probability "
+            f"of being observed was as low as {self.least_probability}, and the largest weight was "
+            f"{self.largest_weight}."
+        )
+
+    def meaning(self) -> str:
+        return "Estimates and standard errors may be unstable."
+
     def advice(self) -> str:
         return (
-            "Estimates and standard errors may be unstable. Consider an earlier landmark, but keep "
-            "every covariate that predicts censoring or missingness."
+            f"{self.meaning()} Consider an earlier landmark, but keep every covariate that "
+            "predicts censoring or missingness."
         )
 
 

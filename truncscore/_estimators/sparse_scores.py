@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._base.findings import Finding, arms_text, quoted
+from .._base.findings import Finding, arms_text, labelled, on_arms, quoted
+from .._base.labels import Labels, capital, plural
 from .._base.notes import FewScoresWarning, MissingScoresWarning, Notes, score_topic
 from .._data.trial.scores import Score
 from .._data.trial.trial import Trial
@@ -33,6 +34,15 @@ class _Counts:
 
     by_arm: tuple[_ArmCount, ...]
 
+    def __str__(self) -> str:
+        missing = sum(count.missing for count in self.by_arm)
+        return f"{missing:,} of the {sum(count.followed for count in self.by_arm):,}"
+
+    def shares(self) -> dict[str, str]:
+        """The percentage that is missing in each arm that has anyone left."""
+        counts = [count for count in self.by_arm if count.followed]
+        return {count.arm: f"{count.missing / count.followed:.0%}" for count in counts}
+
 
 @dataclass(frozen=True)
 class ManyMissingScores(Finding):
@@ -43,19 +53,28 @@ class ManyMissingScores(Finding):
     counts: _Counts
 
     def fact(self) -> str:
-        by_arm = self.counts.by_arm
-        missing = sum(count.missing for count in by_arm)
-        followed = sum(count.followed for count in by_arm)
-        shares = ", ".join(
-            f"{count.missing / count.followed:.0%} in arm {count.arm!r}"
-            for count in by_arm
-            if count.followed
-        )
+        shares = ", ".join(f"{share} in arm {arm!r}" for arm, share in self.counts.shares().items())
         subject = "The score" if len(self.scores) == 1 else "Each of the scores"
         return (
-            f"{subject} {quoted(self.scores)} is missing for {missing:,} of the {followed:,} "
-            f"subjects who were event-free at time {self.landmark:g} ({shares})."
+            f"{subject} {quoted(self.scores)} is missing for {self.counts} subjects who were "
+            f"event-free at time {self.landmark:g} ({shares})."
         )
+
+    def reported(self, labels: Labels) -> str:
+        by_arm = self.counts.shares().items()
+        shares = ", ".join(f"{share} on {labels.arm(arm)}" for arm, share in by_arm)
+        verb = "was" if len(self.scores) == 1 else "were each"
+        return (
+            f"{capital(labelled(self.scores, labels))} {verb} missing for {self.counts} subjects "
+            f"who were {labels.event_free} at {labels.time(self.landmark)} ({shares})."
+        )
+
+    def figures_beside(self, whole: Finding) -> str:
+        is_same = isinstance(whole, ManyMissingScores) and whole.scores == self.scores
+        return str(self.counts) if is_same else ""
+
+    def meaning(self) -> str:
+        return "The results depend on what is assumed about the missing values."
 
     def advice(self) -> str:
         return (
@@ -80,6 +99,17 @@ class FewScores(Finding):
         if len(self.arms) > 1:
             arms = f"each of {arms}"
         return f"Only {self.count} subjects in {arms} have a score in {scores}."
+
+    def reported(self, labels: Labels) -> str:
+        each = " each" if len(self.arms) > 1 else ""
+        verb = "was" if len(self.scores) == 1 else "were"
+        return (
+            f"{capital(labelled(self.scores, labels))} {verb} "
+            f"observed in only {plural(self.count, 'subject')}{each} {on_arms(self.arms, labels)}."
+        )
+
+    def meaning(self) -> str:
+        return self.advice()
 
     def advice(self) -> str:
         return "With so few scores, the estimate and its confidence interval are unreliable."

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.findings import Finding
+from .._base.labels import Labels
 from .._base.notes import FailedFitWarning, Notes
 from .._base.types import Flags
 from .._data.covariates.design import DesignMatrix
@@ -166,6 +167,12 @@ class SimplerVisitModels(Finding):
         sentences = [f"In arm {self.arm!r} up to time {self.landmark:g}, {first}."]
         sentences += [f"{clause[0].upper()}{clause[1:]}." for clause in others]
         return " ".join(sentences)
+
+    def reported(self, labels: Labels) -> str:
+        return (
+            "At visits with too few outcomes to fit them all, some working models used only part "
+            "of the covariates and earlier values, or none."
+        )
 
     def advice(self) -> str:
         return "These simpler models are used because those visits have few outcomes."

@@ -9,8 +9,10 @@ import numpy as np
 
 from swald import InputError
 
-from .._base.findings import Finding, arms_text, joined, quoted
+from .._base.findings import Finding, arms_text, joined, labelled, on_arms, quoted
+from .._base.labels import Labels
 from .._base.notes import FailedFitWarning, Notes
+from .._base.phrases import ColumnName, Phrase, phrase
 from .._base.types import Flags, Floats, Rows
 from .._data.columns import label_text
 from .._data.covariates.design import Covariates, DesignMatrix
@@ -46,22 +48,33 @@ class NoMissingScores(Finding):
             f"{arms_text(self.arms)}, so no missingness model is fitted there."
         )
 
+    def reported(self, labels: Labels) -> str:
+        return (
+            f"No value of {labelled(self.scores, labels, 'or')} was missing "
+            f"{on_arms(self.arms, labels, 'or')}, so no missingness model was fitted there."
+        )
+
 
 @dataclass(frozen=True)
 class FewPerCovariate(Finding):
     """Each of the ``arms`` has few of each of the ``outcomes``, such as "events", per covariate."""
 
-    outcomes: tuple[str, ...]
+    outcomes: tuple[Phrase, ...]
     arms: tuple[str, ...]
 
     def fact(self) -> str:
-        return (
-            f"In {arms_text(self.arms)} there are under ten {joined(self.outcomes, 'or')} per "
-            "covariate."
-        )
+        outcomes = joined(map(str, self.outcomes), "or")
+        return f"In {arms_text(self.arms)} there are under ten {outcomes} per covariate."
+
+    def reported(self, labels: Labels) -> str:
+        outcomes = joined((outcome.reported(labels) for outcome in self.outcomes), "or")
+        return f"There were fewer than ten {outcomes} per covariate {on_arms(self.arms, labels)}."
+
+    def meaning(self) -> str:
+        return "Standard errors may then be too small."
 
     def advice(self) -> str:
-        return "Standard errors may then be too small. Use fewer covariates, or set folds."
+        return f"{self.meaning()} Use fewer covariates, or set folds."
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +125,7 @@ class ArmModels:
     def score_means(self, score: Score, among: Flags) -> Floats:
         """Predict E[score | X] for everyone, from a model fitted on the subjects ``among``."""
         spec = self.specs.score[score.name]
-        self._note_if_few_per_covariate(spec, f"scores in {score.name!r}", among)
+        self._note_if_few_per_covariate(spec, phrase("scores in ", ColumnName(score.name)), among)
         return self.means(spec, f"model of {score.name!r}", score.values, among)
 
     def observation_probabilities(self, score: Score, among: Flags) -> Floats:
@@ -126,7 +139,7 @@ class ArmModels:
 
     def event_hazard(self, rows: Rows, event: Flags, title: str) -> Hazard:
         """Fit the event model on ``rows``, for any terminal ``event`` or for one cause."""
-        self._note_if_few_per_covariate(self.specs.event, "events", self.trial.event)
+        self._note_if_few_per_covariate(self.specs.event, phrase("events"), self.trial.event)
         return self._hazard(self.specs.event, title, rows, self.trial.time[rows], event[rows])
 
     def censoring_hazard(self, rows: Rows, end: float | Floats) -> Hazard:
@@ -175,7 +188,7 @@ class ArmModels:
         share = np.where((within_strata >= EXACT_FIT) & (share < 1), 0.0, share)
         return share * within_strata + (1 - share) * overall
 
-    def _note_if_few_per_covariate(self, spec: ModelSpec, outcomes: str, among: Flags) -> None:
+    def _note_if_few_per_covariate(self, spec: ModelSpec, outcomes: Phrase, among: Flags) -> None:
         terms = len(self.covariates.design(spec.formula).names)
         overfits = self.folds.count == 1 and (spec.learner is not None or not self.corrected)
         count = np.count_nonzero(among & self.in_arm)

@@ -10,7 +10,8 @@ import numpy as np
 
 from swald.plugin import listing
 
-from .._base.findings import Finding, arms_text, joined
+from .._base.findings import Finding, arms_text, joined, labelled, on_arms
+from .._base.labels import Labels, capital
 from .._base.notes import ModelWarning, Notes
 from .._base.types import Flags, Floats, Rows
 from .._data.covariates.design import DesignMatrix
@@ -19,13 +20,16 @@ from .._data.covariates.design import DesignMatrix
 _CONSTANT = 1e-12
 # It is collinear if the columns before it leave less than this share of its variance.
 _COLLINEAR = 1e-10
+_PAST_TENSE = {"leave": "left out", "keep": "kept"}
+_SEPARATION = "an infinite coefficient, from separation"
 
 
 @dataclass(frozen=True)
 class SimplifiedModels(Finding):
     """Each of the models with these ``titles`` was simplified alike, in each of the ``arms``.
 
-    ``verb`` is in the plural, and ``rest`` completes the sentence.
+    ``verb`` is in the plural, and ``rest`` completes the sentence. A report does not name the
+    models, and says only what was done with the ``terms``, and for what ``reason``.
     """
 
     titles: tuple[str, ...]
@@ -33,6 +37,8 @@ class SimplifiedModels(Finding):
     verb: str
     rest: str
     relied_on: bool
+    terms: tuple[str, ...]
+    reason: str
 
     def fact(self) -> str:
         first, *others = self.titles
@@ -44,6 +50,17 @@ class SimplifiedModels(Finding):
 
     def advice(self) -> str:
         return "Double robustness then depends on the other models." if self.relied_on else ""
+
+    def reported(self, labels: Labels) -> str:
+        action = "used no covariates"
+        if self.terms:
+            action = f"{_PAST_TENSE[self.verb]} {labelled(self.terms, labels)}"
+        where = f"{on_arms(self.arms, labels)}, " if self.arms else ""
+        models = "a working model" if len(self.titles) == 1 else "some working models"
+        return capital(f"{where}{models} {action} ({self.reason}).")
+
+    def meaning(self) -> str:
+        return self.advice()
 
 
 @dataclass(frozen=True)
@@ -59,17 +76,28 @@ class FitReporter:
     notes: Notes
     arms: tuple[str, ...] = ()
 
-    def simplified(self, verb: str, rest: str) -> None:
+    def left_out(self, terms: Sequence[str], why: str, reason: str = "") -> None:
+        """Note that the model goes without some terms. A report gives ``reason``, if any."""
+        self._simplified("leave", f"out {listing(terms)}: {why}", terms, reason or why)
+
+    def without_covariates(self) -> None:
+        reason = "fewer than two outcomes per covariate"
+        self._simplified("use", f"no covariates: there are {reason}", (), reason)
+
+    def _simplified(self, verb: str, rest: str, terms: Sequence[str], reason: str) -> None:
         """Note how the model was simplified; as a warning, if validity rests on it."""
         finding = SimplifiedModels(
-            (self.title,), self.arms, verb, rest + self.where, self.relied_on
+            (self.title,), self.arms, verb, rest + self.where, self.relied_on, tuple(terms), reason
         )
         self.notes.add(finding, ModelWarning if self.relied_on else None)
 
     def separated(self, covariate: str) -> None:
         """Note that the model keeps a covariate whose coefficient is infinite."""
         rest = f"{covariate!r}, although its coefficient is infinite (separation){self.where}"
-        self.notes.add(SimplifiedModels((self.title,), self.arms, "keep", rest, relied_on=False))
+        finding = SimplifiedModels(
+            (self.title,), self.arms, "keep", rest, False, (covariate,), _SEPARATION
+        )
+        self.notes.add(finding)
 
 
 class Solution(NamedTuple):
@@ -121,9 +149,9 @@ def _independent_columns(
         else:
             collinear.append(names[j])
     if constant:
-        reporter.simplified("leave", f"out {listing(constant)}: constant among the subjects")
+        reporter.left_out(constant, "constant among the subjects")
     if collinear:
-        reporter.simplified("leave", f"out {listing(collinear)}: collinear with other covariates")
+        reporter.left_out(collinear, "collinear with other covariates")
     return kept
 
 
@@ -156,7 +184,7 @@ def linear_predictor(
     centred = _CentredColumns.of(design, rows)
     columns = _independent_columns(centred, design.names, reporter)
     if has_too_many_covariates(len(columns), outcomes):
-        reporter.simplified("use", "no covariates: there are fewer than two outcomes per covariate")
+        reporter.without_covariates()
         return None
     while columns:
         # Indexing by a slice, where all columns are kept, copies nothing.
@@ -172,5 +200,5 @@ def linear_predictor(
             everyone = design.matrix.T[kept] - centred.mean[kept][:, None]
             return intercept + everyone.T @ (slopes / spread)
         worst = design.names[columns.pop(suspect)]
-        reporter.simplified("leave", f"out {worst!r}: its coefficient is infinite (separation)")
+        reporter.left_out([worst], "its coefficient is infinite (separation)", _SEPARATION)
     return None

@@ -233,7 +233,7 @@ class Analysis(Summarised, Exportable):
     def blocks(self) -> list[Block]:
         fit = record_of(self.fit)
         claims = self.test.claim_results()
-        estimates = summary_blocks(fit, {claim.name for claim in claims if claim.name})
+        estimates = summary_blocks(fit, claims)
         # The tables of the fit have the labels, and the contrasts that belong beside a score.
         unlabelled = self.test.annotated(
             phrases={claim.quantity: claim.quantity for claim in claims}

@@ -128,10 +128,13 @@ def _phrases(labels: Labels, review: SafetyReview) -> dict[str, str]:
 
 def _phrase(words: ContrastWords, claim: ClaimResult) -> str:
     estimand = words.estimand
-    contrast = f"the {estimand.contrast_title().lower()}"
+    ratio_name = estimand.ratio_name(words.labels)
+    contrast = ratio_name or f"the {estimand.contrast_title().lower()}"
     if estimand.is_ratio and not claim.ratio:
         contrast = f"the logarithm of {contrast}"
     if words.has_several_active_arms:
         contrast += f", {words.active} against {words.control},"
+    if ratio_name:
+        return f"{contrast} in {words.subgroup}" if words.subgroup else contrast.removesuffix(",")
     phrase = f"{contrast} {'for' if estimand.is_ratio else 'in'} {words.topic}"
     return f"{phrase} ({words.unit})" if words.unit and not estimand.in_percent else phrase

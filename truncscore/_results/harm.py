@@ -74,8 +74,11 @@ class SafetyReview:
         ]
         return [*unclaimed, *map(self._claim_harm, by_quantity.values())]
 
-    def selection_warnings(self) -> list[SelectionWarning]:
-        """One warning for all claimed scores whose survivors clearly differ, or else none."""
+    def selection_warnings(self, advises: bool = True) -> list[SelectionWarning]:
+        """One warning for all claimed scores whose survivors clearly differ, or else none.
+
+        If it ``advises``, it points to the survivor bounds of any score that has none.
+        """
         survival = {
             name: claims
             for name, claims in self.claims_by_companion().items()
@@ -92,11 +95,11 @@ class SafetyReview:
         findings = [self._finding(words) for words in contrasts if not self._is_worse(words)]
         if worse:
             findings.insert(0, f"significantly fewer subjects were {event_free} on {joined(worse)}")
-        findings += self._survivor_bounds(claims, contrasts)
+        findings += self._survivor_bounds(claims, contrasts, advises)
         return [selection_warning(claims, findings, event_free)]
 
     def _survivor_bounds(
-        self, claims: Sequence[ClaimResult], survival: Sequence[ContrastWords]
+        self, claims: Sequence[ClaimResult], survival: Sequence[ContrastWords], advises: bool
     ) -> list[str]:
         """Clauses that give the bounds of the claimed scores, and point to any that are lacking."""
         labels = survival[0].labels
@@ -109,7 +112,7 @@ class SafetyReview:
         clauses = list(dict.fromkeys(findings))
         if findings:
             clauses.append(monotonicity(labels).removesuffix("."))
-        if not all(by_contrast):
+        if advises and not all(by_contrast):
             which = " for the other scores" if findings else ""
             clauses.append(
                 f"survivor bounds (SurvivorBounds){which} would show how much selection can explain"

@@ -50,7 +50,7 @@ def _draw_numbers_at_risk(ax: Axes, trial: Trial, labels: Labels) -> None:
     for row, (name, counts, colour) in enumerate(lines):
         style: dict[str, Any] = {"textcoords": "offset points", "fontsize": 9, "color": colour}
         down = -42 - 12 * row
-        ax.annotate(name, (0, 0), (-18, down), xycoords="axes fraction", ha="right", **style)
+        ax.annotate(name, (0, 0), (-24, down), xycoords="axes fraction", ha="right", **style)
         for time, count in zip(times, counts, strict=False):
             coordinates = ("data", "axes fraction")
             ax.annotate(

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from swald.plugin import Block, Bullets, Heading, Table, format_number, format_pvalue
+from swald.plugin import Block, Bullets, ClaimResult, Heading, Table, format_number, format_pvalue
 
-from .._base.labels import Labels
-from .._base.notes import Note, cautions_about
+from .._base.labels import Labels, capital, plural
+from .._base.notes import Note, cautions_about, score_topic
 from .._data.trial.scores import Score
-from .._estimands.base import Estimand
+from .._estimands.base import Estimand, EstimandResult
 from .._estimators.counts import count_by_arm
 from . import tables, wording
 from .intercurrent import intercurrent_lines, intercurrent_rows
@@ -20,43 +20,66 @@ from .record import FitRecord
 from .unobserved_lines import unobserved_lines
 
 Row = list[str]
+# Above a test, an estimand's own table is printed only if it is this short.
+_MOST_DETAIL_ROWS = 4
+_READ_TOGETHER = (
+    "A score is compared only among the event-free, so read it together with event_free."
+)
 
 
-def summary_blocks(record: FitRecord, claimed: Collection[str] = ()) -> list[Block]:
+def summary_blocks(record: FitRecord, claims: Sequence[ClaimResult] = ()) -> list[Block]:
     """The summary of a fit.
 
-    If a test follows it, it leaves out the contrasts that are ``claimed``, and any further tables.
+    If a test of some ``claims`` follows it, it has only the estimands that they rest on and those
+    to be read beside them. It then leaves the claimed contrasts to the test.
     """
+    claimed = {claim.name for claim in claims if claim.name}
+    results = _needed_results(record, claims)
     table = tables.estimate_table(record)
-    blocks: list[Block] = [Heading(wording.fit_title(record)), _arm_table(record, table)]
-    blocks += _contrast_blocks(record, table, claimed)
-    for result in () if claimed else record.all_results:
-        blocks += result.estimand.detail_tables(result.estimates, record.labels, wording.LEVEL)
-    remarks = _remarks(record, claimed)
+    blocks: list[Block] = [Heading(wording.fit_title(record)), _arm_table(record, results, table)]
+    blocks += _contrast_blocks(record, results, table, claimed)
+    for result in results:
+        details = result.estimand.detail_tables(result.estimates, record.labels, wording.LEVEL)
+        blocks += [part for part in details if not claims or len(part.rows) <= _MOST_DETAIL_ROWS]
+    remarks = _definitions(record, results, with_pairs=bool(claims))
+    remarks += _remarks(record, results, claimed)
     return [*blocks, Bullets(remarks)] if remarks else blocks
 
 
-def _arm_table(record: FitRecord, table: pd.DataFrame) -> Table:
+def _needed_results(record: FitRecord, claims: Sequence[ClaimResult]) -> list[EstimandResult]:
+    """The estimands that the claims rest on, with their companions; or, without claims, all."""
+    if not claims:
+        return record.all_results
+    names = {name for claim in claims for name in claim.coefficients}
+    needed = [estimand for estimand in record.estimands if names & {*estimand.contrast_names()}]
+    companions = [estimand.companion() for estimand in needed]
+    labels = {estimand.label() for estimand in (*needed, *companions) if estimand is not None}
+    return [result for result in record.all_results if result.estimand.label() in labels]
+
+
+def _arm_table(record: FitRecord, results: Sequence[EstimandResult], table: pd.DataFrame) -> Table:
     """The numbers of subjects and the estimates in each arm, by population."""
-    rows: list[Row] = []
+    topics = {topic for result in results for topic in result.estimand.topics()}
+    scores = [score for score in record.trial.scores if score_topic(score.name) in topics]
+    rows = [*_subject_rows(record, scores), *intercurrent_rows(record)]
     for population in (record, *record.subgroups):
-        if population.settings.subgroup is None:
-            rows += _subject_rows(population, record.labels)
-            rows += intercurrent_rows(population)
-        else:
+        subgroup = population.settings.subgroup
+        shown = [result for result in results if result.estimand.settings.subgroup == subgroup]
+        if subgroup is not None and shown:
             sizes = np.bincount(population.trial.arm, minlength=len(record.trial.arms))
-            rows.append([f"Subjects in {population.settings.subgroup}", *map(str, sizes)])
-        for result in population.results:
+            rows.append([f"Subjects in {subgroup}", *map(str, sizes)])
+        for result in shown:
             if result.arm_names:
-                title = f"{result.estimand.label()}: {_in_words(result.estimand, record.labels)}"
+                title = _defined(result.estimand, record.labels)
                 rows.append([title, *_arm_cells(table.loc[result.arm_names], result.estimand)])
     control, *active = map(record.labels.arm, record.trial.arm_names)
     return Table(["", f"{control} (control)", *active], rows)
 
 
-def _subject_rows(record: FitRecord, labels: Labels) -> Iterator[Row]:
+def _subject_rows(record: FitRecord, scores: Sequence[Score]) -> Iterator[Row]:
     """Count the subjects. Scores that were recorded for the same numbers share their rows."""
     trial = record.trial
+    labels = record.labels
     titles = {"events": "Terminal event", "censored": "Censored"}
     for count in tables.subject_counts(record):
         if count.key == "randomised":
@@ -68,20 +91,29 @@ def _subject_rows(record: FitRecord, labels: Labels) -> Iterator[Row]:
                 *map(str, count.by_arm),
             ]
     scores_with_counts: dict[tuple[str, ...], list[Score]] = {}
-    for score in trial.scores:
+    for score in scores:
         used = count_by_arm(trial, score.used)
         missing = count_by_arm(trial, (trial.time >= score.landmark) & ~score.used)
         cells = tuple(f"{seen} ({unseen})" for seen, unseen in zip(used, missing, strict=True))
         scores_with_counts.setdefault(cells, []).append(score)
-    for cells, scores in scores_with_counts.items():
-        yield [f"Scores used (missing): {', '.join(score.name for score in scores)}", *cells]
+    for cells, alike in scores_with_counts.items():
+        yield [f"Scores used (missing): {', '.join(score.name for score in alike)}", *cells]
+
+
+def _claim_name(name: str, estimand: Estimand) -> str:
+    """The name of what is printed. A ratio is held as its logarithm, and claimed as itself."""
+    return name.removeprefix("log_") if estimand.is_ratio else name
+
+
+def _defined(estimand: Estimand, labels: Labels) -> str:
+    return f"{_claim_name(estimand.label(), estimand)}: {_in_words(estimand, labels)}"
 
 
 def _in_words(estimand: Estimand, labels: Labels) -> str:
     """Describe an estimand, in the reader's words if there are any."""
     if not (labels.names or labels.time_unit):
         return estimand.description()
-    words = estimand.variable(labels).removeprefix("the ")
+    words = (estimand.ratio_name(labels) or estimand.variable(labels)).removeprefix("the ")
     unit = estimand.unit(labels)
     return f"{words} ({unit})" if unit else words
 
@@ -98,16 +130,19 @@ def _arm_cells(rows: pd.DataFrame, estimand: Estimand) -> Row:
 
 
 def _contrast_blocks(
-    record: FitRecord, table: pd.DataFrame, claimed: Collection[str]
+    record: FitRecord,
+    results: Sequence[EstimandResult],
+    table: pd.DataFrame,
+    claimed: Collection[str],
 ) -> list[Block]:
     """The table of the contrasts that are not claimed, if there are any."""
     pvalues = wording.two_sided_pvalues(table.drop(list(claimed)), record)
     rows = []
-    for estimand in record.estimands:
+    for estimand in (result.estimand for result in results):
         for name in estimand.contrast_names():
             if name not in claimed:
                 pvalue = format_pvalue(pvalues[name]) if name in pvalues else ""
-                title = f"exp({name})" if estimand.is_ratio else name
+                title = _claim_name(name, estimand)
                 rows.append([title, *_contrast_cells(table.loc[name], estimand), pvalue])
     if not rows:
         return []
@@ -125,13 +160,46 @@ def _contrast_cells(row: pd.Series, estimand: Estimand) -> Row:
     return [f"{estimate} (ratio)" if estimand.is_ratio else estimate, interval]
 
 
-def _remarks(record: FitRecord, claimed: Collection[str]) -> list[str]:
-    """What defines the estimates beyond the tables, and then the warnings and cautions."""
-    remarks = [
-        f"{result.estimand.label()}: {_in_words(result.estimand, record.labels)}."
-        for result in record.results
-        if not result.arm_names
-    ]
+def _definitions(
+    record: FitRecord, results: Sequence[EstimandResult], with_pairs: bool
+) -> list[str]:
+    """Define the estimands that have no row by arm; ``with_pairs``, give a win odds' shares too."""
+    lines = []
+    defined = set()
+    for result in results:
+        estimand = result.estimand
+        sentences = _pair_sentences(result, record.labels) if with_pairs else []
+        if not result.arm_names and (sentences or estimand.name() not in defined):
+            defined.add(estimand.name())
+            definition = f"{_defined(estimand, record.labels)}."
+            lines.append(" ".join([definition, *sentences]))
+    return lines
+
+
+def _pair_sentences(result: EstimandResult, labels: Labels) -> list[str]:
+    """Say what share of the pairs each active arm won and lost, if the estimand compares pairs."""
+    estimand = result.estimand
+    shares: dict[int, dict[str, float]] = {}
+    for related in estimand.related_measures(result.estimates, wording.LEVEL):
+        shares.setdefault(related.arm, {})[related.measure] = related.estimate
+    sentences = []
+    for arm, share in shares.items():
+        if "event_wins" in share:
+            wins = share["event_wins"] + share.get("score_wins", 0.0)
+            losses = share["event_losses"] + share.get("score_losses", 0.0)
+            sentences.append(
+                f"{capital(labels.arm(estimand.trial.arm_names[arm]))} won {wins:z.1%} of the "
+                f"pairs and lost {losses:z.1%}; on the event alone, {share['event_wins']:z.1%} and "
+                f"{share['event_losses']:z.1%}."
+            )
+    return sentences
+
+
+def _remarks(
+    record: FitRecord, results: Sequence[EstimandResult], claimed: Collection[str]
+) -> list[str]:
+    """What else defines the estimates, then the warnings and cautions, and what is left out."""
+    remarks = []
     if record.settings.where:
         remarks.append(f"The analysis includes only subjects with {record.settings.where}.")
     if record.labels.cut:
@@ -140,8 +208,12 @@ def _remarks(record: FitRecord, claimed: Collection[str]) -> list[str]:
     remarks += intercurrent_lines(record)
     remarks += unobserved_lines(record)
     if _has_unclaimed_pair(record, claimed):
-        remarks.append(wording.SCORE_CAUTION)
-    return [*remarks, *map(str, _cautions(record, claimed))]
+        remarks.append(_READ_TOGETHER if claimed else wording.SCORE_CAUTION)
+    remarks += map(str, _cautions(record, results, claimed))
+    left_out = len(record.all_results) - len(results)
+    if left_out:
+        remarks.append(f"The full result has {plural(left_out, 'more estimand')}, not claimed.")
+    return remarks
 
 
 def _has_unclaimed_pair(record: FitRecord, claimed: Collection[str]) -> bool:
@@ -156,13 +228,16 @@ def _has_unclaimed_pair(record: FitRecord, claimed: Collection[str]) -> bool:
     return False
 
 
-def _cautions(record: FitRecord, claimed: Collection[str]) -> list[Note]:
+def _cautions(
+    record: FitRecord, results: Sequence[EstimandResult], claimed: Collection[str]
+) -> list[Note]:
     """The warnings, and the cautions on the contrasts that no test below will speak of."""
     relevant = set()
+    shown = {name for result in results for name in result.estimand.contrast_names()}
     for population in (record, *record.subgroups):
         notes = record.notes_of(population)
         for result in population.results:
             for arm, name in enumerate(result.estimand.contrast_names(), 1):
-                if name not in claimed:
+                if name in shown and name not in claimed:
                     relevant.update(cautions_about(notes, result.estimand.topics(), (0, arm)))
     return [note for note in record.all_notes if note.kind or note in relevant]

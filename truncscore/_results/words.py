@@ -59,9 +59,7 @@ def joined(items: Iterable[str], conjunction: str = "and") -> str:
 
 
 def subgroup_label(subgroup: str | None, labels: Labels) -> str:
-    if subgroup is None:
-        return ""
-    return labels.phrase(subgroup) if labels.names.get(subgroup) else f"the subgroup “{subgroup}”"
+    return "" if subgroup is None else labels.subgroup(subgroup)
 
 
 @dataclass(frozen=True)
@@ -105,6 +103,18 @@ class ContrastWords:
         """What is estimated, in a few words and without the arm."""
         words = self.estimand.short(self.labels)
         return f"{words} in {self.subgroup}" if self.subgroup else words
+
+    @property
+    def noun_phrase(self) -> str:
+        """The topic as the object of a preposition, with an article if it needs one."""
+        estimand = self.estimand
+        is_users_phrase = estimand.short(self.labels).startswith(self.labels.name(estimand.name()))
+        has_label = estimand.name() in self.labels.names and is_users_phrase
+        return (
+            f"the {self.topic}"
+            if estimand.ratio_name(self.labels) and not has_label
+            else self.topic
+        )
 
     @property
     def short(self) -> str:
@@ -213,7 +223,7 @@ class ContrastWords:
             kind = f"the {'lower' if claim.direction == '>' else 'upper'} bound for equivalence"
         if self.has_several_active_arms:
             kind += f" of {self.active}" if claim.kind else f" for {self.active}"
-        return f"{kind} {'in' if claim.kind else 'about'} {topic or self.topic}"
+        return f"{kind} {'in' if claim.kind else 'about'} {topic or self.noun_phrase}"
 
 
 def words_of(record: FitRecord, claims: Sequence[ClaimResult] = ()) -> dict[str, ContrastWords]:

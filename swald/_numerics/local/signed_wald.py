@@ -86,7 +86,7 @@ class SignedWald(LocalTest):
         if reference.pooled or len(corr) == 1 or reference.df >= MIN_DF_PER_CLAIM * _rank(corr):
             return []
         return [
-            "The signed Wald test has much less power here than test='holm'. Each intersection "
+            "The signed Wald test has much less power here than Holm's test. Each intersection "
             f"uses the fewest degrees of freedom among its claims, as few as {reference.df:.3g}, "
             "and loses one more for each further claim."
         ]

@@ -12,7 +12,9 @@ from swald import InputError
 from swald.plugin import listing, unknown
 
 from ..._base.arguments import as_list
+from ..._base.findings import Statement
 from ..._base.notes import DataWarning, Notes
+from ..._base.phrases import TimePoint, phrase
 from ..._base.types import Flags, Floats, Rows
 from ..._options.declared import Options
 from ..columns import (
@@ -123,12 +125,15 @@ def note_ties(follow_up: FollowUp, landmarks: Sequence[float], notes: Notes) -> 
         tied = np.count_nonzero(follow_up.event & (follow_up.time == landmark))
         if tied:
             who = "1 subject has" if tied == 1 else f"{tied} subjects have"
-            notes.add(
-                f"{who} the terminal event exactly at the landmark {landmark:g}, which counts as "
-                "event-free. If times were rounded up, or such events should count, move them "
-                "just before it.",
-                DataWarning,
+            sentence = phrase(
+                f"{who} the terminal event exactly at the landmark, ",
+                TimePoint(landmark),
+                ", which counts as event-free.",
             )
+            remedy = (
+                "If times were rounded up, or such events should count, move them just before it."
+            )
+            notes.add(Statement(sentence, remedy=remedy), DataWarning)
 
 
 def read_status(

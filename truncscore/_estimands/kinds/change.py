@@ -32,7 +32,7 @@ from ..unobserved import UnobservedScores
 
 # format_number shows three digits of its scale, so this multiple of a standard error shows about
 # two digits of that error.
-_SCALE_IN_SES = 10
+_SCALE_IN_SES = 50
 
 
 @dataclass(frozen=True)
@@ -236,20 +236,25 @@ class _Change(Estimand):
         """The table by visit and arm, which follows the last landmark of the request."""
         if self.score is not self.visits[-1][0]:
             return []
+        visits = [
+            replace(self, landmark=score.landmark, score=score, suffix=suffix)
+            for score, suffix in self.visits
+        ]
+        results = [EstimandResult.of(visit, estimates) for visit in visits]
+        scale = _SCALE_IN_SES * float(export_contrasts(results, notes=()).se.min())
         rows = []
-        for score, suffix in self.visits:
-            visit = replace(self, landmark=score.landmark, score=score, suffix=suffix)
-            rows += _visit_rows(EstimandResult.of(visit, estimates), visit, labels, level)
+        for result, visit in zip(results, visits, strict=True):
+            rows += _visit_rows(result, visit, labels, level, scale)
         interval = f"({100 * level:.10g}% CI)"
         change = "Ratio to baseline" if self.is_ratio else "Change"
         header = ["Visit", "Arm", "n", "Baseline", f"{change} {interval}"]
         header.append(f"{self.contrast_title()} {interval}")
         unit = f" ({self.unit(labels)})" if self.unit(labels) else ""
-        caption = (
-            f"{capital(self._mean(labels))}{unit} among those {labels.event_free}, by visit. The "
-            "n and the mean at baseline are those of the subjects with a score at that visit."
+        caption = f"{capital(self._mean(labels))}{unit} among those {labels.event_free}, by visit."
+        note = (
+            "The n and the mean at baseline are those of the subjects with a score at that visit."
         )
-        return [Table(header, rows, labels=2, caption=caption)]
+        return [Table(header, rows, labels=2, caption=caption, note=note)]
 
     def topics(self) -> set[Hashable]:
         """Those of the score, whose working models it shares."""
@@ -272,14 +277,13 @@ class _Change(Estimand):
 
 
 def _visit_rows(
-    result: EstimandResult, change: _Change, labels: Labels, level: float
+    result: EstimandResult, change: _Change, labels: Labels, level: float, scale: float
 ) -> list[list[str]]:
-    """A row for each arm at one landmark, control first."""
+    """A row for each arm at one landmark, control first. ``scale`` sets the decimals."""
     trial = change.trial
     means = export_arms([result], notes=()).to_frame(level)
     contrasts = export_contrasts([result], notes=()).to_frame(level)
     baseline = baseline_values(trial, change.score, change.baseline)
-    scale = _SCALE_IN_SES * float(contrasts["se"].iloc[0])
     rows = []
     for arm, members in enumerate(trial.arm_members):
         at_baseline = baseline[members & change.score.used]
@@ -289,7 +293,7 @@ def _visit_rows(
         rows.append(
             [
                 "" if arm else capital(labels.time(change.landmark)),
-                labels.arm(trial.arm_names[arm]),
+                capital(labels.arm(trial.arm_names[arm])),
                 f"{len(at_baseline):,}",
                 baseline_mean,
                 _with_interval(means.iloc[arm], scale, change.is_ratio),

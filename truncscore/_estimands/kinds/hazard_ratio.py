@@ -206,6 +206,9 @@ class HazardRatioEstimand(Estimand):
     def variable(self, labels: Labels) -> str:
         return f"the {self._hazard()} of {self.event_phrase(labels)}"
 
+    def ratio_name(self, labels: Labels) -> str:
+        return f"the {self._hazard()} ratio of {self.event_phrase(labels)}"
+
     def short(self, labels: Labels) -> str:
         return self.variable(labels).removeprefix("the ")
 

@@ -289,6 +289,9 @@ class _WinOdds(Estimand):
     def variable(self, labels: Labels) -> str:
         return f"the ranking by {self._ordering(labels)}"
 
+    def ratio_name(self, labels: Labels) -> str:
+        return f"the win odds of {self._ordering(labels)}"
+
     def short(self, labels: Labels) -> str:
         words = "win odds of survival"
         if self.score is not None:

@@ -41,7 +41,7 @@ def section(findings: Findings) -> Iterator[Content]:
         yield Verdict(False, "Evidence of harm", finding, harm.meaning, alert=True)
     for claim in claims:
         yield _verdict(claim, words_for_claim(claim, findings.contrasts), latest_look(claims))
-    for warning in review.selection_warnings():
+    for warning in review.selection_warnings(advises=False):
         yield Verdict(False, "Possible selection", str(warning), "", alert=True)
     yield " ".join([*_improved_markers(findings), *_overall_conclusions(findings)])
     yield from _companion_findings(findings, review)

@@ -40,9 +40,12 @@ def _estimates(findings: Findings) -> Table:
         rows.append([_with_unit(words.title, unit) if unit else words.title])
         rows += _arm_rows(findings, result)
         rows += _contrast_rows(findings, result, pvalues)
-    notes = ["n is the number of subjects analysed, which for a score is those who have one."]
+    scores = findings.record.trial.scores
+    for_scores = ", which for a score is those who have one" if scores else ""
+    notes = [f"n is the number of subjects analysed{for_scores}."]
     if any(result.estimand.events_observed() is not None for result in findings.results):
-        notes.append("Events are those observed, or for a 0/1 score the responders.")
+        responders = ", or for a 0/1 score the responders" if scores else ""
+        notes.append(f"Events are those observed{responders}.")
     else:
         column = header.index(_EVENTS)
         header, *rows = [row[:column] + row[column + 1 :] for row in (header, *rows)]

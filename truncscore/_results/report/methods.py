@@ -9,14 +9,18 @@ import numpy as np
 
 from swald.plugin import Bullets, Content, Heading, Table, method_content, without_messages
 
+from ..._base.findings import Derivation
 from ..._base.labels import capital
 from ..._data.columns import label_text
 from ..claims import companion_notes
 from ..record import FitRecord
 from ..tables import positivity_table
-from ..wording import method_lines, percent
+from ..wording import percent
 from ..words import number_text, words_for_claim
+from .claim_table import claim_table
+from .estimator_prose import paragraphs
 from .findings import Findings
+from .warnings import warning_texts
 
 
 def testing(findings: Findings) -> list[Content]:
@@ -32,7 +36,7 @@ def testing(findings: Findings) -> list[Content]:
         *companion_notes(record, findings.test),
     }
     content: list[Content] = []
-    for element in method_content(findings.test, names):
+    for element in method_content(findings.test, names, claim_table(findings)):
         if isinstance(element, Bullets):
             content += without_messages([element], said_elsewhere)
         else:
@@ -42,17 +46,24 @@ def testing(findings: Findings) -> list[Content]:
 
 def estimation(findings: Findings) -> Iterator[Content]:
     """Yield the section on the estimators, and the notes that are not among the warnings."""
-    record = findings.record
     yield Heading("Methods of estimation")
-    yield Bullets([f"Estimator: {record.estimator.title.lower()}.", *method_lines(record)])
+    yield from paragraphs(findings)
     if findings.naive is not None and _is_adjusted(findings, findings.naive):
         yield _unadjusted(findings, findings.naive)
     yield _positivity(findings)
-    warned = set(map(str, findings.warnings))
-    notes = [str(note) for note in record.all_notes if str(note) not in warned]
+    reported = warning_texts(findings)
+    warned = {reported.get(str(warning)) for warning in findings.warnings}
+    derivation = [
+        str(note) for note in findings.record.notes if isinstance(note.finding, Derivation)
+    ]
+    stated = {*warned, *derivation}
+    notes = [text for text in dict.fromkeys(reported.values()) if text not in stated]
     if notes:
         yield Heading("Notes on the data and the models")
         yield Bullets(notes)
+    if derivation:
+        yield Heading("Derivation of the analysis data")
+        yield Bullets(derivation)
 
 
 def _is_adjusted(findings: Findings, naive: FitRecord) -> bool:

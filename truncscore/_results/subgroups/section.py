@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from swald.plugin import Bullets, ClaimResult, Content, Heading, Picture
 
 from ..._base.labels import Labels
 from ..record import FitRecord
+from ..words import words_of
 from . import wording
 from .effects import ContrastEffects
 from .result import SubgroupAnalysis, contrasts_of
@@ -42,7 +44,9 @@ def subgroup_section(
     contrasts = contrasts_of(analysis)
     yield Heading("Treatment effects by subgroup")
     yield f"{wording.DESCRIPTIVE} {wording.INTERACTION}"
-    for contrast in contrasts:
+    words = words_of(record, claims)
+    for analysed in contrasts:
+        contrast = replace(analysed, decimals=words[analysed.name].decimals)
         direction = _better_direction(contrast, claims)
         draw = partial(_draw, contrast, record.labels, analysis.level, direction)
         caption = (

@@ -56,7 +56,8 @@ def arm_labels(contrast: ContrastEffects, labels: Labels) -> tuple[str, str]:
 
 def title(contrast: ContrastEffects, labels: Labels) -> str:
     active, control = arm_labels(contrast, labels)
-    variable = capital(contrast.estimand.variable(labels)).rstrip(",")
+    estimand = contrast.estimand
+    variable = capital(estimand.ratio_name(labels) or estimand.variable(labels)).rstrip(",")
     return f"{variable}: {active} against {control}"
 
 
@@ -109,7 +110,9 @@ def effect_table(contrast: ContrastEffects, labels: Labels, level: float) -> Tab
         [f"  {row.label}" if row.is_level else row.label, row.subjects, row.numbers, row.pvalue]
         for row in rows(contrast, labels)
     ]
-    caption = f"{title(contrast, labels)}. {scale_name(contrast, labels)}."
+    caption = f"{title(contrast, labels)}."
+    if not contrast.estimand.ratio_name(labels):
+        caption += f" {scale_name(contrast, labels)}."
     return Table(header(level), cells, caption=caption)
 
 
