@@ -14,6 +14,7 @@ from ._base.reuse import reusing as reusing
 from ._base.text import format_number as format_number
 from ._base.text import format_pvalue as format_pvalue
 from ._base.text import printable as printable
+from ._claims.references import find_claim as find_claim
 from ._cli.group import CommandGroup as CommandGroup
 from ._cli.options import emit as emit
 from ._cli.options import json_options as json_options

@@ -27,7 +27,8 @@ PUBLIC = {
         read_toml reading_options record render_html rescaled_influence reusing testing_options
         unknown warn write_atomic
         Content Picture Report Verbatim Verdict check_report forest_rows method_content Caution
-        Summarised verbose_option without_messages ClaimResult HarmWarning forest_height""",
+        Summarised verbose_option without_messages ClaimResult HarmWarning forest_height
+        find_claim""",
     truncscore: """Analysis Fit HazardModel MeanModel Study Sweep appendix_trial draft_plan estimate
         from_adam from_visits run_plan scenarios simulate Assumptions TippingMap data_cut
         Change HazardRatio Intercurrent RestrictedMean SubgroupAnalysis SurvivorBounds WinOdds""",

@@ -27,8 +27,26 @@ def claim_number(position: int) -> str:
 def find_claim(reference: object, labels: Sequence[str], argument: str | None = None) -> list[int]:
     """Return the position of the claim meant; several only if it is listed several times.
 
-    A reference can be one claim's quantity and another's left side, as "a" is with "0 < a" and
-    "a > b". As a key of an ``argument`` it then means the left side, and otherwise the quantity.
+    Parameters
+    ----------
+    reference : str
+        A claim's text, its quantity, its left side, or its number, such as ``"H2"``.
+    labels : list of str
+        The texts of the claims.
+    argument : str, optional
+        The argument of which the reference is a key, for the error message. A reference can be one
+        claim's quantity and another's left side, as "a" is with "0 < a" and "a > b". As a key it
+        then means the left side, and otherwise the quantity.
+
+    Returns
+    -------
+    list of int
+
+    Examples
+    --------
+    >>> from swald.plugin import find_claim
+    >>> find_claim("b", ["a > 0", "b > -1"])
+    [1]
     """
     positions = matching_claims(reference, labels)
     if positions:

@@ -25,6 +25,7 @@ from .analyses import (
     DETAILS,
     FEATURES,
     NEED_MODELS,
+    SHIFTS,
     Combination,
     analyse,
     cut_options,
@@ -341,6 +342,35 @@ def test_a_plan_with_any_future_after_its_cut(combination):
         assert_same_numbers(scrambled.fit, expected)
         assert scrambled.fit.notes == analysis.fit.notes
         assert scrambled.fit.counts.equals(analysis.fit.counts)
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("combination", [c for c in COMBINATIONS if "shift" in c], ids=str)
+def test_the_sensitivity_analyses_of_a_plan(combination):
+    """Each row is the test of the fit that was varied by hand, also at a look."""
+    plainer, expected = expected_without(combination, *NOT_IN_PLANS)
+    score, claim = combination.last_score, first_claim(combination)
+    shifts = {arm: shift for arm, shift in SHIFTS.items() if arm != "placebo"}
+    tables = {"shift_missing": {"score": score, "shifts": shifts}}
+    by_hand = {"shift_missing": expected.shift_missing(shifts, score=score)}
+    if "jump" in combination:
+        tables["jump_to_reference"] = {"score": score}
+        by_hand["jump_to_reference"] = expected.jump_to_reference(score)
+    plan = plan_of(plainer) | {key: [table] for key, table in tables.items()}
+    plan["tipping_points"] = [{"score": score, "arm": "low", "values": [shifts["low"], 0]}]
+    analysis = truncscore.run_plan(plan, wide_of(plainer, cohort_of(combination)))
+    rows = analysis.sensitivity.set_index("kind")
+    for kind, fit in by_hand.items():
+        test = fit.test(claim)
+        if "cut" in combination:
+            test = swald.sequential_test([fit.contrasts], claim, information=[0.6])
+        (result,) = test.claim_results()
+        numbers = [result.estimate, result.lower, result.upper, result.adjusted_pvalue]
+        in_plan = rows.loc[kind, ["estimate", "lower", "upper", "adjusted_pvalue"]]
+        assert_allclose(list(in_plan), numbers, rtol=1e-5)
+    scanned = analysis.sweeps[0].to_frame()["adjusted_pvalue"].iloc[0]
+    assert scanned == pytest.approx(rows.loc["shift_missing", "adjusted_pvalue"])
+    assert ("survivor_bounds" in rows.index) == ("bounds" in combination)
 
 
 @each_combination

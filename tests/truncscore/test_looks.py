@@ -190,7 +190,6 @@ def test_each_claim_has_its_own_information_under_holm():
         ({"looks": []}, r"entry.*\[\[looks\]\]"),
         ({"data": {}}, "data.entry"),
         ({"columns": {"treatment": "a", "time": "time", "status": "status"}}, "columns.id"),
-        ({"tipping_points": [{"score": "y"}]}, "[Ss]weep.*looks"),
         ({"test": {"claims": ["event_free > -5"]}}, "'event_free > -5'"),
     ],
 )

@@ -180,7 +180,7 @@ def test_labels_stay_text_everywhere(tmp_path):
     assert "were set aside because follow-up ended" in html.unescape(page)
     assert "\x1b" not in page + repr(analysis)
     pictures = [attrs["src"] for tag, attrs in tags if tag == "img"]
-    assert len(pictures) == 4
+    assert len(pictures) == 5
     curves = ElementTree.fromstring(base64.b64decode(re.sub("^data:.*?,", "", pictures[1])))
     assert "<script>" in "".join(curves.itertext())
     analysis.to_csv(tmp_path)

@@ -19,9 +19,22 @@ from .outputs import EXISTING_FILE, output_options, run_and_write
 
 _SWEEP_OPTIONS = [
     Option(
-        ["--tipping-points"], multiple=True, help="Shift unobserved scores: SCORE or SCORE=ARM."
+        ["--tipping-points"],
+        multiple=True,
+        help="Shift unobserved scores: SCORE or SCORE=ARM. Here and in the next three options, "
+        "add ,after=EVENT for only those who had an intercurrent event.",
     ),
     Option(["--tipping-map"], multiple=True, help="Shift this score's in both arms at once."),
+    Option(
+        ["--shift-missing"],
+        multiple=True,
+        help="Shift unobserved scores by a fixed amount: SCORE,ARM=SHIFT[,ARM=SHIFT].",
+    ),
+    Option(
+        ["--jump-to-reference"],
+        multiple=True,
+        help="Give the unobserved of active arms the mean of controls: SCORE[,SCORE].",
+    ),
     Option(["--utility-sweep"], multiple=True, help="Vary a utility value: SCORE=V1,V2,..."),
 ]
 
@@ -41,23 +54,50 @@ def _plan_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
+def _tipping_points(text: str, scores: list[str]) -> dict[str, Any]:
+    if text in scores:  # a score's name may itself contain "="
+        return {"score": text}
+    score, _, arm = text.partition("=")
+    return {"score": score, "arm": arm or None}
+
+
+def _tipping_map(text: str, scores: list[str]) -> dict[str, Any]:
+    return {"score": text}
+
+
+def _shift_missing(text: str, scores: list[str]) -> dict[str, Any]:
+    starts = [score for score in scores if text.startswith(f"{score},")]
+    score = max(starts, key=len, default=text.partition(",")[0])
+    parts = text.removeprefix(score).removeprefix(",").split(",")
+    by_arm = pairs.named(parts, "--shift-missing", "SCORE,ARM=SHIFT, such as y,1=-5")
+    shifts = {arm: pairs.number(shift, "--shift-missing") for arm, shift in by_arm.items()}
+    return {"score": score, "shifts": shifts}
+
+
+def _jump_to_reference(text: str, scores: list[str]) -> dict[str, Any]:
+    return {"score": [text] if text in scores else [name.strip() for name in text.split(",")]}
+
+
 def _sweep_tables(values: dict[str, Any], scores: list[str]) -> dict[str, Any]:
     """Return the plan's tables for the sensitivity analyses that the options ask for."""
-    tipping_points = []
-    for text in values.get("tipping_points", ()):
-        if text in scores:  # a score's name may itself contain "="
-            tipping_points.append({"score": text})
-        else:
-            score, _, arm = text.partition("=")
-            tipping_points.append({"score": score, "arm": arm or None})
+
+    def tables(option: str, read: Callable[[str, list[str]], dict[str, Any]]) -> list[Any]:
+        parts = [text.partition(",after=") for text in values.get(option, ())]
+        return [
+            read(text, scores) | {"after": event if separator else None}
+            for text, separator, event in parts
+        ]
+
     utility_sweeps = []
     grids = pairs.named(values.get("utility_sweep", ()), "--utility-sweep", "SCORE=V1,V2,...")
     for score, grid in grids.items():
         numbers = [pairs.number(text, "--utility-sweep") for text in grid.split(",")]
         utility_sweeps.append({"score": score, "values": numbers})
     return {
-        "tipping_points": tipping_points,
-        "tipping_maps": [{"score": score} for score in values.get("tipping_map", ())],
+        "jump_to_reference": tables("jump_to_reference", _jump_to_reference),
+        "shift_missing": tables("shift_missing", _shift_missing),
+        "tipping_points": tables("tipping_points", _tipping_points),
+        "tipping_maps": tables("tipping_map", _tipping_map),
         "utility_sweep": utility_sweeps,
     }
 

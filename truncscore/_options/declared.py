@@ -268,7 +268,19 @@ REPEATED = {
         "adtte": TEXT,
         "bds": TEXT.several,
     },
-    "tipping_points": {"score": TEXT, "arm": LABEL.several, "values": NUMBER.several},
-    "tipping_maps": {"score": TEXT, "values": NUMBER.several, "control_values": NUMBER.several},
+    "jump_to_reference": {"score": TEXT.several, "after": TEXT},
+    "shift_missing": {"shifts": NUMBER.table.needed, "score": TEXT, "after": TEXT},
+    "tipping_points": {
+        "score": TEXT,
+        "arm": LABEL.several,
+        "values": NUMBER.several,
+        "after": TEXT,
+    },
+    "tipping_maps": {
+        "score": TEXT,
+        "values": NUMBER.several,
+        "control_values": NUMBER.several,
+        "after": TEXT,
+    },
     "utility_sweep": {"score": TEXT, "values": NUMBER.several.needed},
 }

@@ -31,6 +31,7 @@ from swald.plugin import (
 
 from .._results.claims import companion_notes
 from .._results.fit import Fit, record_of
+from .._results.sensitivity.comparison import Comparison
 from .._results.sensitivity.sweep import Sweep
 from .._results.sensitivity.tipping_map import TippingMap
 from .._results.stored import estimates_by_name
@@ -54,7 +55,7 @@ class Analysis(Summarised, Exportable):
     test : swald.ClosedTest or swald.SequentialTest
         The test of the claims. It is a sequential test if the plan has interim looks.
     sweeps : tuple of Sweep or TippingMap
-        The sensitivity analyses that the plan asked for.
+        The tipping-point analyses and utility sweeps that the plan asked for.
     by_subgroup : SubgroupAnalysis or None
         The claimed contrasts over the levels of the plan's factors, if it lists any.
     provenance : mapping
@@ -70,12 +71,25 @@ class Analysis(Summarised, Exportable):
     provenance: Mapping[str, Any]
     _warnings: tuple[Warning, ...]
     _inputs: tuple[Path, ...]
+    _comparison: Comparison
     by_subgroup: SubgroupAnalysis | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """The text of every warning that the analysis issued."""
         return tuple(map(str, self._warnings))
+
+    @property
+    def sensitivity(self) -> pd.DataFrame:
+        """The main result beside each sensitivity analysis, with a row per claim and analysis.
+
+        Each row has the ``estimate`` with its ``lower`` and ``upper`` limits, and the
+        ``adjusted_pvalue`` from a new test of the whole family. ``holds`` says whether the decision
+        is that of the main test. It is missing where the analysis cannot say, and then ``note``
+        gives the reason. A scan's row is the nearest point at which the decision changes, or else
+        the one that comes closest.
+        """
+        return self._comparison.to_frame()
 
     def to_dict(self) -> dict[str, Any]:
         fields = {
@@ -85,6 +99,7 @@ class Analysis(Summarised, Exportable):
             "test": self.test.to_dict(),
             "naive_contrasts": estimates_by_name(self.naive.contrasts),
             "sweeps": [sweep.to_dict() for sweep in self.sweeps],
+            "sensitivity": self.sensitivity.to_dict("records"),
             "warnings": self.warnings,
             "provenance": self.provenance,
         }
@@ -170,6 +185,7 @@ class Analysis(Summarised, Exportable):
             fit,
             self.test,
             self.sweeps,
+            self._comparison,
             self.title,
             naive,
             self._warnings,
@@ -193,6 +209,7 @@ class Analysis(Summarised, Exportable):
         if self.by_subgroup is not None:
             tables["by_subgroup"] = self.by_subgroup.to_frame().reset_index()
             tables["interactions"] = self.by_subgroup.interactions.reset_index()
+        tables["sensitivity"] = self.sensitivity
         for number, sweep in enumerate(self.sweeps, 1):
             tables[f"sweep_{number}"] = sweep.to_frame().assign(parameter=sweep.parameter)
             if isinstance(sweep, Sweep):
@@ -239,21 +256,18 @@ class Analysis(Summarised, Exportable):
             phrases={claim.quantity: claim.quantity for claim in claims}
         )
         test = without_messages(unlabelled.blocks(), companion_notes(fit, self.test))
-        further = [result.blocks() for result in self._further_results()]
-        return self._in_order(estimates, test, *further)
+        subgroups = [] if self.by_subgroup is None else self.by_subgroup.blocks()
+        comparison = self._comparison.blocks(fit)
+        sweeps = [sweep.blocks() for sweep in self.sweeps]
+        return self._in_order(estimates, test, subgroups, comparison, *sweeps)
 
     def detail_blocks(self) -> list[Block]:
-        return self._in_order(
-            *(
-                result.detail_blocks() if isinstance(result, Summarised) else result.blocks()
-                for result in (self.fit, self.test, *self._further_results())
-            )
-        )
-
-    def _further_results(self) -> list[Displayable]:
-        """Return the results that are printed after the test."""
         subgroups = [] if self.by_subgroup is None else [self.by_subgroup]
-        return [*subgroups, *self.sweeps]
+        return self._in_order(
+            *map(_in_detail, (self.fit, self.test, *subgroups)),
+            self._comparison.detail_blocks(record_of(self.fit)),
+            *map(_in_detail, self.sweeps),
+        )
 
     def _in_order(self, *sections: list[Block]) -> list[Block]:
         """Put the title and the warnings before the sections, and keep each message once."""
@@ -267,3 +281,7 @@ class Analysis(Summarised, Exportable):
                 if isinstance(block, Bullets):
                     said += [*block.items, *block.repeats.values()]
         return blocks
+
+
+def _in_detail(result: Displayable) -> list[Block]:
+    return result.detail_blocks() if isinstance(result, Summarised) else result.blocks()

@@ -41,6 +41,8 @@ format_version = {version}
 
 {tables}
 
+# [[jump_to_reference]]  # the result if those without a score had lost the benefit of treatment
+
 # [[tipping_points]]  # how far the missing scores must be shifted to change a decision
 # score = "..."
 """

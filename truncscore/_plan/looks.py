@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,12 @@ import pandas as pd
 
 import swald
 from swald import InputError
-from swald.plugin import HarmWarning, listing
+from swald.plugin import HarmWarning, find_claim, listing
 
 from .._base.arguments import as_list
 from .._results.claims import reviewed
 from .._results.fit import Fit, record_of
+from .._results.sensitivity.retest import Retest
 from .loading import Plan, input_names
 
 _ADAM_FILES = ("adtte", "bds")
@@ -64,11 +65,6 @@ def check_looks(plan: Plan) -> None:
         )
     if len(looks) > _MAX_LOOKS:
         raise InputError(f"The plan has {len(looks):,} looks. Plan at most {_MAX_LOOKS}.")
-    if any(plan.get(key) for key in ("tipping_points", "tipping_maps", "utility_sweep")):
-        raise InputError(
-            "Sweeps repeat a test at the whole of alpha, which a plan with looks does not have. "
-            "Leave them out, or put them in a plan of their own with the look's nominal level."
-        )
     if not ("adam" in data or plan["columns"].get("id")):
         raise InputError("Looks are matched by subject. Set columns.id to the column of ids.")
     if any(look.get("final") for look in looks[:-1]):
@@ -97,19 +93,46 @@ def why_not_reached(look: Plan, folder: Path) -> str | None:
     return f"there is no file {absent[0]!r}" if absent else None
 
 
+def _sequential_options(plan: Plan, testing: Plan, look_count: int) -> dict[str, Any]:
+    """Return the arguments of the sequential test of the first looks."""
+    looks = plan["looks"][:look_count]
+    return {
+        **testing,
+        "weighting": plan["test"].get("weighting"),
+        "information": [look["information"] for look in looks],
+        "final": looks[-1].get("final", False),
+    }
+
+
 def sequential_test(fits: Sequence[Fit], plan: Plan, testing: Plan) -> swald.SequentialTest:
     """Test the plan's claims, given the fit of each look that has been reached."""
-    looks = plan["looks"][: len(fits)]
-    claims = as_list(testing.get("claims"))
-    if not claims:
+    if not as_list(testing.get("claims")):
         raise InputError("A plan with looks must state its claims. Set test.claims.")
-    options = {**testing, "weighting": plan["test"].get("weighting")}
+    options = _sequential_options(plan, testing, len(fits))
     # The review of the latest fit warns of harm in the trial's own words.
     with warnings.catch_warnings(action="ignore", category=HarmWarning):
-        result = swald.sequential_test(
-            [fit.contrasts for fit in fits],
-            information=[look["information"] for look in looks],
-            final=looks[-1].get("final", False),
-            **options,
-        )
+        result = swald.sequential_test([fit.contrasts for fit in fits], **options)
     return reviewed(record_of(fits[-1]), result)
+
+
+def sequential_retest(test: swald.SequentialTest, plan: Plan, testing: Plan, count: int) -> Retest:
+    """Return the means to repeat the test of ``count`` looks, with its options in claim order."""
+    options = _sequential_options(plan, testing, count)
+    claims = as_list(options.pop("claims"))
+    options.pop("alpha", None)
+    by_look = [_in_claim_order(entry, claims, "information") for entry in options["information"]]
+    options["information"] = [list(fractions) for fractions in zip(*by_look, strict=True)]
+    if isinstance(options.get("spending"), Mapping):
+        options["spending"] = _in_claim_order(options["spending"], claims, "spending")
+    return Retest(claims, test.alpha, options, is_sequential=True)
+
+
+def _in_claim_order(entry: Any, claims: Sequence[str], argument: str) -> list[Any]:
+    """List each claim's part of an entry, which is one for all or a table by claim."""
+    if not isinstance(entry, Mapping):
+        return [entry] * len(claims)
+    listed = [None] * len(claims)
+    for reference, value in entry.items():
+        for position in find_claim(reference, claims, argument):
+            listed[position] = value
+    return listed

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,17 +23,18 @@ from .._data.trial.strategy_checks import HypotheticalWarning
 from .._estimate import estimate
 from .._results.claims import NO_CLAIMS
 from .._results.fit import Fit, record_of
-from .._results.sensitivity.sweep import Sweep
-from .._results.sensitivity.tipping_map import TippingMap
+from .._results.sensitivity.family import MainAnalysis
+from .._results.sensitivity.retest import Retest
 from .._results.subgroups.analysis import claimed_contrasts
 from .._results.subgroups.result import SubgroupAnalysis
 from .._results.wording import matching_level
 from .analysis import Analysis
 from .cutting import NotReachedError
 from .loading import Plan, input_names, load
-from .looks import check_looks, plan_at, sequential_test, why_not_reached
+from .looks import check_looks, plan_at, sequential_retest, sequential_test, why_not_reached
 from .provenance import input_hashes, library_versions
 from .schema import FORMAT_VERSION, checked_plan, version_defaults
+from .sensitivity import sensitivity_analyses
 
 
 @dataclass(frozen=True)
@@ -164,13 +165,16 @@ def _closed_test(fit: Fit, plan: Plan, testing: Plan, version: int | None) -> sw
     return test.annotated(bounds=plan["test"].get("bounds", False))
 
 
-def _sensitivity_analyses(fit: Fit, plan: Plan, testing: Plan) -> tuple[Sweep | TippingMap, ...]:
-    """Run the tipping-point analyses and utility sweeps that a plan asks for."""
-    return (
-        *(fit.tipping_points(**testing, **scan) for scan in plan.get("tipping_points", ())),
-        *(fit.tipping_map(**testing, **scan) for scan in plan.get("tipping_maps", ())),
-        *(fit.utility_sweep(**testing, **scan) for scan in plan.get("utility_sweep", ())),
-    )
+def _main_analysis(
+    fits: Sequence[Fit], test: swald.ClosedTest | swald.SequentialTest, plan: Plan, testing: Plan
+) -> MainAnalysis:
+    """Gather what the sensitivity analyses need of the main one."""
+    if isinstance(test, swald.SequentialTest):
+        retest = sequential_retest(test, plan, testing, len(fits))
+    else:
+        options = {key: value for key, value in testing.items() if key not in ("claims", "alpha")}
+        retest = Retest(testing.get("claims"), test.alpha, options)
+    return MainAnalysis([record_of(fit) for fit in fits], test, retest)
 
 
 def _subgroup_analysis(
@@ -295,7 +299,8 @@ def run_plan(
             test = _closed_test(fit, plan, testing, version)
         if plan["test"].get("two_sided_pvalues"):
             test = test.with_two_sided_pvalues()
-        sweeps = _sensitivity_analyses(fit, plan, testing)
+        main = _main_analysis([*fits[:-1], fit], test, plan, testing)
+        sweeps, comparison = sensitivity_analyses(main, plan)
         by_subgroup = _subgroup_analysis(fit, plan, test)
         naive = _naive_fit(fit, dataset)
     return Analysis(
@@ -308,4 +313,5 @@ def run_plan(
         provenance=_provenance(plan, version, files, data),
         _inputs=tuple(path.resolve() for path in files.values()),
         by_subgroup=by_subgroup,
+        _comparison=comparison,
     )

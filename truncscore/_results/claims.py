@@ -106,7 +106,7 @@ def _companion_notes(record: FitRecord, review: SafetyReview, alpha: float) -> I
             )
 
 
-def survival_notes(record: FitRecord, test: swald.ClosedTest) -> list[str]:
+def survival_notes(record: FitRecord, test: Test) -> list[str]:
     """What a sensitivity analysis must say of survival, which none of its assumptions changes."""
     review = safety_review(record, test)
     return [*map(str, review.selection_warnings()), *_companion_notes(record, review, test.alpha)]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -16,11 +16,13 @@ from swald.plugin import Block, Exportable, Summarised
 from .._base.labels import read_landmark_names
 from . import tables, wording
 from .baseline import baseline_table
-from .claims import Claims, closed_test_of, unreviewed_test
+from .claims import Claims, Test, closed_test_of
 from .record import FitRecord
 from .related import related_table
 from .sensitivity import jump, scans
 from .sensitivity import shifts as shifting
+from .sensitivity.comparison import compare_given
+from .sensitivity.retest import Retest
 from .sensitivity.sweep import Sweep
 from .sensitivity.tipping_map import TippingMap
 from .stored import fit_as_dict
@@ -164,8 +166,9 @@ class Fit(Summarised, Exportable):
 
         The analysis assumes that scores are missing at random. Here the missing scores in an arm
         are ``shifts[arm]`` higher than that assumption implies. The shift applies to every
-        event-free subject without a score, including those who were censored. It replaces any
-        earlier shift of that score, and also moves the score's utility.
+        event-free subject without a score, including those who were censored. At a cut, that
+        includes those who have not yet reached the landmark. It replaces any earlier shift of that
+        score, and also moves the score's utility.
 
         Parameters
         ----------
@@ -189,7 +192,8 @@ class Fit(Summarised, Exportable):
         >>> (fit.shift_missing({1: -5}).contrasts.values - fit.contrasts.values).round(2).to_dict()
         {'y': -0.45, 'event_free': 0.0}
         """
-        return Fit(shifting.shift_missing(self._record, shifts, score, after))
+        (shifted,) = shifting.shift_missing([self._record], shifts, score, after)
+        return Fit(shifted)
 
     def jump_to_reference(
         self, score: str | Sequence[str] | None = None, *, after: str | None = None
@@ -278,8 +282,8 @@ class Fit(Summarised, Exportable):
         >>> fit.tipping_points("y > 0").changes["value"].round(1).tolist()
         [-14.4]
         """
-        test = partial(unreviewed_test, claims=claims, alpha=alpha, **options)
-        return scans.tipping_points(self._record, test, score, arm, values, after)
+        retest = Retest(claims, alpha, options)
+        return scans.tipping_points([self._record], retest, score, arm, values, after)
 
     def tipping_map(
         self,
@@ -314,8 +318,8 @@ class Fit(Summarised, Exportable):
         >>> fit.tipping_map("y > 0", values=[-20, 0, 20]).conclusions
         ['y > 0: shown at 6 of the 9 pairs of shifts.']
         """
-        test = partial(unreviewed_test, claims=claims, alpha=alpha, **options)
-        return scans.tipping_map(self._record, test, score, values, control_values, after)
+        retest = Retest(claims, alpha, options)
+        return scans.tipping_map([self._record], retest, score, values, control_values, after)
 
     def by_subgroup(
         self,
@@ -416,7 +420,7 @@ class Fit(Summarised, Exportable):
         path: str | os.PathLike[str],
         test: swald.ClosedTest | swald.SequentialTest,
         *,
-        sweeps: Sequence[Sweep | TippingMap] = (),
+        sweeps: Sequence[Sweep | TippingMap | Fit] = (),
         by_subgroup: SubgroupAnalysis | None = None,
         title: str = "",
     ) -> None:
@@ -431,8 +435,10 @@ class Fit(Summarised, Exportable):
             It ends in ``.html`` or ``.docx``. Any other name gets HTML, with a warning.
         test : ClosedTest or SequentialTest
             A test of this fit's contrasts. With several looks, use the fit of the latest.
-        sweeps : list of Sweep or TippingMap, optional
-            The sensitivity analyses to include.
+        sweeps : list of Sweep, TippingMap or Fit, optional
+            The sensitivity analyses to include: scans, and results of :meth:`shift_missing` and
+            :meth:`jump_to_reference`. One table sets them and any survivor bounds beside the main
+            result, and repeats ``test`` under each. To repeat a sequential test, use a plan.
         by_subgroup : SubgroupAnalysis, optional
             The result of :meth:`by_subgroup`, to include as forest plots.
         title : str, optional
@@ -447,7 +453,19 @@ class Fit(Summarised, Exportable):
         """
         from .report.sections import fit_report
 
-        fit_report(self._record, test, sweeps, title, by_subgroup=by_subgroup).write(path)
+        if not isinstance(test, Test):
+            raise swald.InputError("test must be the result of fit.test or swald.sequential_test.")
+        analyses = list(sweeps) if isinstance(sweeps, Iterable) else [sweeps]
+        if not all(isinstance(analysis, Sweep | TippingMap | Fit) for analysis in analyses):
+            raise swald.InputError(
+                "sweeps must be a list of results of fit.tipping_points, fit.tipping_map, "
+                "fit.utility_sweep, fit.shift_missing or fit.jump_to_reference."
+            )
+        fits = [record_of(analysis) for analysis in analyses if isinstance(analysis, Fit)]
+        scanned = [analysis for analysis in analyses if not isinstance(analysis, Fit)]
+        comparison = compare_given(self._record, test, fits, scanned)
+        report = fit_report(self._record, test, scanned, comparison, title, by_subgroup=by_subgroup)
+        report.write(path)
 
     def utility_sweep(
         self,
@@ -481,8 +499,8 @@ class Fit(Summarised, Exportable):
         >>> fit.utility_sweep("utility_y > 3", values=[-99, 0]).changes["value"].round().tolist()
         [-50.0]
         """
-        test = partial(unreviewed_test, claims=claims, alpha=alpha, **options)
-        return scans.utility_sweep(self._record, test, score, values)
+        retest = Retest(claims, alpha, options)
+        return scans.utility_sweep([self._record], retest, score, values)
 
     def plot(self, ax: Axes | None = None, *, estimand: str | None = None) -> Axes:
         """Draw each arm's Kaplan–Meier event-free curve, with the numbers at risk.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from .._estimators.counts import count_by_arm
 from .._estimators.unobserved.group import is_due, is_unobserved
+from .not_yet_due import not_yet_due_lines, shifted_arms
 from .record import FitRecord
 
 
@@ -11,12 +12,13 @@ def unobserved_lines(record: FitRecord) -> list[str]:
     """The jumps to reference and the delta adjustments, if there are any."""
     lines = [_jump_line(record, name) for name in record.settings.jumps]
     if lines:
-        lines += _jump_remarks(record)
+        lines += jump_remarks(record)
     for name, shifts in record.settings.shifts.items():
         by_arm = zip(record.trial.arm_names, shifts, strict=True)
         moves = ", ".join(f"{shift:+g} in arm {arm}" for arm, shift in by_arm)
         scores = _unobserved_scores(name, record.settings.shifts_after.get(name))
         lines.append(f"Sensitivity analysis: {scores} are shifted by {moves}.")
+        lines += not_yet_due_lines([record], name, shifted_arms(shifts))
     return lines
 
 
@@ -42,7 +44,7 @@ def _jump_line(record: FitRecord, name: str) -> str:
     )
 
 
-def _jump_remarks(record: FitRecord) -> list[str]:
+def jump_remarks(record: FitRecord) -> list[str]:
     """What the subjects who jump are given, under this method and at this cut."""
     trial = record.trial
     estimator = record.estimator

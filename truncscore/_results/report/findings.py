@@ -14,6 +14,7 @@ from ..._base.labels import Labels, capital
 from ..._estimands.base import EstimandResult
 from ..claims import Test
 from ..record import FitRecord
+from ..sensitivity.comparison import Comparison
 from ..sensitivity.sweep import Sweep
 from ..sensitivity.tipping_map import TippingMap
 from ..subgroups.result import SubgroupAnalysis
@@ -37,6 +38,7 @@ class Findings:
     naive: FitRecord | None = None
     by_subgroup: SubgroupAnalysis | None = None
     closing: Sequence[Content] = ()
+    comparison: Comparison | None = None
 
     @property
     def labels(self) -> Labels:

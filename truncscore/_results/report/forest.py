@@ -27,7 +27,7 @@ _MOST_ROWS = 12
 def forest_pictures(findings: Findings) -> Iterator[Picture]:
     look = latest_look(findings.claims)
     rows = [
-        _row(claim, words_for_claim(claim, findings.contrasts), look)
+        claim_row(claim, words_for_claim(claim, findings.contrasts), look)
         for claim in findings.claims
         if claim.direction  # a claim that no look has analysed yet has nothing to draw
     ]
@@ -46,7 +46,7 @@ def _draw(rows: pd.DataFrame, figure: Figure) -> None:
     forest_rows(rows, figure.add_subplot())
 
 
-def _row(claim: ClaimResult, words: ContrastWords | None, look: int | None) -> dict[str, Any]:
+def claim_row(claim: ClaimResult, words: ContrastWords | None, look: int | None) -> dict[str, Any]:
     """Return a claim's row, in clinical units if it has ``words``."""
     row = claim.forest_row()
     if words is None:

@@ -15,12 +15,23 @@ from swald.plugin import Content, Report
 
 from ..claims import Test, known_directions
 from ..record import FitRecord
+from ..sensitivity.comparison import Comparison
 from ..sensitivity.sweep import Sweep
 from ..sensitivity.tipping_map import TippingMap
 from ..subgroups.result import SubgroupAnalysis
 from ..subgroups.section import check_same_fit, subgroup_section
 from ..words import latest_look, words_for_claim
-from . import conclusions, estimands, estimates, methods, sensitivity, subjects, visits, warnings
+from . import (
+    conclusions,
+    estimands,
+    estimates,
+    methods,
+    sensitivity,
+    sensitivity_table,
+    subjects,
+    visits,
+    warnings,
+)
 from .findings import Findings
 
 Section = Callable[[Findings], Iterable[Content]]
@@ -44,6 +55,7 @@ SECTIONS: tuple[Section, ...] = (
     estimates.section,
     visits.section,
     _subgroups,
+    sensitivity_table.section,
     sensitivity.section,
     methods.testing,
     methods.estimation,
@@ -71,6 +83,7 @@ def fit_report(
     record: FitRecord,
     test: Test,
     sweeps: Sequence[Sweep | TippingMap],
+    comparison: Comparison,
     title: str,
     naive: FitRecord | None = None,
     warned: Sequence[Warning] | None = None,
@@ -81,21 +94,13 @@ def fit_report(
 
     ``warned`` lists the warnings that were issued; by default those of the fit and the test.
     """
-    if not isinstance(test, Test):
-        raise swald.InputError("test must be the result of fit.test or swald.sequential_test.")
-    sweeps = list(sweeps) if isinstance(sweeps, Iterable) else [sweeps]
-    if not all(isinstance(scan, Sweep | TippingMap) for scan in sweeps):
-        raise swald.InputError(
-            "sweeps must be a list of results of fit.tipping_points, fit.tipping_map or "
-            "fit.utility_sweep."
-        )
     if by_subgroup is not None:
         check_same_fit(record, by_subgroup)
     if warned is None:
         warned = [note.kind(str(note)) for note in record.all_notes if note.kind]
     test = test.annotated(better=known_directions(record))
     findings = Findings(
-        record, test, [*warned, *test.warnings], sweeps, naive, by_subgroup, closing
+        record, test, [*warned, *test.warnings], sweeps, naive, by_subgroup, closing, comparison
     )
     _check_same_estimates(findings)
 

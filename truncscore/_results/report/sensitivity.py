@@ -7,18 +7,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from swald.plugin import Bullets, ClaimResult, Content, Heading, Picture, Table, format_pvalue
+from swald.plugin import Bullets, Content, Heading, Picture, Table
 
 from ..sensitivity import plots
 from ..sensitivity.assumption import Assumption, rounded
+from ..sensitivity.comparison import adjusted_pvalue_text, estimate_text
+from ..sensitivity.outcomes import decision_text
 from ..sensitivity.scan import Scan
-from ..sensitivity.sweep import Sweep, scan_of_sweep, sweep_findings
+from ..sensitivity.scan_outcomes import repeats_main_test, scan_of
+from ..sensitivity.sweep import Sweep, sweep_findings
 from ..sensitivity.tipping_map import (
     TippingMap,
     map_axis_labels,
     map_findings,
     map_title,
-    scan_of_map,
 )
 from ..wording import percent
 from ..words import joined, words_for_claim
@@ -27,10 +29,14 @@ from .findings import Findings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MISSING_AT_RANDOM = "The analysis assumes that scores are missing at random, given {}."
+_AFTER_JUMP = (
+    "This scan starts from a jump to reference, in which subjects of an active arm who have no "
+    "score get the mean of comparable controls."
+)
 _DELTA_ADJUSTMENT = (
-    "The analysis assumes that scores are missing at random, given {conditional_on}. This "
-    "tipping-point analysis shifts the missing values, including those of censored subjects, away "
-    "from that assumption (delta adjustment), and repeats the whole multiple test."
+    "This tipping-point analysis shifts the missing values, including those of censored subjects, "
+    "away from that assumption (delta adjustment), and repeats the whole multiple test."
 )
 
 
@@ -54,22 +60,29 @@ class _Reported:
 
 def section(findings: Findings) -> Iterator[Content]:
     numbers = {claim.text: f"H{claim.number}" for claim in findings.claims}
-    is_explained = False
+    explained = ""
     for analysis in findings.sweeps:
-        scan: Scan[Any]
-        scan = scan_of_sweep(analysis) if isinstance(analysis, Sweep) else scan_of_map(analysis)
+        scan = scan_of(analysis)
         assumption = scan.assumption.relabelled(findings.labels, findings.contrasts)
         tags = [numbers.get(claim.text, claim.text) for claim in scan.claims]
         reported = _Reported(scan, assumption, tags)
         is_map = isinstance(analysis, TippingMap)
         yield Heading(f"Sensitivity to the {map_title(assumption) if is_map else assumption.title}")
-        if assumption.is_shift and not is_explained:
-            is_explained = True
-            yield _DELTA_ADJUSTMENT.format(conditional_on=findings.record.estimator.conditional_on)
+        start = _MISSING_AT_RANDOM.format(findings.record.estimator.conditional_on)
+        if assumption.has_jumped:
+            start = _AFTER_JUMP
+        if assumption.is_shift and start != explained:
+            explained = start
+            yield f"{start} {_DELTA_ADJUSTMENT}"
         if sorted(tags) != sorted(numbers.values()) or analysis.alpha != findings.test.alpha:
             yield (
                 f"This analysis tests {joined(tags)} at a one-sided alpha of {analysis.alpha:g}, "
                 "which is not the main test, so its adjusted p-values differ."
+            )
+        elif not repeats_main_test(scan, findings.claims):
+            yield (
+                "This analysis does not start from the main test, so it does not say whether the "
+                "main decisions hold."
             )
         if isinstance(analysis, Sweep):
             yield from _sweep(analysis, reported)
@@ -141,18 +154,8 @@ def _estimates(
         rows.append([name])
         for point, cells in points.items():
             claim = scan.results[point][position]
-            if words is None:
-                estimate = claim.forest_row()["numbers"]
-            else:
-                estimate = words.with_limits(words.claim_interval(claim))
-            rows.append([*cells, estimate, *_decision_cells(claim)])
+            result = [estimate_text(claim, words), adjusted_pvalue_text(claim)]
+            rows.append([*cells, *result, decision_text(claim)])
     interval = f"Estimate ({percent(scan.claims[0].level)} CI)"
     caption = f"Estimates and decisions {where}"
     return Table([*header, interval, "Adjusted p", "Decision"], rows, labels=0, caption=caption)
-
-
-def _decision_cells(claim: ClaimResult) -> list[str]:
-    pvalue = format_pvalue(claim.adjusted_pvalue, claim.alpha)
-    if claim.pvalue_is_bound and pvalue[0].isdigit():
-        pvalue = f"≤{pvalue}"
-    return [pvalue, "shown" if claim.rejected else "not shown"]

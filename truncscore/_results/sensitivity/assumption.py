@@ -129,7 +129,7 @@ class Assumption:
             return f"{subject} {outcome} {noun} {self._range(decisions.low, decisions.high)}."
         if len(decisions.changes) == 1 and not self.is_shift:
             side = "less" if decisions.shown_at_low else "more"
-            value = self._with_unit(rounded(decisions.changes[0]))
+            value = self.with_unit(rounded(decisions.changes[0]))
             return f"{subject} is shown only if a terminal event counts as {side} than {value}."
         if len(decisions.changes) == 1 and decisions.low <= 0 <= decisions.high:
             (tipping_point,) = decisions.changes
@@ -156,17 +156,37 @@ class Assumption:
                 f"the response rate among the missing values{of_score} on {self.arm_names} were"
             )
         else:
-            amount = self._with_unit(_significant(abs(shift), 2 if abs(shift) < 1 else 3))
+            amount = self.with_unit(_significant(abs(shift), 2 if abs(shift) < 1 else 3))
         assumed = "under the jump to reference" if self.has_jumped else "assumed"
         return f"{subject} {qualifier}{amount} {'lower' if shift < 0 else 'higher'} than {assumed}"
 
     def _range(self, low: float, high: float) -> str:
-        return f"from {rounded(low)} to {self._with_unit(rounded(high))}"
+        return f"from {rounded(low)} to {self.with_unit(rounded(high))}"
 
-    def _with_unit(self, number: str) -> str:
+    def with_unit(self, number: str) -> str:
         if self.score.logged:
             return f"{number} on the log scale"
         return number if self.score.is_binary else f"{number} {self.unit}".strip()
+
+
+def shift_text(
+    score: Score, labels: Labels, arms: Sequence[str], shifts: Sequence[float], digits: int = 6
+) -> str:
+    """Write each arm's shift with its unit, as in "-0.2 g/dL on drug", unless it has none."""
+    arms_by_shift: dict[float, list[str]] = {}
+    for arm, shift in zip(arms, shifts, strict=True):
+        if shift:
+            arms_by_shift.setdefault(shift, []).append(labels.arm(arm))
+    parts = []
+    for shift, names in arms_by_shift.items():
+        if score.logged:
+            amount = f"{rounded(100 * math.expm1(min(shift, 700)))}%"
+        elif score.is_binary:
+            amount = f"{rounded(100 * shift, digits)} percentage points"
+        else:
+            amount = f"{rounded(shift, digits)} {labels.unit(score.name)}".strip()
+        parts.append(f"{'+' if shift > 0 else ''}{amount} on {joined(names)}")
+    return joined(parts or ["0"])
 
 
 def _significant(value: float, digits: int) -> str:

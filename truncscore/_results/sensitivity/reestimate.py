@@ -23,6 +23,10 @@ from ..record import FitRecord
 from ..subgroups.levels import working_models
 
 
+class LeftOutWarning(AssumptionWarning):
+    """An estimand cannot follow a sensitivity analysis, and is left out of it."""
+
+
 def check_after(record: FitRecord, after: Any) -> None:
     """Refuse an ``after`` that is not the name of a declared intercurrent event."""
     declared = record.trial.intercurrent_times
@@ -82,7 +86,7 @@ def _can_follow(estimand: Estimand, notes: Notes) -> bool:
             f"{estimand.name()!r} is left out, because it needs the distribution of the unobserved "
             f"scores in {listing(scores)}, and this sensitivity analysis gives only their mean. "
             "Use shift_missing without after, on the main fit.",
-            AssumptionWarning,
+            LeftOutWarning,
         )
     return not scores
 

@@ -6,13 +6,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-import swald
 from swald.plugin import ClaimResult
 
 from ..._base.notes import AssumptionWarning, UtilityWarning
-from ..wording import matching_level
+from ..claims import Test
 from ..words import joined
 from .assumption import Assumption
+from .retest import claim_results, moved_claims
 
 Point = TypeVar("Point", bound=Hashable)
 
@@ -21,12 +21,18 @@ Point = TypeVar("Point", bound=Hashable)
 class Scan(Generic[Point]):
     """The claims' results at each point, which is a value or a pair of shifts.
 
-    ``cautions`` are what must be read with this analysis, beyond the main test's own notes.
+    ``cautions`` are what must be read with this analysis, beyond the main test's own notes, and
+    ``moved`` has the positions of the claims whose estimate varies at any look. The ``origin`` is
+    the point that the fit itself assumes. It is among the ``further_results``, which also has the
+    points just on each side of every tipping point.
     """
 
     assumption: Assumption
     results: Mapping[Point, Sequence[ClaimResult]]
     cautions: Sequence[str]
+    moved: frozenset[int]
+    origin: Point
+    further_results: Mapping[Point, Sequence[ClaimResult]]
 
     @property
     def claims(self) -> Sequence[ClaimResult]:
@@ -34,7 +40,7 @@ class Scan(Generic[Point]):
         return next(iter(self.results.values()))
 
     def moves_estimate(self, position: int) -> bool:
-        return len({results[position].estimate for results in self.results.values()}) > 1
+        return position in self.moved
 
     def affected(self) -> list[int]:
         """The positions of the claims whose estimate or decision depends on the assumption."""
@@ -62,8 +68,17 @@ class Scan(Generic[Point]):
         return lines
 
 
-def claim_results(test: swald.ClosedTest) -> Sequence[ClaimResult]:
-    return test.claim_results(matching_level(test.alpha))
+def scan_of_tests(
+    assumption: Assumption,
+    tests: Mapping[Point, Test],
+    cautions: Sequence[str],
+    origin: Point,
+    further_tests: Mapping[Point, Test],
+) -> Scan[Point]:
+    results = {point: claim_results(test) for point, test in tests.items()}
+    moved = moved_claims(list(tests.values()), list(results.values()))
+    further = {point: results.get(point) or claim_results(t) for point, t in further_tests.items()}
+    return Scan(assumption, results, cautions, moved, origin, further)
 
 
 def common_notes(notes_by_test: Sequence[Sequence[str]]) -> list[str]:
@@ -72,7 +87,7 @@ def common_notes(notes_by_test: Sequence[Sequence[str]]) -> list[str]:
     return [note for note in first if all(note in notes for notes in others)]
 
 
-def assumption_cautions(tests: Sequence[swald.ClosedTest]) -> list[str]:
+def assumption_cautions(tests: Sequence[Test]) -> list[str]:
     """The warnings about an assumption that every test gave, apart from those on a utility."""
     return common_notes(
         [

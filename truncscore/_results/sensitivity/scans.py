@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
@@ -11,19 +10,19 @@ from typing import Any
 import numpy as np
 
 import swald
-from swald.plugin import reusing
+from swald.plugin import listing
 
 from ..._base.arguments import as_list
 from ..._data.trial.scores import Score
+from ..claims import Test
+from ..not_yet_due import not_yet_due_lines, warn_if_many_not_yet_due
 from ..record import FitRecord
 from ..words import words_of
 from .assumption import Assumption
+from .retest import Looks, Retest, at_each_look, looks_remark, repeating
 from .shifts import clip_shifts, confined, possible_shifts, with_shifts
 from .sweep import Sweep, run_sweep
 from .tipping_map import TippingMap, run_map
-
-# The test that a scan repeats.
-Test = Callable[[FitRecord], swald.ClosedTest]
 
 # The default shifts of a scan on each side of 0, in standard deviations of the score.
 _SHIFTS_IN_SDS = (0.25, 0.5, 1, 2, 4, 8, 16)
@@ -35,14 +34,15 @@ _STEPS_EACH_SIDE = 5
 
 
 def tipping_points(
-    record: FitRecord,
-    test: Test,
+    looks: Looks,
+    retest: Retest,
     score_name: str | None,
     arm: Any,
     values: Sequence[float] | None,
     after: str | None,
 ) -> Sweep:
     """Scan one shift of the unobserved scores, in the given arms or else in all active ones."""
+    record = looks[-1]
     score = record.find_score(score_name)
     trial = record.trial
     moved = [record.find_arm(label) for label in as_list(arm)] or _active_arms(record)
@@ -54,51 +54,45 @@ def tipping_points(
             f"The fit already shifts {score.name!r} in another arm, with after={earlier_after!r}. "
             "Give the scan the same after."
         )
-    record = confined(record, score, after)
+    looks = _confined(looks, retest, score, after)
+    record = looks[-1]
 
-    @cache  # the narrower scan below repeats points of the wider one
-    def test_at(shift: float) -> swald.ClosedTest:
+    @cache
+    def test_at(shift: float) -> Test:
         by_arm = [shift if i in moved else earlier for i, earlier in enumerate(earlier_shifts)]
-        return test(with_shifts(record, score, by_arm))
+        return retest.of_fits([with_shifts(look, score.name, by_arm) for look in looks])
 
     arm_names = ", ".join(trial.arm_names[i] for i in moved)
     parameter = f"shift of unobserved {_scanned(record, score, score.name)} in arm {arm_names}"
-
-    assumption = _assumption(record, score, moved)
-
-    def scan(shifts: Sequence[float]) -> Sweep:
-        return run_sweep(parameter, shifts, test_at, assumption, record)
-
     low, high = possible_shifts(record, score, moved)
     if values is not None:
-        return scan(clip_shifts(values, low, high))
-    if math.isfinite(low):
-        return scan(_steps_from_zero(low, high))
-    steps = float(f"{_observed_sd(score):.2g}") * np.array(_SHIFTS_IN_SDS)
-    wide = scan([*-steps, 0, *steps])
-    if wide.changes.empty:
-        return wide
-    # On a plot of the whole width, a tipping point near 0 would be unreadable.
-    needed = int(np.searchsorted(steps, wide.changes["value"].abs().max())) + 1
-    steps = steps[: max(needed, _LEAST_SHIFTS_SHOWN)]
-    return scan([*-steps, 0, *steps])
+        shifts = clip_shifts(values, low, high)
+    elif math.isfinite(low):
+        shifts = _steps_from_zero(low, high)
+    else:
+        shifts = _default_shifts(_observed_sd(score), test_at)
+    remarks = _shift_remarks(looks, retest, score, moved)
+    return run_sweep(parameter, shifts, test_at, _assumption(record, score, moved), record, remarks)
 
 
 def tipping_map(
-    record: FitRecord,
-    test: Test,
+    looks: Looks,
+    retest: Retest,
     score_name: str | None,
     values: Sequence[float] | None,
     control_values: Sequence[float] | None,
     after: str | None,
 ) -> TippingMap:
     """Scan pairs of shifts: one in the control arm, and one in all active arms."""
-    score = record.find_score(score_name)
-    record = confined(record, score, after)
+    score = looks[-1].find_score(score_name)
+    looks = _confined(looks, retest, score, after)
+    record = looks[-1]
     active_arms = _active_arms(record)
 
-    def test_at(in_control: float, in_active: float) -> swald.ClosedTest:
-        return test(with_shifts(record, score, [in_control] + [in_active] * len(active_arms)))
+    @cache
+    def test_at(in_control: float, in_active: float) -> Test:
+        by_arm = [in_control] + [in_active] * len(active_arms)
+        return retest.of_fits([with_shifts(look, score.name, by_arm) for look in looks])
 
     def grid(shifts: Sequence[float] | None, arms: Sequence[int]) -> list[float]:
         low, high = possible_shifts(record, score, arms)
@@ -116,13 +110,15 @@ def tipping_map(
     which_arms = "all" if len(active_arms) > 1 else "both"
     parameter = f"shifts of unobserved {name} in {which_arms} arms"
     assumption = _assumption(record, score, [0, *active_arms])
-    return run_map(parameter, control_grid, active_grid, test_at, assumption, record)
+    remarks = _shift_remarks(looks, retest, score, [0, *active_arms])
+    return run_map(parameter, control_grid, active_grid, test_at, assumption, record, remarks)
 
 
 def utility_sweep(
-    record: FitRecord, test: Test, score_name: str | None, values: Sequence[float]
+    looks: Looks, retest: Retest, score_name: str | None, values: Sequence[float]
 ) -> Sweep:
     """Scan the value Γ that a score takes after a terminal event."""
+    record = looks[-1]
     utilities = record.settings.utility
     if score_name is None and len(utilities) == 1:
         [score_name] = utilities
@@ -131,12 +127,40 @@ def utility_sweep(
         raise swald.InputError(f"{score.name!r} is compared by ratio, so it has no utility.")
 
     @cache
-    def test_at(gamma: float) -> swald.ClosedTest:
-        return test(record.with_settings(utility={**utilities, score.name: gamma}))
+    def test_at(gamma: float) -> Test:
+        utility = {**utilities, score.name: gamma}
+        return retest.of_fits([look.with_settings(utility=utility) for look in looks])
 
     parameter = f"value of {score.name} after a terminal event"
     with_utility = record.with_settings(utility={score.name: 0.0, **utilities})
-    return run_sweep(parameter, values, test_at, _assumption(with_utility, score, []), with_utility)
+    assumption = _assumption(with_utility, score, [])
+    remarks = [looks_remark(len(looks))] if retest.is_sequential else []
+    origin = with_utility.settings.utility[score.name]
+    return run_sweep(parameter, values, test_at, assumption, with_utility, remarks, origin)
+
+
+def _confined(looks: Looks, retest: Retest, score: Score, after: str | None) -> list[FitRecord]:
+    """Confine a scan to those ``after`` an event, unless a claim could then not be tested."""
+    changed = at_each_look(looks, lambda look: confined(look, score.name, after))
+    if retest.claims is None or len(changed[-1].all_results) == len(looks[-1].all_results):
+        return changed
+    kept = set(changed[-1].contrasts)
+    with repeating():
+        claims = retest.of_fits(looks).claim_results()
+    lost = [claim.text for claim in claims if not kept.issuperset(claim.coefficients)]
+    if lost:
+        raise swald.InputError(
+            f"With after={after!r}, a shift gives only the mean of the missing scores, so the scan "
+            f"cannot test {listing(lost)}. Leave after out."
+        )
+    return changed
+
+
+def _shift_remarks(looks: Looks, retest: Retest, score: Score, arms: Sequence[int]) -> list[str]:
+    """Say what a scan of shifts covers at a cut and over looks, and warn if the cut dominates."""
+    warn_if_many_not_yet_due(looks, score.name, arms)
+    remarks = not_yet_due_lines(looks, score.name, arms)
+    return [*remarks, looks_remark(len(looks))] if retest.is_sequential else remarks
 
 
 def _assumption(record: FitRecord, score: Score, shifted: Sequence[int]) -> Assumption:
@@ -173,10 +197,24 @@ def _rounded(shifts: Sequence[float]) -> list[float]:
     return [round(shift, 12) + 0.0 for shift in shifts]
 
 
-def _default_reach(sd: float, test_at: Callable[[float, float], swald.ClosedTest]) -> float:
+def _default_shifts(sd: float, test_at: Callable[[float], Test]) -> list[float]:
+    """Doubling shifts on each side of 0, as far as the last change of a decision if there is any.
+
+    On a plot of the whole width, a tipping point near 0 would be unreadable.
+    """
+    steps = float(f"{sd:.2g}") * np.array(_SHIFTS_IN_SDS)
+    with repeating():
+        sides = [[test_at(shift).rejected for shift in (0, *side)] for side in (-steps, steps)]
+    changes = [i for side in sides for i in range(1, len(side)) if not side[i].equals(side[i - 1])]
+    if changes:
+        steps = steps[: max(*changes, _LEAST_SHIFTS_SHOWN)]
+    return [*-steps, 0, *steps]
+
+
+def _default_reach(sd: float, test_at: Callable[[float, float], Test]) -> float:
     """How far a map must reach for its two extreme corners to differ in a decision."""
     step = float(f"{sd:.1g}")
-    with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning), reusing():
+    with repeating():
         for multiple in _MAP_REACH_IN_SDS:
             reach = multiple * step
             if not test_at(-reach, reach).rejected.equals(test_at(reach, -reach).rejected):

@@ -17,26 +17,34 @@ from ..._data.trial.scores import Score
 from ..._estimands.unobserved import UnobservedScores
 from ..._estimators.unobserved.group import is_unobserved
 from ..._estimators.unobserved.targets import GroupShare
+from ..not_yet_due import shifted_arms, warn_if_many_not_yet_due
 from ..record import FitRecord
 from .reestimate import check_after, reestimated
+from .retest import Looks, at_each_look
 
 
 def shift_missing(
-    record: FitRecord, shifts: Mapping[Any, float], score: str | None, after: str | None
-) -> FitRecord:
+    looks: Looks, shifts: Mapping[Any, float], score: str | None, after: str | None
+) -> list[FitRecord]:
     """Shift a score's unobserved values by an amount for each arm that ``shifts`` names."""
     if not isinstance(shifts, Mapping):
         raise InputError("shifts must map each arm to its shift, such as {1: -2.0}.")
-    by_arm = [0.0] * len(record.trial.arms)
+    latest = looks[-1]
+    by_arm = [0.0] * len(latest.trial.arms)
     for label, shift in shifts.items():
-        by_arm[record.find_arm(label)] = finite_number(shift, f"The shift in arm {label!r}")
-    chosen = record.find_score(score)
-    return with_shifts(confined(record, chosen, after), chosen, by_arm)
+        by_arm[latest.find_arm(label)] = finite_number(shift, f"The shift in arm {label!r}")
+    name = latest.find_score(score).name
+    shifted = at_each_look(
+        looks, lambda look: with_shifts(confined(look, name, after), name, by_arm)
+    )
+    warn_if_many_not_yet_due(shifted, name, shifted_arms(by_arm))
+    return shifted
 
 
-def confined(record: FitRecord, score: Score, after: str | None) -> FitRecord:
+def confined(record: FitRecord, name: str, after: str | None) -> FitRecord:
     """Confine a score's shifts to those who had an intercurrent event, or lift that limit."""
     check_after(record, after)
+    score = record.find_score(name)
     shifts_after = dict(record.settings.shifts_after)
     if shifts_after.pop(score.name, None) == after:
         return record
@@ -51,8 +59,9 @@ def confined(record: FitRecord, score: Score, after: str | None) -> FitRecord:
     return reestimated(record, shifts_after=shifts_after)
 
 
-def with_shifts(record: FitRecord, score: Score, by_arm: Sequence[float]) -> FitRecord:
+def with_shifts(record: FitRecord, name: str, by_arm: Sequence[float]) -> FitRecord:
     """Replace a score's shifts, and warn of one that makes a response rate impossible."""
+    score = record.find_score(name)
     for arm, shift in enumerate(by_arm):
         low, high = possible_shifts(record, score, [arm])
         if not low <= shift <= high:

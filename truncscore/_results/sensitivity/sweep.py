@@ -1,9 +1,8 @@
-"""Repeat a closed test over an assumption, and locate where its decisions change."""
+"""Repeat a multiple test over an assumption, and locate where its decisions change."""
 
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -21,21 +20,19 @@ from swald.plugin import (
     Table,
     format_pvalue,
     record,
-    reusing,
 )
 
 from ..._base.arguments import as_list, finite_number
 from ..._base.notes import UtilityWarning
-from ..claims import survival_notes
+from ..claims import Test, survival_notes
 from ..record import FitRecord
 from .assumption import Assumption, Decisions, rounded
-from .scan import Scan, assumption_cautions, claim_results, common_notes
+from .retest import repeating
+from .scan import Scan, assumption_cautions, common_notes, scan_of_tests
+from .search import tipping_point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# Bisection steps for a tipping point, which find it to 1e-7 of the gap between scanned values.
-_BISECTIONS = 24
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,61 +160,50 @@ def sorted_grid(values: Sequence[float]) -> list[float]:
 def run_sweep(
     parameter: str,
     values: Sequence[float],
-    test_at: Callable[[float], swald.ClosedTest],
+    test_at: Callable[[float], Test],
     assumption: Assumption,
     fit: FitRecord,
+    remarks: Sequence[str],
+    origin: float = 0.0,
 ) -> Sweep:
-    """Run the test at each value, and bisect wherever two neighbours differ in a decision."""
+    """Run the test at each value, and search wherever two neighbours differ in a decision.
+
+    ``remarks`` say what the scan covers, and ``origin`` is the value that the fit assumes.
+    """
     grid = sorted_grid(values)
     if len(grid) < 2:
         raise swald.InputError("values needs at least two different numbers to scan between.")
     changes = []
-    # A search for the boundary meets borderline decisions by design.
-    with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning), reusing():
+    further_points = [origin]
+    with repeating():
         tests = {value: test_at(value) for value in grid}
+        decisions = {value: test.rejected for value, test in tests.items()}
         for low, high in itertools.pairwise(grid):
-            below = tests[low].rejected
-            above = tests[high].rejected
-            for claim in np.flatnonzero(below.to_numpy() != above.to_numpy()):
-                rejected_above = bool(above.iloc[claim])
-                point = _tipping_point(test_at, int(claim), low, high, rejected_above)
-                changes.append((above.index[claim], point, rejected_above))
+            above = decisions[high]
+            for claim in np.flatnonzero(decisions[low].to_numpy() != above.to_numpy()):
+                point, sides = tipping_point(test_at, int(claim), low, high)
+                changes.append((above.index[claim], point, bool(above.iloc[claim])))
+                further_points += sides
+        further_tests = {value: test_at(value) for value in further_points}
 
     columns = ["estimate", "se", "adjusted_pvalue", "adjusted_pvalue_se", "rejected"]
-    frames = {value: test.to_frame()[columns] for value, test in tests.items()}
-    table = pd.concat(frames, names=["value"]).reset_index()
+    frames = {value: test.to_frame() for value, test in tests.items()}
+    table = pd.concat(frames, names=["value"])[columns].reset_index()
     change_table = pd.DataFrame(changes, columns=["claim", "value", "shown_above"])
     utility_cautions = _utility_cautions(tests)
     notes = (
+        *remarks,
         *_notes(list(tests.values()), table),
         *survival_notes(fit, tests[grid[0]]),
         *utility_cautions,
     )
-    results = {value: claim_results(test) for value, test in tests.items()}
-    cautions = [*assumption_cautions(list(tests.values())), *utility_cautions]
+    cautions = [*remarks, *assumption_cautions(list(tests.values())), *utility_cautions]
     alpha = tests[grid[0]].alpha
-    scan = Scan(assumption, results, cautions)
+    scan = scan_of_tests(assumption, tests, cautions, origin, further_tests)
     return Sweep(parameter, alpha, change_table.astype({"value": float}), notes, table, scan)
 
 
-def _tipping_point(
-    test_at: Callable[[float], swald.ClosedTest],
-    claim: int,
-    low: float,
-    high: float,
-    rejected_above: bool,
-) -> float:
-    """Bisect for the value at which a claim's decision changes."""
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        if test_at(middle).rejected.iloc[claim] == rejected_above:
-            high = middle
-        else:
-            low = middle
-    return (low + high) / 2
-
-
-def _notes(tests: Sequence[swald.ClosedTest], table: pd.DataFrame) -> list[str]:
+def _notes(tests: Sequence[Test], table: pd.DataFrame) -> list[str]:
     notes = common_notes([test.notes for test in tests])
     largest_se = table["adjusted_pvalue_se"].max()
     if largest_se:
@@ -225,7 +211,7 @@ def _notes(tests: Sequence[swald.ClosedTest], table: pd.DataFrame) -> list[str]:
     return notes
 
 
-def _utility_cautions(tests: dict[float, swald.ClosedTest]) -> list[str]:
+def _utility_cautions(tests: dict[float, Test]) -> list[str]:
     """Name the values at which a terminal event counts in a claim's favour."""
     values = [
         rounded(value, 4)

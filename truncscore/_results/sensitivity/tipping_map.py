@@ -1,9 +1,8 @@
-"""Repeat a closed test over shifts of the unobserved scores in both arms."""
+"""Repeat a multiple test over shifts of the unobserved scores in both arms."""
 
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -19,13 +18,13 @@ from swald.plugin import (
     Summarised,
     Table,
     record,
-    reusing,
 )
 
-from ..claims import survival_notes
+from ..claims import Test, survival_notes
 from ..record import FitRecord
 from .assumption import Assumption
-from .scan import Scan, assumption_cautions, claim_results, common_notes
+from .retest import repeating
+from .scan import Scan, assumption_cautions, common_notes, scan_of_tests
 from .sweep import sorted_grid
 
 if TYPE_CHECKING:
@@ -33,7 +32,7 @@ if TYPE_CHECKING:
 
 # A shift in the control arm, and one in the active arms.
 Pair = tuple[float, float]
-TestAt = Callable[[float, float], swald.ClosedTest]
+TestAt = Callable[[float, float], Test]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -190,19 +189,22 @@ def run_map(
     test_at: TestAt,
     assumption: Assumption,
     fit: FitRecord,
+    remarks: Sequence[str],
 ) -> TippingMap:
     """Run the test at every pair of a control shift and an active shift."""
     control_grid = sorted_grid(control_shifts)
     active_grid = sorted_grid(active_shifts)
     if len(control_grid) < 2 or len(active_grid) < 2:
         raise swald.InputError("A map needs at least two different shifts in each arm.")
-    with warnings.catch_warnings(action="ignore", category=swald.SwaldWarning), reusing():
+    origin = (0.0, 0.0)
+    with repeating():
         tests = {pair: test_at(*pair) for pair in itertools.product(control_grid, active_grid)}
+        unshifted = tests[origin] if origin in tests else test_at(*origin)
     columns = ["estimate", "adjusted_pvalue", "rejected"]
-    frames = {pair: test.to_frame()[columns] for pair, test in tests.items()}
-    table = pd.concat(frames, names=["control", "active"]).reset_index()
+    frames = {pair: test.to_frame() for pair, test in tests.items()}
+    table = pd.concat(frames, names=["control", "active"])[columns].reset_index()
     of_survival = survival_notes(fit, next(iter(tests.values())))
-    notes = (*common_notes([test.notes for test in tests.values()]), *of_survival)
-    results = {pair: claim_results(test) for pair, test in tests.items()}
-    scan = Scan(assumption, results, assumption_cautions(list(tests.values())))
+    notes = (*remarks, *common_notes([test.notes for test in tests.values()]), *of_survival)
+    cautions = [*remarks, *assumption_cautions(list(tests.values()))]
+    scan = scan_of_tests(assumption, tests, cautions, origin, {origin: unshifted})
     return TippingMap(parameter, scan.claims[0].alpha, notes, table, scan)
