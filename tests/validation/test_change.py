@@ -11,6 +11,7 @@ from scipy.special import expit
 import truncscore
 from tests.tables import markdown, publish
 from tests.validation.resume import checkpointed
+from tests.validation.warned import warns
 
 pytestmark = pytest.mark.slow
 TRIALS, BATCH = 3000, 250
@@ -28,6 +29,7 @@ ROWS = [
 # Treatment saves frail subjects, so that the contrast of the change is not that of the score.
 HAZARDS, FRAILTY, SLOPE, EFFECT = np.array([0.28, 0.16]), -0.6, 0.6, 0.5
 POWER_MARGIN_IN_SDS = 2.8
+MOST_LEVEL, MOST_FALSE_ALARMS = 0.03, 0.05
 
 
 def mean_score(baseline, special):
@@ -47,7 +49,7 @@ def true_contrast(special):
 
 
 def analyse(row, seed):
-    """The estimate and its limits. Scores go missing as informatively as the method allows."""
+    """The estimate, its limits, and whether the claims of a higher and a lower change warn."""
     method, sizes, special = row
     rng, arm = np.random.default_rng([*sizes, seed]), np.repeat([0, 1], sizes)
     n = len(arm)
@@ -71,7 +73,8 @@ def analyse(row, seed):
             history={"y@0.5": 0.5} if method == "longitudinal" else None,
             estimands={"change": truncscore.Change("y")},
         ).contrasts["change"]  # fmt: skip
-    return contrast.to_frame()[["estimate", "lower", "upper"]].to_numpy()[0]
+    warned = [warns(contrast, claim) for claim in ("change > 0", "change < 0")]
+    return *contrast.to_frame()[["estimate", "lower", "upper"]].to_numpy()[0], *warned
 
 
 def batch(row, start):
@@ -81,21 +84,26 @@ def batch(row, start):
     return checkpointed(f"change: {row}: {start}", run)
 
 
+def simulate(row):
+    """A row of the table, its highest level without a warning, and how often a claim warns."""
+    method, sizes, special = row
+    batches = Parallel(-1)(delayed(batch)(row, start) for start in range(0, TRIALS, BATCH))
+    estimate, lower, upper, *warned = np.concatenate(batches).T
+    warned = np.array(warned, dtype=bool)
+    true = true_contrast(special)
+    errors = np.array([lower > true, upper < true])
+    power = np.mean(lower > true - POWER_MARGIN_IN_SDS * estimate.std())
+    bias = (estimate.mean() - true) / estimate.std()
+    cells = [", ".join(filter(None, [method, special])), f"{sizes[1]}:{sizes[0]}", f"{bias:+.2f}"]
+    cells += [*(f"{level:.3f}" for level in errors.mean(axis=1)), f"{power:.2f}"]
+    return cells, (errors & ~warned).mean(axis=1).max(), warned.mean(axis=1).max()
+
+
 def test_level_and_power():
-    table, levels = [], []
-    for row in ROWS:
-        method, sizes, special = row
-        batches = Parallel(-1)(delayed(batch)(row, start) for start in range(0, TRIALS, BATCH))
-        estimate, lower, upper = np.concatenate(batches).T
-        true = true_contrast(special)
-        above, below = np.mean(lower > true), np.mean(upper < true)
-        power = np.mean(lower > true - POWER_MARGIN_IN_SDS * estimate.std())
-        bias = (estimate.mean() - true) / estimate.std()
-        levels += [above, below]
-        figures = [f"{bias:+.2f}", f"{above:.3f}", f"{below:.3f}", f"{power:.2f}"]
-        table.append(
-            [", ".join(filter(None, [method, special])), f"{sizes[1]}:{sizes[0]}", *figures]
-        )
+    table, unwarned_levels, warned = zip(*map(simulate, ROWS), strict=True)
     header = ["Method", "Subjects", "Bias / SD", "Level, higher", "Level, lower", "Power"]
     publish("change", markdown(header, table))
-    assert max(levels) <= 0.03 + 2 * np.sqrt(0.03 * 0.97 / TRIALS)
+    assert max(unwarned_levels) <= MOST_LEVEL
+    for (method, _, special), share in zip(ROWS, warned, strict=True):
+        if method == "adjusted" and not special:
+            assert share <= MOST_FALSE_ALARMS

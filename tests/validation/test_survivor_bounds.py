@@ -14,6 +14,7 @@ from tests.combinations import untidy
 from tests.tables import markdown, publish
 from tests.truncscore import bounds_oracle
 from tests.validation.resume import checkpointed
+from tests.validation.warned import warns
 
 pytestmark = pytest.mark.slow
 BATCH = 250
@@ -131,7 +132,7 @@ ROWS = [
     ("50:50, 3% die, on the drug alone", 750, Trials(50, 50, 0.03, risk=0.0)),
     ("360:240, dropout by visits, longitudinal", 500, UntidyTrials()),
 ]
-# These miss the level on the upper side, as the methods page says. A test in the second warns.
+# These miss the level on the upper side, as the methods page says, so their tests must warn.
 LIBERAL = ["33:67, a skewed score, 20 points more", "50:50, 3% die, on the drug alone"]
 
 
@@ -156,6 +157,22 @@ def batch(design, row, start):
 def simulate(design, row, count):
     batches = Parallel(-1)(delayed(batch)(design, row, start) for start in range(0, count, BATCH))
     return design.truth(), np.concatenate(batches)
+
+
+@pytest.mark.parametrize("title", LIBERAL)
+def test_a_liberal_test_warns(title):
+    row = [name for name, _, _ in ROWS].index(title)
+    _, count, design = ROWS[row]
+    (_, upper, _), results = checkpointed(
+        f"survivor bounds: {row}", lambda: simulate(design, row, count)
+    )
+    upper_to = results[:, 4]
+    unwarned = 0
+    for seed in np.flatnonzero(upper_to < upper):
+        with warnings.catch_warnings(action="ignore"):
+            contrasts = design.fit(np.random.default_rng([row, seed])).contrasts
+        unwarned += not warns(contrasts, f"always_upper < {upper}")
+    assert unwarned / count <= MOST_LEVEL
 
 
 def is_within(rate, most, count):

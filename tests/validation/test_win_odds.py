@@ -1,7 +1,7 @@
 """Level, coverage and bias of the win odds, in small trials and under each method."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,11 @@ import pytest
 from joblib import Parallel, delayed
 from scipy.special import expit, logit
 
-import swald
 import truncscore
 from tests.combinations import untidy
 from tests.tables import markdown, publish
 from tests.validation.resume import checkpointed
-from truncscore._base.notes import ModelWarning
+from tests.validation.warned import warns
 
 pytestmark = pytest.mark.slow
 BATCH = 250
@@ -139,9 +138,7 @@ def analyse(design, seed):
     """The estimate, its standard error and limits, and whether its test warns of its own level."""
     with warnings.catch_warnings(action="ignore"):
         contrast = design.fit(np.random.default_rng(seed)).contrasts["log_win"]
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        swald.closed_test(contrast)
-    warned = any(warning.category is ModelWarning for warning in caught)
+    warned = warns(contrast)
     return *contrast.to_frame().loc["log_win", ["estimate", "se", "lower", "upper"]], warned
 
 
@@ -174,3 +171,21 @@ def test_level_coverage_and_bias():
     header = ["Design", "Trials", "True odds", "Bias / SD", "SE / SD"]
     publish("win-odds", markdown([*header, "Level, higher", "Level, lower", "Warned"], rows))
     assert not failures
+
+
+def test_the_bootstrap_has_the_right_standard_error_with_wrong_weights():
+    trials, resamples = 60, 40
+    row = [title for title, *_ in ROWS].index("The same, wrong models of the weights")
+    _, count, design, _ = ROWS[row]
+    _, results = checkpointed(f"win odds: {row}", lambda: simulate(design, row, count))
+
+    def standard_error(seed):
+        resampled = replace(design, options=NO_WEIGHTS | {"bootstrap": resamples, "rng": seed})
+        return analyse(resampled, [row, seed])[1]
+
+    errors = checkpointed(
+        "win odds: bootstrap", lambda: np.array([standard_error(seed) for seed in range(trials)])
+    )
+    ratio = np.sqrt(np.mean(errors**2)) / results[:, 0].std()
+    error = np.sqrt(np.var(errors**2) / np.mean(errors**2) ** 2 / 4 / trials + 1 / 2 / count)
+    assert abs(ratio - 1) <= 2 * error
