@@ -38,6 +38,7 @@ def squeezed(text):
     return "".join(text.split())
 
 
+@pytest.mark.filterwarnings("ignore::swald.SwaldWarning")
 def test_methods_and_notes_use_labels_and_give_no_advice(tmp_path):
     data = make_trial(200).rename(columns={"y": "score_column", "x": "age_column"})
     data.loc[data.index % 3 == 0, "score_column"] = np.nan
