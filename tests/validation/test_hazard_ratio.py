@@ -18,6 +18,7 @@ from truncscore._results.fit import record_of
 
 pytestmark = pytest.mark.slow
 TRIALS, BATCH = 5000, 500
+FURTHER_TRIALS = 20_000
 POWER_MARGIN_IN_SDS = 2.8
 # The correlation of the normal score of the event time with the covariate that predicts it.
 PROGNOSIS = 0.7
@@ -135,6 +136,14 @@ def analyse(design, seed):
     return row["estimate"], row["lower"], row["upper"], z, trend_pvalue
 
 
+def is_falsely_lower(design, seed):
+    """Whether the default test shows that the hazard ratio is below its true value."""
+    data = generate(design, np.random.default_rng([DESIGNS.index(design), seed]))
+    with warnings.catch_warnings(action="ignore"):
+        upper = fit(design, data, "auto").contrasts.to_frame()["upper"].item()
+    return upper < np.log(design.ratio)
+
+
 def batch(design, start):
     return np.array([analyse(design, seed) for seed in range(start, start + BATCH)], dtype=float)
 
@@ -164,3 +173,13 @@ def test_level_and_power():
     publish("hazard-ratio", markdown([*header, "Called non-proportional"], rows))
     assert max(levels) <= 0.03 + 2 * np.sqrt(0.03 * 0.97 / TRIALS)
     assert max(false_alarms) <= NON_PROPORTIONAL_LEVEL + 3 * np.sqrt(0.01 * 0.99 / TRIALS)
+
+
+def test_the_highest_level_in_further_trials():
+    """The last design has the table's highest level, so it is estimated anew, and more closely."""
+    seeds = range(TRIALS, TRIALS + FURTHER_TRIALS)
+    errors = checkpointed(
+        "hazard ratio: further trials",
+        lambda: Parallel(-1)(delayed(is_falsely_lower)(DESIGNS[-1], seed) for seed in seeds),
+    )
+    assert np.mean(errors) <= 0.03
