@@ -181,7 +181,7 @@ OPTIONS: dict[str, dict[str, Option]] = {
     "data.visits": {
         "visit_time": Option(TEXT.needed, "the column with each visit's time", '?"..."'),
         "window": Option(
-            NUMBER.several.once.needed, "the greatest distance of a visit from the landmark", "?..."
+            NUMBER.several.once, "the greatest distance of a visit from the landmark", "?..."
         ),
         "baseline_by": Option(NUMBER, "the latest time of a baseline value", "#0"),
     },

@@ -122,7 +122,7 @@ def read_visits(source: Source, plan: Plan, request: ColumnRequest) -> pd.DataFr
     if entry_column(plan):
         source = cut_visits(_read(source, plan, request, used), plan)
         start_date = None  # the cut has turned dates into days
-    landmarks = as_list(plan["analysis"]["landmark"])
+    landmarks = as_list(plan["analysis"].get("landmark"))
     with warnings.catch_warnings():
         if not any(map(naming.is_baseline_name, [*request.covariates, *request.further.baselines])):
             warnings.simplefilter("ignore", LateBaselineWarning)  # no baseline is used
@@ -131,10 +131,10 @@ def read_visits(source: Source, plan: Plan, request: ColumnRequest) -> pd.DataFr
             id=columns["id"],
             time=columns["time"],
             start_date=start_date,
-            landmark=landmarks if len(landmarks) > 1 else landmarks[0],
+            landmark=landmarks[0] if len(landmarks) == 1 else landmarks,
             constant=request.groups + request.further.times + request.further.statuses,
             columns=used,
-            **plan["data"]["visits"],
+            **{"window": [], **plan["data"]["visits"]},
             **_common_arguments(plan, request),
         )
 

@@ -118,8 +118,13 @@ def _check_required_columns(plan: Mapping[str, Any]) -> None:
     required = ["time", "status"]
     if "visits" in plan["data"]:
         required.append("id")
-        if not plan["analysis"].get("responders"):
+        visits = plan["data"]["visits"]
+        has_other_markers = any(map(plan["analysis"].get, ("responders", "history")))
+        if "window" in visits and not has_other_markers and not plan.get("estimands"):
             required.append("score")
+        if "window" not in visits and (has_other_markers or plan["columns"].get("score")):
+            kind = OPTIONS["data.visits"]["window"].kind
+            raise _missing_key_error("window", kind, visits, "data.visits.")
     missing = [key for key in required if not plan["columns"].get(key)]
     if missing:
         raise InputError(f"The analysis needs the column for {listing(missing)}. Name it.")

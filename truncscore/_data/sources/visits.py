@@ -69,6 +69,7 @@ def from_visits(
     score : str, list of str or mapping
         The score columns. Each score is chosen separately, from the visits at which it was
         measured. If the scores have different landmarks, map each column to its own.
+        Give ``[]`` for an analysis of events alone, which uses no landmark or window here.
     landmark : float or list of float
         The time at which the scores are wanted. With several landmarks, the new columns are named
         ``<score>@<landmark>``.
@@ -132,19 +133,20 @@ def from_visits(
     fixed = as_names([*as_list(constant), *start, *event_times, *status_columns(declared)])
     fixed = [name for name in fixed if name not in (id, time)]
     roles = [id, visit_time, time, *scores, *fixed]
-    if not scores or len(set(roles)) < len(roles):
+    if len(set(roles)) < len(roles):
         raise InputError(
             "id, <visit_time>, time and each score need a column of their own, and only id and "
-            f"time can also be constant; got {listing(roles, 20)}. At least one score is needed.",
+            f"time can also be constant; got {listing(roles, 20)}.",
             options="visit_time",
         )
     if baseline_by is not None:
         baseline_by = finite_number(baseline_by, "baseline_by")
     baseline_end = max(baseline_by or 0.0, 0.0)
-    windows = read_windows(landmark, window, baseline_end)
+    needs_windows = bool(scores) or history is not None
+    windows = read_windows(landmark, window, baseline_end) if needs_windows else []
     landmarks = [landmark_window.time for landmark_window in windows]
     wanted = score_landmarks(score, landmarks)
-    earlier = history_times(history, scores, max(landmarks))
+    earlier = history_times(history, scores, max(landmarks, default=0.0))
     others = [name for name in earlier if name not in scores]
     for name in others:
         if name in roles:
