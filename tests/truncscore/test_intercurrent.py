@@ -236,10 +236,11 @@ def test_a_column_that_holds_no_such_times_is_refused(fault):
         fit(data, rescue("hypothetical"))
 
 
-def test_times_in_weeks_warn():
+@pytest.mark.parametrize("short", ["t / 7", "t // 150 + 1"])
+def test_times_in_weeks_or_in_the_first_days_only_warn(short):
     data = trial()
     with pytest.warns(DataWarning, match=r"'t'.*unit"):
-        fit(data.assign(t=data["t"] / 7), rescue("treatment-policy"))
+        fit(data.assign(t=data.eval(short, engine="python")), rescue("treatment-policy"))
 
 
 @pytest.mark.parametrize(
@@ -286,6 +287,8 @@ def test_a_cut_hides_later_events_and_must_be_told_of_them():
     assert (cut["had"] == 1).equals(is_known)
     with pytest.raises(InputError, match=r"'t'.*data_cut"):
         fit(truncscore.data_cut(data, **CUT), rescue("composite"))
+    with pytest.raises(InputError, match="'t'"):
+        fit(truncscore.data_cut(data.assign(t=data["t"] / 365), **CUT), rescue("composite"))
     with pytest.raises(InputError, match="'t'"):  # or the cut would hide them all
         truncscore.data_cut(data.assign(t=data["t"] * 24), **CUT, intercurrent=rescue("composite"))
 

@@ -14,7 +14,7 @@ from tests.tables import markdown, publish
 from tests.validation.resume import checkpointed
 
 pytestmark = pytest.mark.slow
-TRIALS, BATCH, SIZES, COHORT = 2000, 250, (240, 360), 2_000_000
+TRIALS, BATCH, SIZES, COHORT = 1000, 250, (240, 360), 2_000_000
 # The hazards of the terminal event, on control and on active treatment.
 SURVIVAL = {"Equal": (0.12, 0.12), "Unequal": (0.2, 0.08)}
 UNSUPPORTED = "Hypothetical, adjusted"

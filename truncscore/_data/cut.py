@@ -266,7 +266,7 @@ def data_cut(
         cut_events[1:] = [event for event in cut_events[1:] if record.cut.event_with(event.status)]
     _hide_later_values(cut, known, measured or {}, observed or {}, notes)
     subjects = None if id is None else complete(data, id)
-    hide_later_events(cut, data, declared, span, [terminal, *further], subjects, notes)
+    hide_later_events(cut, data, declared, span, [terminal, *further], subjects)
     entered = span > 0
     if not entered.any():
         raise InputError(f"No one had entered before {at}. Check the cut against {entry!r}.")

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._base.notes import Notes
 from .._base.types import Floats
 from .columns import as_labels, column, numbers
 from .intercurrent import COMPOSITE, Declared, Intercurrent, names_with
@@ -30,19 +29,19 @@ def hide_later_events(
     span: Floats,
     censored: Sequence[EventColumns],
     subjects: pd.Series | None,
-    notes: Notes,
 ) -> None:
     """Remove from ``cut`` the events of ``data`` that come more than ``span`` after entry.
 
     The cut has already ``censored`` some columns, of which the terminal event's are first.
-    ``subjects`` has each row's id, if the rows are visits.
+    ``subjects`` has each row's id, if the rows are visits. The times are checked here, since the
+    cut would hide those that are too long.
     """
     follow_up = numbers(data[censored[0].time])
     for event in declared.values():
         rows = data if subjects is None else _on_every_row(data, event, subjects)
         time = event_times(rows, event)
         once = np.ones(len(data), dtype=bool) if subjects is None else ~subjects.duplicated()
-        check_against_follow_up(event, time[once], follow_up[once], np.inf, notes)
+        check_against_follow_up(event, time[once], follow_up[once])
         if event.time not in [columns.time for columns in censored]:
             recorded = numbers(rows[event.time])
             cut[event.time] = np.where(is_after(recorded, span), np.nan, recorded)

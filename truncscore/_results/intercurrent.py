@@ -48,7 +48,7 @@ def intercurrent_rows(record: FitRecord) -> Iterator[list[str]]:
             title = f"With {event_words(name, labels)}{when} ({STRATEGY_TITLES[event.strategy]})"
             yield [title, *map(str, event_counts(record.trial, name, time))]
     for name, counts in set_aside_counts(record.trial).items():
-        yield [f"Scores set aside, among the missing: {name}", *map(str, counts)]
+        yield [f"Scores set aside, and so missing: {name}", *map(str, counts)]
 
 
 def intercurrent_lines(record: FitRecord) -> list[str]:

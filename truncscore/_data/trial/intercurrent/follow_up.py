@@ -15,7 +15,7 @@ from ...._base.types import Flags, Floats, Rows
 from ...columns import rows_text
 from ...intercurrent import COMPOSITE, TREATMENT_POLICY, Declared, Intercurrent, names_with
 from ..events import FollowUp, at_landmark
-from .times import check_against_follow_up, event_times, is_after
+from .times import check_against_follow_up, check_for_larger_unit, event_times, is_after
 
 NO_COMPOSITE = -1
 
@@ -77,9 +77,8 @@ def read_intercurrent(
     for name, event in declared.items():
         time = event_times(data, event)
         _refuse_after_cut(data, event, time, time_to_cut)
-        if time_to_cut is None:  # data_cut has checked the others, on the whole follow-up
-            last_landmark = max(landmarks, default=np.inf)
-            check_against_follow_up(event, time, terminal.time, last_landmark, notes)
+        check_against_follow_up(event, time, terminal.time)
+        check_for_larger_unit(event, time, terminal.time, max(landmarks, default=np.inf), notes)
         for landmark in landmarks:
             time = np.where(at_landmark(time, landmark), landmark, time)
         time = np.where(at_landmark(time, terminal.time), terminal.time, time)

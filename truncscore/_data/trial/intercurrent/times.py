@@ -75,7 +75,9 @@ def event_times(data: pd.DataFrame, event: Intercurrent) -> Floats:
 
 def _refuse_flag(values: pd.Series) -> None:
     """Refuse a yes or no in place of a time. Ones alone can be times, if visits are yearly."""
-    present = values.dropna()
+    present = values.dropna().drop_duplicates()
+    if values.dtype.kind in "iuf" and len(present) > 2:  # the usual case, and quick
+        return
     if len(present) and yes_or_no(present, digits=True) is not None:
         labels = set(as_labels(present))
         if labels != {"1"} and (labels != {"0"} or not values.hasnans):
@@ -108,17 +110,9 @@ def _read_status(data: pd.DataFrame, name: str) -> Flags:
     return marks == 1
 
 
-def check_against_follow_up(
-    event: Intercurrent, time: Floats, follow_up: Floats, landmark: float, notes: Notes
-) -> None:
-    """Refuse or warn of times that seem to be in another unit, or to be no events at all.
-
-    ``landmark`` is the last one, or infinity if none is known.
-    """
+def check_against_follow_up(event: Intercurrent, time: Floats, follow_up: Floats) -> None:
+    """Refuse times that every subject has, or that are mostly beyond the end of the trial."""
     had_event = np.isfinite(time)
-    total = int(had_event.sum())
-    if not total:
-        return
     if event.status is None and had_event.all():
         raise InputError(
             f"Every subject has a time in {event.time!r}, and so would have the intercurrent "
@@ -126,24 +120,40 @@ def check_against_follow_up(
             "status column that marks who had it.",
             options="intercurrent",
         )
-    last = time[had_event].max()
+    times = time[had_event]
     longest = follow_up.max()
-    late = int(np.count_nonzero(had_event & is_after(time, follow_up)))
-    is_beyond_trial = np.median(time[had_event]) > longest
-    if late >= _FEWEST_LATE and late > total / 2 and is_beyond_trial:
+    beyond = int(np.count_nonzero(is_after(times, longest)))
+    if beyond >= _FEWEST_LATE and beyond > len(times) / 2:
         raise InputError(
-            f"Of the {total:,} times in {event.time!r}, {late:,} are after the subject's follow-up "
-            f"ended. The last is {last:g}, and the longest follow-up is {longest:g}. Give them in "
-            "the unit of follow-up, and leave the time empty for a subject without the event."
+            f"Of the {len(times):,} times in {event.time!r}, {beyond:,} are after the longest "
+            f"follow-up, {longest:g}. Give them in the unit of follow-up, and leave the time empty "
+            "for a subject without the event."
         )
-    if total < _FEWEST_EARLY or last == 0:
+
+
+def check_for_larger_unit(
+    event: Intercurrent, time: Floats, follow_up: Floats, landmark: float, notes: Notes
+) -> None:
+    """Refuse or warn of times that are all very short. ``landmark`` is the last one, or infinity.
+
+    A brief treatment can end only in the first days, so whole numbers draw only a warning.
+    """
+    times = time[np.isfinite(time)]
+    if len(times) < _FEWEST_EARLY or not times.any():
         return
+    last = times.max()
+    longest = follow_up.max()
+    may_be_flag = event.status is None and bool((times == 1).all())
     comparison = f"The last time in {event.time!r} is {last:g}, and follow-up runs to {longest:g}."
-    if last < _SURELY_LARGER_UNIT * longest and last < landmark / 10:
-        raise InputError(f"{comparison} Give the time of the event in the unit of follow-up.")
+    is_tiny = max(last, 1) < _SURELY_LARGER_UNIT * min(longest, 10 * landmark)
+    if is_tiny and (may_be_flag or (times % 1).any()):
+        raise InputError(
+            f"{comparison} Give the time of the event in the unit of follow-up. If it is in that "
+            "unit already, round it to whole numbers and give the event a status column."
+        )
     if last < _PERHAPS_LARGER_UNIT * longest and last < landmark / 2:
         notes.add(f"{comparison} Check that both are in the same unit.", DataWarning)
-    elif event.status is None and (time[had_event] == 1).all():
+    elif may_be_flag:
         notes.add(
             f"Every time in {event.time!r} is 1. Check that the column gives the time of the "
             "event, and is not a flag.",
