@@ -111,4 +111,4 @@ def test_bias_coverage_and_level():
     most_bias, most_level = np.max(supported, axis=0)
     assert most_bias < 3.3
     assert most_level < 0.025 + 3 * np.sqrt(0.025 * 0.975 / TRIALS)
-    assert min(level for _, level in unsupported) > 0.05
+    assert min(bias for bias, _ in unsupported) > 3.3  # so the study can show a bias
