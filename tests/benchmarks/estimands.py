@@ -1,6 +1,7 @@
 """truncscore: the further estimands, each with the analysis that it is part of."""
 
 import warnings
+from functools import partial
 
 import truncscore
 from truncscore._data.appendix import APPENDIX_FILE
@@ -57,6 +58,16 @@ def bounds_cost(method):
         return with_bounds / best(analysis(data, None, "y > 0", **options), 15)
 
 
+def intercurrent_cost(strategy):
+    """The time of an analysis with an intercurrent event, as a multiple of that without it."""
+    data = truncscore.appendix_trial()
+    data["t_rescue"] = (data["time"] / 2).where(data.index % 5 == 0)
+    main = partial(truncscore.estimate, data, "a", "time", "status", 2, "y", ["x1", "x2"])
+    rescue = {"rescue": truncscore.Intercurrent("t_rescue", strategy)}
+    with warnings.catch_warnings(action="ignore"):
+        return best(partial(main, intercurrent=rescue), 15) / best(main, 15)
+
+
 def measure():
     hazard_ratio = truncscore.HazardRatio()
     ours = best(analysis(truncscore.appendix_trial(), hazard_ratio, "x < 1"), 15)
@@ -87,6 +98,13 @@ def measure():
     yield (
         "Survivor bounds of a change, as a multiple of the main analysis, n = 4,000",
         ", ".join(f"{method} {bounds_cost(method):.1f}×" for method in methods),
+        "3×",
+        "",
+    )
+    strategies = "treatment-policy", "hypothetical", "composite"
+    yield (
+        "An intercurrent event, as a multiple of the main analysis, n = 4,000",
+        ", ".join(f"{strategy} {intercurrent_cost(strategy):.1f}×" for strategy in strategies),
         "3×",
         "",
     )
