@@ -162,6 +162,12 @@ def test_a_claim_that_cannot_jump_stays_in_the_family(claims, test, decision):
         assert score.adjusted_pvalue == pytest.approx(2 * alone)
 
 
+def test_a_family_of_which_no_claim_can_jump():
+    plan = plan_of(["win > 1"], estimands=WIN, jump_to_reference=[{}])
+    rows = rows_of(truncscore.run_plan(plan, TRIAL[:400]), "jump_to_reference")
+    assert rows["decision"].tolist() == ["not assessed"]
+
+
 def test_a_failed_claim_keeps_its_correlation():
     plan = plan_of(["win > 1", "y > 0"], estimands=WIN, jump_to_reference=[{}])
     row = rows_of(truncscore.run_plan(plan, TRIAL), "jump_to_reference").iloc[1]
@@ -244,7 +250,8 @@ def test_every_analysis_at_looks_that_differ_by_claim(without_pictures):
     assert "every look so far" in table_text(text_of(analysis.to_html()))
 
 
-def test_a_shift_at_a_cut_counts_those_who_are_not_yet_due():
+@pytest.mark.system
+def test_a_shift_at_a_cut_counts_those_who_are_not_yet_due(tmp_path, without_pictures):
     active = TRIAL[(TRIAL["a"] == 1) & (TRIAL["entry"] < 3.8)]
     had_event = (active["status"] > 0) & (active["entry"] + active["time"] <= 3.8)
     count = ((active["entry"] + 2 > 3.8) & ~had_event).sum()
@@ -254,6 +261,10 @@ def test_a_shift_at_a_cut_counts_those_who_are_not_yet_due():
         sweep = fit_at(3.8).tipping_points("y > 0", values=[-1, 0])
     for text in (repr(shifted), repr(sweep), *map(" ".join, (shifted.assumptions, sweep.notes))):
         assert f"covers the {count} subjects" in " ".join(text.split())
+    fit = fit_at(3.8)
+    for reported, sweeps in ((shifted, []), (fit, [sweep]), (fit, [shifted])):
+        page = report_text(tmp_path, reported, reported.test("y > 0"), sweeps)
+        assert f"covers the {count} subjects" in page
     with warnings.catch_warnings(action="error"):
         assert "covers the" in repr(fit_at(4.97).shift_missing({1: -1}))
         assert "covers the" not in repr(fit_at().shift_missing({1: -1}))

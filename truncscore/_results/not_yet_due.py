@@ -9,6 +9,7 @@ import numpy as np
 
 from swald.plugin import warn
 
+from .._base.findings import joined
 from .._base.labels import plural
 from .._base.notes import AssumptionWarning
 from .._data.trial.events import ROUND_OFF
@@ -49,14 +50,14 @@ def not_yet_due_lines(looks: Sequence[FitRecord], name: str, arms: Sequence[int]
         return []
     latest = looks[-1]
     opening = f"The shift of {latest.labels.phrase(name)} also covers the"
-    arm_names = " and ".join(latest.labels.arm(latest.trial.arm_names[arm]) for arm in arms)
+    arm_names = joined(latest.labels.arm(latest.trial.arm_names[arm]) for arm in arms)
     who = f"on {arm_names} who had not yet reached the landmark visit at the cut"
     known = [count for count in counts if count is not None]
     if len(known) < len(counts):
         return [f"{opening} subjects {who}. These data no longer show how many they are."]
     if len(known) == 1:
         return [f"{opening} {plural(known[0], 'subject')} {who}."]
-    by_look = ", ".join(f"{count:,} at look {number}" for number, count in enumerate(known, 1))
+    by_look = joined(f"{count:,} at look {number}" for number, count in enumerate(known, 1))
     return [f"{opening} subjects {who}: {by_look}."]
 
 
@@ -71,7 +72,7 @@ def warn_if_many_not_yet_due(looks: Sequence[FitRecord], name: str, arms: Sequen
     if shares:
         warn(
             f"Many of the subjects whose {name!r} is shifted had not yet reached the landmark "
-            f"visit ({', '.join(shares)}). A shift therefore has more effect, and a tipping "
+            f"visit ({joined(shares)}). A shift therefore has more effect, and a tipping "
             "point is nearer 0, than with complete follow-up.",
             AssumptionWarning,
         )

@@ -84,18 +84,19 @@ def section(findings: Findings) -> Iterator[Content]:
                 "This analysis does not start from the main test, so it does not say whether the "
                 "main decisions hold."
             )
+        warned = set(map(str, findings.warnings))
+        cautions = [caution for caution in scan.cautions if caution not in warned]
         if isinstance(analysis, Sweep):
+            yield Bullets([*sweep_findings(analysis, assumption, tags), *cautions])
             yield from _sweep(analysis, reported)
         else:
+            yield Bullets([*map_findings(scan, assumption, tags), *cautions])
             yield from _map(reported)
-        warned = set(map(str, findings.warnings))
-        yield Bullets([caution for caution in scan.cautions if caution not in warned])
 
 
 def _sweep(sweep: Sweep, reported: _Reported) -> Iterator[Content]:
     scan = reported.scan
     assumption = reported.assumption
-    yield Bullets(sweep_findings(sweep, assumption, reported.tags))
     affected = scan.affected()
     if not affected:
         return
@@ -119,7 +120,6 @@ def _map(reported: _Reported) -> Iterator[Content]:
     scan = reported.scan
     assumption = reported.assumption
     axis_labels = map_axis_labels(assumption)
-    yield Bullets(map_findings(scan, assumption, reported.tags))
 
     def draw(figure: Figure) -> None:
         plots.decision_map(scan, reported.tags, axis_labels, figure.add_subplot())

@@ -91,7 +91,8 @@ class Comparison:
         for variation in self.without_scans().variations:
             sentences = [s for s in (*variation.notes, *variation.cautions) if s not in said]
             said.update(variation.notes, variation.cautions)
-            unaffected = [outcome.main for outcome in variation.outcomes if not outcome.is_affected]
+            analysed = [outcome for outcome in variation.outcomes if outcome.main.direction]
+            unaffected = [outcome.main for outcome in analysed if not outcome.is_affected]
             if unaffected:
                 sentences.append(f"It does not affect {claim_numbers(unaffected)}.")
             notes.append(" ".join([f"{variation.title}.", *sentences]))
@@ -169,7 +170,7 @@ def estimate_text(claim: ClaimResult, words: ContrastWords | None) -> str:
     if not claim.direction:
         return "not analysed yet"
     if words is None:
-        return str(claim.forest_row()["numbers"])
+        return str(claim.forest_row()["numbers"]).replace(f"{percent(claim.level)} CI ", "")
     return words.with_limits(words.claim_interval(claim))
 
 

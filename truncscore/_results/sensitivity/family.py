@@ -80,7 +80,7 @@ def unassessed_notes(outcomes: Sequence[Outcome], reason: str) -> list[str]:
     verb = "is" if len(left_out) == 1 else "are"
     note = f"{numbers} {verb} not assessed, because {reason}."
     if len(left_out) < len(outcomes):
-        note += f" No other claim counts as shown if it needs {numbers} to be shown."
+        note += f" No other claim counts as shown if that relies on {numbers}."
     return [note]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
@@ -19,6 +20,7 @@ from ..not_yet_due import not_yet_due_lines, warn_if_many_not_yet_due
 from ..record import FitRecord
 from ..words import words_of
 from .assumption import Assumption
+from .reestimate import LeftOutWarning
 from .retest import Looks, Retest, at_each_look, looks_remark, repeating
 from .shifts import clip_shifts, confined, possible_shifts, with_shifts
 from .sweep import Sweep, run_sweep
@@ -141,7 +143,10 @@ def utility_sweep(
 
 def _confined(looks: Looks, retest: Retest, score: Score, after: str | None) -> list[FitRecord]:
     """Confine a scan to those ``after`` an event, unless a claim could then not be tested."""
-    changed = at_each_look(looks, lambda look: confined(look, score.name, after))
+    # An estimand that is left out matters only if it is claimed, as all are by default.
+    action: Any = None if retest.claims is None else "ignore"
+    with warnings.catch_warnings(action=action, category=LeftOutWarning):
+        changed = at_each_look(looks, lambda look: confined(look, score.name, after))
     if retest.claims is None or len(changed[-1].all_results) == len(looks[-1].all_results):
         return changed
     kept = set(changed[-1].contrasts)
