@@ -116,6 +116,11 @@ def test_each_row_is_the_analysis_done_by_hand():
     assert not any("always" in warning for warning in analysis.warnings)
 
 
+def test_a_map_names_the_nearest_change_if_only_control_brings_one():
+    grid = fit_at().tipping_map("y > 0", values=[0, 1], control_values=[0, 60, 90])
+    assert "not shown is +60 on arm 0." in " ".join(repr(grid).split())
+
+
 def test_a_plan_without_sensitivity_analyses_has_no_table():
     analysis = truncscore.run_plan(plan_of(), TRIAL)
     assert analysis.to_dict()["sensitivity"] == []

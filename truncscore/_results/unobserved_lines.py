@@ -15,16 +15,26 @@ def unobserved_lines(record: FitRecord) -> list[str]:
         lines += jump_remarks(record)
     for name, shifts in record.settings.shifts.items():
         by_arm = zip(record.trial.arm_names, shifts, strict=True)
-        moves = ", ".join(f"{shift:+g} in arm {arm}" for arm, shift in by_arm)
-        scores = _unobserved_scores(name, record.settings.shifts_after.get(name))
+        moves = ", ".join(f"{shift:+g} {_in_arm(record, arm)}" for arm, shift in by_arm)
+        scores = _unobserved_scores(record, name, record.settings.shifts_after.get(name))
         lines.append(f"Sensitivity analysis: {scores} are shifted by {moves}.")
         lines += not_yet_due_lines([record], name, shifted_arms(shifts))
     return lines
 
 
-def _unobserved_scores(name: str, after: str | None) -> str:
-    scores = f"unobserved scores in {name!r}"
-    return scores if after is None else f"{scores} after {after!r}"
+def _named(record: FitRecord, name: str) -> str:
+    """The label of a score or an event, or else its name in quotes."""
+    words = record.labels.phrase(name)
+    return repr(name) if words == name and name not in record.labels.names else words
+
+
+def _in_arm(record: FitRecord, arm: str) -> str:
+    return f"on {record.labels.arm(arm)}" if record.labels.arms.get(arm) else f"in arm {arm}"
+
+
+def _unobserved_scores(record: FitRecord, name: str, after: str | None) -> str:
+    scores = f"unobserved scores in {_named(record, name)}"
+    return scores if after is None else f"{scores} after {_named(record, after)}"
 
 
 def _jump_line(record: FitRecord, name: str) -> str:
@@ -36,10 +46,10 @@ def _jump_line(record: FitRecord, name: str) -> str:
     censored = count_by_arm(trial, unobserved & (trial.time < score.landmark))
     counts = []
     for arm in range(1, len(trial.arms)):
-        text = f"{totals[arm]:,} in arm {trial.arm_names[arm]}"
+        text = f"{totals[arm]:,} {_in_arm(record, trial.arm_names[arm])}"
         counts.append(f"{text} ({censored[arm]:,} censored)" if censored[arm] else text)
     return (
-        f"Sensitivity analysis: {_unobserved_scores(name, after)} jump to reference, "
+        f"Sensitivity analysis: {_unobserved_scores(record, name, after)} jump to reference, "
         f"{', '.join(counts)}."
     )
 

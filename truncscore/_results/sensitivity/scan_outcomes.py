@@ -15,7 +15,7 @@ from .outcomes import Outcome, Variation
 from .retest import have_same_pvalues
 from .scan import Scan
 from .sweep import Sweep, scan_of_sweep
-from .tipping_map import TippingMap, scan_of_map
+from .tipping_map import TippingMap, pair_text, scan_of_map
 
 
 def scan_of(analysis: Sweep | TippingMap) -> Scan[Any]:
@@ -85,7 +85,7 @@ def _closeness(claim: ClaimResult) -> tuple[float, float]:
 def _point_text(assumption: Assumption, point: Any) -> str:
     if not assumption.is_shift:
         return assumption.with_unit(rounded(point))
-    shifts = [point] * len(assumption.arms)
     if isinstance(point, tuple):
-        shifts = [point[0], *[point[1]] * (len(assumption.arms) - 1)]
+        return pair_text(assumption, point)
+    shifts = [point] * len(assumption.arms)
     return shift_text(assumption.score, assumption.labels, assumption.arms, shifts, digits=3)

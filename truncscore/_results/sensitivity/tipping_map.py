@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -22,7 +23,7 @@ from swald.plugin import (
 
 from ..claims import Test, survival_notes
 from ..record import FitRecord
-from .assumption import Assumption
+from .assumption import Assumption, shift_text
 from .retest import repeating
 from .scan import Scan, assumption_cautions, common_notes, scan_of_tests
 from .sweep import sorted_grid
@@ -178,8 +179,25 @@ def map_findings(scan: Scan[Pair], assumption: Assumption, tags: Sequence[str]) 
                 f" With no shift on {control}, it would {outcome} if {condition}, which is the "
                 "smallest such shift that was tried."
             )
+        else:
+            finding += _nearest_change(scan, assumption, position)
         findings.append(finding)
     return [*findings, *scan.further_lines(tags)]
+
+
+def _nearest_change(scan: Scan[Pair], assumption: Assumption, position: int) -> str:
+    """A further sentence with the smallest pair of shifts that changes a decision, if any does."""
+    is_shown = scan.further_results[scan.origin][position].rejected
+    pairs = [pair for pair, claims in scan.results.items() if claims[position].rejected != is_shown]
+    if not pairs:
+        return ""
+    shifts = pair_text(assumption, min(pairs, key=lambda pair: math.hypot(*pair)))
+    return f" The nearest pair at which it is {'not shown' if is_shown else 'shown'} is {shifts}."
+
+
+def pair_text(assumption: Assumption, pair: Pair) -> str:
+    shifts = [pair[0], *[pair[1]] * (len(assumption.arms) - 1)]
+    return shift_text(assumption.score, assumption.labels, assumption.arms, shifts, digits=3)
 
 
 def run_map(
