@@ -68,6 +68,19 @@ def intercurrent_cost(strategy):
         return best(partial(main, intercurrent=rescue), 15) / best(main, 15)
 
 
+def scan_costs():
+    """The time of a shift and of each scan, as multiples of the main analysis with its test."""
+    data = scenario("base").generate(4000)
+    claims = ["y > 0", "event_free > -0.05"]
+    main = best(analysis(data, None, claims, landmark=2, score="y"), 15)
+    fit = truncscore.estimate(data, "a", "time", "status", 2, "y", ["x1", "x2"])
+    return {
+        "one shift": best(lambda: fit.shift_missing({1: -2}).test(claims), 15) / main,
+        "tipping points": best(lambda: fit.tipping_points(claims), 5) / main,
+        "a map of 121 pairs of shifts": best(lambda: fit.tipping_map(claims), 3) / main,
+    }
+
+
 def measure():
     hazard_ratio = truncscore.HazardRatio()
     ours = best(analysis(truncscore.appendix_trial(), hazard_ratio, "x < 1"), 15)
@@ -105,6 +118,12 @@ def measure():
     yield (
         "An intercurrent event, as a multiple of the main analysis, n = 4,000",
         ", ".join(f"{strategy} {intercurrent_cost(strategy):.1f}×" for strategy in strategies),
+        "3×",
+        "",
+    )
+    yield (
+        "Shifts of the missing scores, as a multiple of the main analysis, n = 4,000",
+        ", ".join(f"{name} {cost:.1f}×" for name, cost in scan_costs().items()),
         "3×",
         "",
     )
