@@ -78,7 +78,15 @@ COMBINATIONS = [
     Combination.of("doubly-robust learners subgroup cut change win hazard-ratio jump"),
     Combination.of("longitudinal learners bounds intercurrent"),
 ]
-each_combination = pytest.mark.parametrize("combination", COMBINATIONS, ids=str)
+# Every third is among the default tests, and `make test-system` runs the others.
+each_combination = pytest.mark.parametrize(
+    "combination",
+    [
+        pytest.param(combination, marks=[pytest.mark.system] if position % 3 else [])
+        for position, combination in enumerate(COMBINATIONS)
+    ],
+    ids=str,
+)
 
 
 @cache

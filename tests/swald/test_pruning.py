@@ -38,6 +38,7 @@ def test_pruning_a_singular_family(seed):
     assert (gap <= 4 * full["adjusted_pvalue_se"].max() + 1e-9).all()
 
 
+@pytest.mark.system
 def test_thirteen_claims_by_both_routes():
     est = estimates(np.linspace(0.8, 3.6, 13), autoregressive(13, 0.6))
     result, full = swald.closed_test(est), swald.closed_test(est, null="exact")
@@ -45,6 +46,7 @@ def test_thirteen_claims_by_both_routes():
     assert_allclose(result.adjusted_pvalues, full.adjusted_pvalues, rtol=1e-8)
 
 
+@pytest.mark.system
 def test_twenty_independent_claims_against_their_own_shortcut():
     """With independent claims the largest p-value of each size adds the smallest z."""
     z = np.concatenate([np.linspace(-1, 1.5, 14), np.linspace(3, 5.5, 6)])

@@ -258,6 +258,7 @@ def test_the_final_look_spends_what_is_left():
     ]
 
 
+@pytest.mark.system
 def test_close_looks_and_far_tails():
     close, options = [0.98, 1], {"weights": [1, 1e-12]}
     pair = sequential_test(looks_of([[1, 1]] * 2, close), information=close, **options).boundaries

@@ -220,6 +220,7 @@ def test_adaptive_search_equals_enumeration(seed, size, rank, graph, lift):
 
 
 @pytest.mark.parametrize("means", [[0, 0.3, 0.5, 0.8, 1.2], [0, 3.5, 3.6, 5, 9]])
+@pytest.mark.system
 def test_pairs_of_arms_keep_the_numbers_of_full_enumeration(means):
     arms = swald.Estimates(means, cov=np.eye(5) / 2, names=list("abcde"))
     claims = [f"{b} > {a}" for a, b in itertools.combinations("abcde", 2)][:8]

@@ -65,6 +65,7 @@ def test_the_shortcut_for_hommels_discoveries(pvalues, seed):
     assert result.discoveries(names) == len(names) - most
 
 
+@pytest.mark.system
 def test_discoveries_of_a_pruned_closure_are_right_or_conservative(monkeypatch):
     est = estimates(np.linspace(1.2, 2.6, 13), autoregressive(13, 0.3))
     pruned, full = swald.closed_test(est), swald.closed_test(est, null="exact")

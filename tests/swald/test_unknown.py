@@ -42,6 +42,7 @@ def test_graphs_against_graphicalmcp(case):
 
 
 @given(pvalues, st.sampled_from([test for test in TESTS if test != "consonant"]))
+@pytest.mark.system
 def test_bare_pvalues_against_statsmodels(values, test):
     method = {"hommel": "hommel", "hochberg": "simes-hochberg"}.get(test, "holm")
     result = swald.closed_test(Estimates.from_pvalues(values), test=test)

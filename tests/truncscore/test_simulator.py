@@ -39,6 +39,7 @@ def test_exponential_risks_have_a_closed_form():
 
 @pytest.mark.filterwarnings("ignore:.*positivity:swald.SwaldWarning")
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.system
 def test_a_large_trial_finds_the_truth(name):
     chosen = scenario(name)
     options = {"causes": [1, 2], "utility": {"y": 0.0}, "method": "doubly-robust"}

@@ -68,6 +68,7 @@ def test_probabilities_have_farrington_and_mannings_test(method, events, sizes, 
     st.lists(st.integers(0, 6), min_size=2, max_size=2),
     st.lists(st.integers(8, 300), min_size=2, max_size=2),
 )
+@pytest.mark.system
 def test_a_nearer_margin_is_never_easier_to_show(events, sizes):
     claims = [f"event_free > {margin:.3f}" for margin in np.linspace(-0.3, 0.3, 61)]
     z = swald.closed_test(counted(events, sizes).contrasts, claims, test="holm").to_frame()["z"]

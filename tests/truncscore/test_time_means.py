@@ -106,6 +106,7 @@ def test_without_covariates_every_method_is_kaplan_meier(method, ties, transform
         {"event_model": WeibullAFTFitter(), "folds": 2},
     ],
 )
+@pytest.mark.system
 def test_an_indicator_of_the_horizon_gives_the_event_free_probability(options):
     data = make_trial(ties=True)
     assert_event_free(data, 1.5, covariates=["x", "group"], **options)
