@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._claims.cautions import note_list
-from .._claims.graph import Graph
+from .._claims.graph import INFINITESIMAL, Graph
 from .._io.display import Bullets, Heading, Table
 from .._io.report.content import Content, Picture, Verdict
 from .._io.report.report import Report
@@ -33,10 +33,22 @@ def _graph_content(graph: Graph, names: list[str]) -> list[Content]:
             [f"H{i + 1}", label, format_weight(graph.weights[i]), ", ".join(edges) or "none"]
         )
     header = ["", "Claim", "Initial weight", "Passes its weight to"]
+    note = ""
+    if np.any((graph.transitions > 0) & (graph.transitions < INFINITESIMAL)):
+        note = (
+            "ε is an infinitesimal weight. Alpha passes along such a transition only once no claim "
+            "remains that it could reach by the others."
+        )
     height = graph_height(graph, names)
     return [
         Picture(lambda figure: graph.plot(names, figure.add_subplot()), height, caption),
-        Table(header, rows, labels=4, caption="Initial weights and transitions of the graph"),
+        Table(
+            header,
+            rows,
+            labels=4,
+            caption="Initial weights and transitions of the graph",
+            note=note,
+        ),
     ]
 
 
@@ -49,7 +61,7 @@ def method_content(
     ----------
     test : ClosedTest or SequentialTest
     names : list of str, optional
-        What to call each claim in the picture and the table of a graph.
+        What to call each claim in the pictures, and in the table of a graph.
     table : Table, optional
         A table of the claims' tests, to show in place of the one on the scale of the analysis.
 
@@ -72,20 +84,20 @@ def _method_section(
     test: MultipleTest, layout: Layout, names: list[str] | None = None, table: Table | None = None
 ) -> list[Content]:
     remarks = [note for note in test._notes if note.kind is None]
+    names = names or [result.text for result in test.claim_results()]
     content: list[Content] = [
         Heading("How the claims were tested"),
         " ".join([layout.procedure, *layout.method]),
         note_list(remarks),
     ]
     if layout.graph is not None:
-        labels = [result.text for result in test.claim_results()]
-        content += _graph_content(layout.graph, names or labels)
+        content += _graph_content(layout.graph, names)
     return [
         *content,
         table
         or replace(layout.claims, caption="Tests of the claims, on the scale of the analysis"),
         *test._two_sided_blocks(),
-        *layout.method_pictures,
+        *(picture(names) for picture in layout.method_pictures),
         *layout.details,
     ]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -29,7 +29,7 @@ class Layout:
     A report shows the table of ``claims``. ``statistics`` is printed below the summary's table.
     ``details`` are its bounds, intersections or boundaries, and ``method`` says how it was tested.
     A report shows ``graph`` and ``method_pictures`` with the method, which it opens with the
-    sentence ``procedure`` in place of the ``title``.
+    sentence ``procedure`` in place of the ``title``. Each picture is made from the claims' names.
     """
 
     title: str
@@ -39,7 +39,7 @@ class Layout:
     details: list[Block]
     method: list[str]
     graph: Graph | None
-    method_pictures: tuple[Picture, ...] = ()
+    method_pictures: tuple[Callable[[Sequence[str]], Picture], ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

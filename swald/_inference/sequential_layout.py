@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,10 @@ _MOST_PRINTED = 3
 
 
 def sequential_layout(
-    analysis: SequentialAnalysis, looks: pd.DataFrame, bounds: pd.Series | None, plot: Picture
+    analysis: SequentialAnalysis,
+    looks: pd.DataFrame,
+    bounds: pd.Series | None,
+    plot: Callable[[Sequence[str]], Picture],
 ) -> Layout:
     """Lay out a sequential test, given its table of ``looks`` and any repeated ``bounds``."""
     by_look = _look_table(analysis, looks, bounds)

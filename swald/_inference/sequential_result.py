@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -317,14 +317,19 @@ class SequentialTest(MultipleTest):
 
         return looks(self, self._critical_values, figure)
 
-    def _layout(self) -> Layout:
-        bounds = self.bounds()["bound"] if self._analysis.has_estimates else None
-        plot = Picture(
-            draw=self.plot,
+    def _picture(self, names: Sequence[str]) -> Picture:
+        """Return a report's plot of the looks, in which the claims have these ``names``."""
+        from .._plots.looks import looks
+
+        return Picture(
+            draw=lambda figure: looks(self, self._critical_values, figure, names),
             height=0.9 + 2.5 * math.ceil(len(self._index) / _PANELS_PER_ROW),
             caption="Each claim at every look, and its boundaries.",
         )
-        return sequential_layout(self._analysis, self.looks, bounds, plot)
+
+    def _layout(self) -> Layout:
+        bounds = self.bounds()["bound"] if self._analysis.has_estimates else None
+        return sequential_layout(self._analysis, self.looks, bounds, self._picture)
 
     def _quantity_phrases(self) -> dict[str, str]:
         phrases: dict[str, str] = {}

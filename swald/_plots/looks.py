@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,10 +26,13 @@ _AMONG_ALL_CLAIMS = ("^", "--", ORANGE, "Boundary, allowing for all claims")
 _AS_THE_ONLY_CLAIM = ("v", ":", GREY, "Boundary for this claim alone")
 
 
-def looks(result: SequentialTest, boundaries: Floats, figure: Figure | None) -> Figure:
+def looks(
+    result: SequentialTest, boundaries: Floats, figure: Figure | None, names: Sequence[str] = ()
+) -> Figure:
     """Draw a panel for each claim, with its statistics and boundaries by information fraction.
 
     ``boundaries`` is 2 × claims × looks: the critical z among all the claims, and then alone.
+    The panels' titles have the ``names``, or else the claims as they were written.
     """
     table = result.looks.reset_index()
     labels = list(result.rejected.index)
@@ -62,7 +66,7 @@ def looks(result: SequentialTest, boundaries: Floats, figure: Figure | None) -> 
         ax.axhline(0, color=PALE_GREY, zorder=0)
         right = max([1.0, *information]) + 0.06
         ax.set(xlim=(0, right), ylim=(bottom, top), xlabel="Information fraction")
-        ax.set_title(plot_label(f"H{claim + 1}: {label}", 30), fontsize=10)
+        ax.set_title(plot_label(f"H{claim + 1}: {(names or labels)[claim]}", 30), fontsize=10)
         if claim % columns == 0:
             ax.set_ylabel("z or t" if "df" in table else "z")
         ax.spines[["top", "right"]].set_visible(False)

@@ -226,3 +226,15 @@ def test_the_report_of_a_sequential_test(tmp_path):
         words in word_text(tmp_path / "r.docx")
         for words in ("H1: shown at look 1", "overstate", "Boundary")
     )
+
+
+@pytest.mark.filterwarnings("ignore::swald.SwaldWarning")
+def test_a_report_names_a_harmed_claim_in_words_and_explains_epsilon(tmp_path):
+    fitted = fit(DATA.assign(y=DATA["y"] - 50 * DATA["a"])).labelled({"y": "Grip strength"})
+    graph = swald.Graph.serial_gatekeeping([2, 1])
+    test = fitted.test(["y > 0", "event_free > -0.1", "event_free > 0"], graph=graph)
+    fitted.to_report(tmp_path / "r.html", test)
+    text = page_text(tmp_path / "r.html")
+    assert "counts against H1 (superiority in grip strength)" in text
+    assert "ε is an infinitesimal weight" in text
+    assert any("H1 (y > 0)" in str(warning) for warning in test.warnings)

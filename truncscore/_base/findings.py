@@ -92,12 +92,23 @@ class Each(Finding):
 
 @dataclass(frozen=True)
 class Derivation(Finding):
-    """A ``sentence`` on how the analysis data were derived, in the terms of their source."""
+    """A ``sentence`` on how the analysis data were derived, in the terms of their source.
+
+    If it is not fit for a report, the report has ``in_report`` and its ``consequence`` instead.
+    """
 
     sentence: str
+    in_report: Phrase | None = None
+    consequence: str = ""
 
     def fact(self) -> str:
         return self.sentence
+
+    def reported(self, labels: Labels) -> str:
+        return self.sentence if self.in_report is None else self.in_report.reported(labels)
+
+    def meaning(self) -> str:
+        return self.consequence
 
 
 def joined(items: Iterable[str], conjunction: str = "and") -> str:

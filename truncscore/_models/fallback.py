@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from swald.plugin import listing
 
-from .._base.findings import Finding, arms_text, joined, labelled, on_arms
+from .._base.findings import Finding, arms_text, joined, on_arms
 from .._base.labels import Labels, capital
 from .._base.notes import ModelWarning, Notes
 from .._base.types import Flags, Floats, Rows
@@ -22,6 +23,16 @@ _CONSTANT = 1e-12
 _COLLINEAR = 1e-10
 _PAST_TENSE = {"leave": "left out", "keep": "kept"}
 _SEPARATION = "an infinite coefficient, from separation"
+# The design matrix names the indicator of a factor's level so.
+_INDICATOR = re.compile(r"([^\[\]:]+)\[([^\[\]]+)\]")
+
+
+def _reported_term(term: str, labels: Labels) -> str:
+    """Name a column of the design matrix for a report."""
+    indicator = _INDICATOR.fullmatch(term)
+    if indicator is None or term in labels.names:
+        return labels.phrase(term)
+    return f"the term for {labels.phrase(indicator[1])} “{indicator[2]}”"
 
 
 @dataclass(frozen=True)
@@ -54,7 +65,8 @@ class SimplifiedModels(Finding):
     def reported(self, labels: Labels) -> str:
         action = "used no covariates"
         if self.terms:
-            action = f"{_PAST_TENSE[self.verb]} {labelled(self.terms, labels)}"
+            terms = dict.fromkeys(_reported_term(term, labels) for term in self.terms)
+            action = f"{_PAST_TENSE[self.verb]} {joined(terms)}"
         where = f"{on_arms(self.arms, labels)}, " if self.arms else ""
         models = "a working model" if len(self.titles) == 1 else "some working models"
         return capital(f"{where}{models} {action} ({self.reason}).")

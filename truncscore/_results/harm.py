@@ -60,8 +60,11 @@ class SafetyReview:
     direction_is_assumed: bool
     results: Sequence[EstimandResult]
 
-    def harms(self) -> list[Harm]:
-        """Harm in each claimed quantity, and in survival whether or not it is claimed."""
+    def harms(self, quotes_claims: bool = True) -> list[Harm]:
+        """Harm in each claimed quantity, and in survival whether or not it is claimed.
+
+        Unless it ``quotes_claims`` as they were written, it names them in the trial's words.
+        """
         by_quantity: dict[str, ClaimResult] = {}
         for claim in self.claims:
             key = claim.name or claim.quantity
@@ -72,7 +75,8 @@ class SafetyReview:
             Harm(self._finding(words), f"This is significantly worse than on {words.control}.")
             for words in self._worse_survival(stated)
         ]
-        return [*unclaimed, *map(self._claim_harm, by_quantity.values())]
+        claimed = [self._claim_harm(claim, quotes_claims) for claim in by_quantity.values()]
+        return [*unclaimed, *claimed]
 
     def selection_warnings(self, advises: bool = True) -> list[SelectionWarning]:
         """One warning for all claimed scores whose survivors clearly differ, or else none.
@@ -168,9 +172,10 @@ class SafetyReview:
                 worse.append(words)
         return worse
 
-    def _claim_harm(self, claim: ClaimResult) -> Harm:
+    def _claim_harm(self, claim: ClaimResult, is_quoted: bool) -> Harm:
         words = words_for_claim(claim, self.contrasts)
-        name = f"H{claim.number} ({claim.text})"
+        wording = claim.text if is_quoted or words is None else words.claim_name(claim)
+        name = f"H{claim.number} ({wording})"
         if words is None:
             finding = f"the estimate of {claim.quantity} was {claim.forest_row()['numbers']}"
         else:

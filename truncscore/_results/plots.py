@@ -83,6 +83,7 @@ def event_free_curves(
     marked: Sequence[float],
     ax: Axes | None,
     until: float | None = None,
+    legend_above: bool = False,
 ) -> Axes:
     """Draw the Kaplan–Meier curves with the numbers at risk, and a line at each ``marked`` time.
 
@@ -103,7 +104,12 @@ def event_free_curves(
     ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
     control, *active = [plot_label(labels.arm(name), 40) for name in trial.arm_names]
     names = [f"{control} (control)", *active]
-    ax.legend(lines, names, edgecolor="none", framealpha=1, loc="best")
+    if legend_above:
+        ax.legend(
+            lines, names, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1.05), ncols=2
+        )
+    else:
+        ax.legend(lines, names, edgecolor="none", framealpha=1, loc="best")
     _draw_numbers_at_risk(ax, trial, labels)
     ax.spines[["top", "right"]].set_visible(False)
     return ax

@@ -36,7 +36,7 @@ def section(findings: Findings) -> Iterator[Content]:
     claims = findings.claims
     review = safety_review(findings.record, findings.test, findings.contrasts)
     yield Heading("Conclusions")
-    for harm in review.harms():
+    for harm in review.harms(quotes_claims=False):
         finding = f"{capital(harm.finding)}."
         yield Verdict(False, "Evidence of harm", finding, harm.meaning, alert=True)
     for claim in claims:

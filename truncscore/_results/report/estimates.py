@@ -127,9 +127,10 @@ def _event_free_picture(findings: Findings) -> Picture:
     record = findings.record
 
     def draw(figure: Figure) -> None:
-        event_free_curves(record.trial, record.labels, record.times, figure.add_subplot())
+        ax = figure.add_subplot()
+        event_free_curves(record.trial, record.labels, record.times, ax, legend_above=True)
 
     marks = "censoring, and dotted lines the times of analysis" if record.times else "censoring"
     event_free = record.labels.event_free
     caption = f"Kaplan–Meier estimates of the chance of being {event_free}. Ticks mark {marks}."
-    return Picture(draw, 3.4 + 0.17 * len(record.trial.arms), caption)
+    return Picture(draw, 3.5 + 0.27 * len(record.trial.arms), caption)

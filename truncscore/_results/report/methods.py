@@ -53,9 +53,9 @@ def estimation(findings: Findings) -> Iterator[Content]:
     yield _positivity(findings)
     reported = warning_texts(findings)
     warned = {reported.get(str(warning)) for warning in findings.warnings}
-    derivation = [
-        str(note) for note in findings.record.notes if isinstance(note.finding, Derivation)
-    ]
+    derived = [note for note in findings.record.notes if isinstance(note.finding, Derivation)]
+    texts = dict.fromkeys(reported.get(str(note), str(note)) for note in derived)
+    derivation = [text for text in texts if text not in warned]
     stated = {*warned, *derivation}
     notes = [text for text in dict.fromkeys(reported.values()) if text not in stated]
     if notes:
