@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from swald import InputError
-from swald.plugin import unknown
+from swald.plugin import listing, unknown
 
 TREATMENT_POLICY = "treatment-policy"
 HYPOTHETICAL = "hypothetical"
@@ -68,6 +68,12 @@ class Intercurrent:
                 options="intercurrent",
             )
         strategy = "-".join(str(self.strategy).casefold().replace("_", " ").split())
+        if strategy.startswith(("while-", "principal-strat")):
+            raise InputError(
+                f"The strategy {self.strategy!r} is not supported in <intercurrent>. The supported "
+                f"strategies are {listing(STRATEGIES)}.",
+                options="intercurrent",
+            )
         if strategy not in STRATEGIES:
             raise unknown("strategy in <intercurrent>:", self.strategy, STRATEGIES, "intercurrent")
         if self.status == self.time:

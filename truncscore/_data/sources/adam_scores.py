@@ -114,18 +114,24 @@ def score_columns(
             columns += _history_columns(column, score.values, days, crowded, timing, notes)
             continue
         columns.append((column, score.values))
-        # ADY is of no use if follow-up is in a longer unit than days.
         dates = days[~np.isnan(days)]
-        in_days = len(set(dates)) > 1 and np.median(dates) <= timing.ends.max()
+        # A day that all subjects share matters only if an intercurrent event can come before it.
+        fewest_dates = 1 if timing.with_intercurrent else 2
+        # ADY is of no use if follow-up is in a longer unit than days.
+        in_days = len(set(dates)) >= fewest_dates and np.median(dates) <= timing.ends.max()
         if (timing.with_history or timing.with_intercurrent) and in_days and not crowded:
             columns.append((naming.taken_at_name(column), days))
-        elif timing.with_intercurrent and len(set(dates)) != 1:
-            notes.append(
-                f"{column} is not dated by ADY, so an intercurrent event is compared with the "
-                "landmark, and not with the day of the visit."
-            )
-            warn(notes[-1], DataWarning)
+        elif timing.with_intercurrent:
+            _warn_of_undated(column, "the landmark", notes)
     return columns
+
+
+def _warn_of_undated(column: str, instead: str, notes: list[str]) -> None:
+    notes.append(
+        f"{column} is not dated by ADY, so an intercurrent event is compared with {instead}, and "
+        "not with the day of the visit."
+    )
+    warn(notes[-1], DataWarning)
 
 
 def _history_columns(
@@ -148,6 +154,8 @@ def _history_columns(
                 "must be in the unit of ADTTE's AVAL, so check that this is not days."
             )
             warn(notes[-1], DataWarning)
+        elif timing.with_intercurrent:
+            _warn_of_undated(column, f"time {time:g}", notes)
         return [(column, values)]
     ended = days > timing.ends
     after = int(np.count_nonzero(ended))
