@@ -102,6 +102,8 @@ class BoundsWords:
         note = (
             "This is a sensitivity analysis. It is not known which subjects these are, so the "
             "bounds trim either the highest or the lowest scores of the arm with the lower risk. "
-            f"{monotonicity(self.labels)} The interval is that of Imbens and Manski."
+            f"{monotonicity(self.labels)} The interval is that of Imbens and Manski. It is "
+            "narrower than the outer confidence limits of the bounds, because the effect cannot be "
+            "at both bounds at once. A claim is decided by the test of its bound."
         )
         return Table(header, rows, caption=caption, note=note)

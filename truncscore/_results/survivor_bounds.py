@@ -26,7 +26,7 @@ class ScoreBounds:
         return lower if direction == ">" else upper
 
     def finding(self, labels: Labels) -> str:
-        """The clause that states the bounds and the interval of the effect."""
+        """The clause that states the bounds and their outer confidence limits."""
         clause = self.estimand.finding(self.bounds, labels, self.level)
         words = ContrastWords(self.estimand, labels, self.bounds.arm)
         if words.has_several_active_arms:

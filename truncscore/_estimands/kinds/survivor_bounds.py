@@ -290,13 +290,16 @@ class SurvivorBound(Estimand):
         return [self._words(labels).table(by_arm, title, caption, level)]
 
     def finding(self, bounds: EffectBounds, labels: Labels, level: float) -> str:
-        """The clause that states an arm's bounds, and the interval of its effect at ``level``."""
+        """The clause that states an arm's bounds, and their outer limits at ``level``.
+
+        These agree with the one-sided tests of the bounds, as the interval of the effect may not.
+        """
         words = self._words(labels)
         span = f"{words.span(bounds.estimates, bounds)} {self._shown_unit(labels)}".strip()
-        interval = words.span(bounds.effect_limits, bounds)
+        interval = words.span(Limits(bounds.lower_limits.lower, bounds.upper_limits.upper), bounds)
         return (
             f"the bounds on {self._effect(labels)} are {span} "
-            f"({100 * level:.10g}% CI of the effect {interval})"
+            f"(outer {100 * level:.10g}% confidence limits {interval})"
         )
 
     def _shown_unit(self, labels: Labels) -> str:

@@ -102,8 +102,11 @@ class Comparison:
         look = latest_look(self.claims)
         if look is None:
             return []
-        latest = " Each estimate is that of the claim's latest look." if look > 1 else ""
-        return [looks_remark(look) + latest]
+        latest = (
+            " Each estimate and adjusted p-value is that of the claim's latest look, even if the "
+            "claim was shown earlier."
+        )
+        return [looks_remark(look) + (latest if look > 1 else "")]
 
     def blocks(self, record: FitRecord) -> list[Block]:
         """The printed form: the table, with only the notes that guard against misreading it.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -71,17 +71,17 @@ def retest_family(
     return outcomes, test
 
 
-def unassessed_notes(outcomes: Sequence[Outcome], reason: str) -> list[str]:
-    """Say why some claims are not assessed, and what that means for the others."""
-    left_out = [outcome.main for outcome in outcomes if outcome.result is None]
-    if not left_out:
-        return []
-    numbers = claim_numbers(left_out)
-    verb = "is" if len(left_out) == 1 else "are"
-    note = f"{numbers} {verb} not assessed, because {reason}."
-    if len(left_out) < len(outcomes):
-        note += f" No other claim counts as shown if that relies on {numbers}."
-    return [note]
+def unassessed_notes(claims: Sequence[ClaimResult], reasons: Mapping[int, str]) -> list[str]:
+    """Say why the claims at some positions are not assessed, and what that means for the others."""
+    notes = []
+    for reason in dict.fromkeys(reasons.values()):
+        alike = [claims[position] for position in sorted(reasons) if reasons[position] == reason]
+        verb = "is" if len(alike) == 1 else "are"
+        notes.append(f"{claim_numbers(alike)} {verb} not assessed, because {reason}.")
+    if 0 < len(reasons) < len(claims):
+        numbers = claim_numbers([claims[position] for position in sorted(reasons)])
+        notes[-1] += f" No other claim counts as shown if that relies on {numbers}."
+    return notes
 
 
 def _with_main_estimates(

@@ -12,6 +12,7 @@ from ..._base.notes import AssumptionWarning, UtilityWarning
 from ..claims import Test
 from ..words import joined
 from .assumption import Assumption
+from .responders import NOT_REACHED, unreached_claims
 from .retest import claim_results, moved_claims
 
 Point = TypeVar("Point", bound=Hashable)
@@ -51,12 +52,20 @@ class Scan(Generic[Point]):
             or len({results[position].rejected for results in self.results.values()}) > 1
         ]
 
+    def unassessed(self) -> list[int]:
+        """The positions of the claims on a responder of the score that is shifted."""
+        if not self.assumption.is_shift:
+            return []
+        shifted = [self.assumption.score.name]
+        return unreached_claims(self.claims, self.assumption.contrasts, shifted)
+
     def further_lines(self, tags: Sequence[str]) -> list[str]:
         """Sentences on the claims whose estimates do not move, named by their ``tags``."""
         affected = self.affected()
         fixed = [i for i in range(len(tags)) if not self.moves_estimate(i)]
         indirect = [tags[i] for i in fixed if i in affected]
-        others = [tags[i] for i in fixed if i not in affected]
+        unassessed = self.unassessed()
+        others = [tags[i] for i in fixed if i not in affected and i not in unassessed]
         lines = []
         if indirect:
             lines.append(
@@ -65,6 +74,13 @@ class Scan(Generic[Point]):
             )
         if others:
             lines.append(f"Neither the estimate nor the decision changes for {joined(others)}.")
+        if unassessed:
+            names = joined(tags[i] for i in unassessed)
+            verb = "is" if len(unassessed) == 1 else "are"
+            lines.append(
+                f"{names} {verb} not assessed, because {NOT_REACHED}. The scan leaves the "
+                "responders as they are."
+            )
         return lines
 
 

@@ -47,7 +47,11 @@ def scan_variation(
     results = {**scan.results, **scan.further_results}
     noun = "pair" if is_map else "shift" if assumption.is_shift else "value"
     outcomes = []
+    unassessed = scan.unassessed()
     for position, claim in enumerate(main):
+        if position in unassessed:
+            outcomes.append(Outcome(claim, None))
+            continue
         by_point = {point: claims[position] for point, claims in results.items()}
         changed = [point for point in by_point if by_point[point].rejected != claim.rejected]
         if changed:

@@ -14,10 +14,11 @@ from ..._estimators.unobserved.group import is_unobserved
 from ..not_yet_due import not_yet_due_lines, shifted_arms
 from ..record import FitRecord
 from ..unobserved_lines import jump_remarks
-from ..words import claim_numbers, joined
+from ..words import claim_numbers, joined, words_of
 from .assumption import shift_text
 from .family import MainAnalysis, retest_family, unassessed_notes
 from .outcomes import Outcome, Variation
+from .responders import NOT_REACHED, unreached_claims
 from .retest import Looks
 from .scan import assumption_cautions
 
@@ -51,13 +52,19 @@ def fit_variation(main: MainAnalysis, varied: Looks) -> Variation:
     left_out: set[str] = set()
     for before, after in zip(main.looks, varied, strict=True):
         left_out |= set(before.contrasts) - set(after.contrasts)
-    unassessed = [i for i, claim in enumerate(main.claims) if left_out & set(claim.coefficients)]
-    texts = [claim.text for claim in main.claims]
-    outcomes, test = retest_family(main, [look.contrasts for look in varied], texts, unassessed)
-
     latest = varied[-1]
     jumps = _jumps(main.looks[-1], latest)
     shifts = _shifts(main.looks[-1], latest)
+    unreached = unreached_claims(main.claims, words_of(main.looks[-1]), shifts)
+    unassessed = dict.fromkeys(unreached, NOT_REACHED)
+    analysis = "a jump" if jumps else "a shift after an intercurrent event"
+    reason = f"{analysis} gives the mean of the missing values, but not their distribution"
+    for position, claim in enumerate(main.claims):
+        if left_out & set(claim.coefficients):
+            unassessed[position] = reason
+    texts = [claim.text for claim in main.claims]
+    outcomes, test = retest_family(main, [look.contrasts for look in varied], texts, unassessed)
+
     titles = []
     notes = []
     cautions = []
@@ -72,9 +79,7 @@ def fit_variation(main: MainAnalysis, varied: Looks) -> Variation:
     if shifts:
         of_main = assumption_cautions([main.test])
         cautions += [caution for caution in assumption_cautions([test]) if caution not in of_main]
-    analysis = "a jump" if jumps else "a shift after an intercurrent event"
-    reason = f"{analysis} gives the mean of the missing values, but not their distribution"
-    cautions += unassessed_notes(outcomes, reason)
+    cautions += unassessed_notes(main.claims, unassessed)
     kind = "jump_to_reference" if jumps else "shift_missing"
     return Variation(kind, capital(", and ".join(titles)), outcomes, notes, cautions)
 
@@ -142,8 +147,8 @@ def _favoured_claims(outcomes: Sequence[Outcome]) -> list[str]:
     if not favoured:
         return []
     return [
-        "A jump to reference brings the arms closer, which favours non-inferiority and "
-        f"equivalence. It is therefore not a conservative check of {claim_numbers(favoured)}."
+        "A jump to reference tends to bring the arms closer, which favours non-inferiority and "
+        f"equivalence. It may therefore not be a conservative check of {claim_numbers(favoured)}."
     ]
 
 
