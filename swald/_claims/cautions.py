@@ -39,11 +39,11 @@ class ClaimNote:
     tests: tuple[str, ...] = ()
     urgent: bool = False
 
-    def sentence(self) -> str:
+    def sentence(self, opening: str = "Caution for") -> str:
         """Return the text, after the tests, looks and claims that it concerns."""
         sentence = self.text
         if self.claims:
-            sentence = f"Caution for {', '.join(map(claim_number, self.claims))}: {sentence}"
+            sentence = f"{opening} {', '.join(map(claim_number, self.claims))}: {sentence}"
         if self.looks:
             noun = "Look" if len(self.looks) == 1 else "Looks"
             sentence = f"{noun} {joined(self.looks)}. {sentence}"

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._claims.cautions import note_list
 from .._claims.graph import INFINITESIMAL, Graph
 from .._io.display import Bullets, Heading, Table
 from .._io.report.content import Content, Picture, Verdict
@@ -83,12 +82,12 @@ def method_content(
 def _method_section(
     test: MultipleTest, layout: Layout, names: list[str] | None = None, table: Table | None = None
 ) -> list[Content]:
-    remarks = [note for note in test._notes if note.kind is None]
+    remarks = {note.sentence("Note on"): note.text for note in test._notes if note.kind is None}
     names = names or [result.text for result in test.claim_results()]
     content: list[Content] = [
         Heading("How the claims were tested"),
         " ".join([layout.procedure, *layout.method]),
-        note_list(remarks),
+        Bullets(list(remarks), remarks),
     ]
     if layout.graph is not None:
         content += _graph_content(layout.graph, names)

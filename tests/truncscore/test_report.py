@@ -238,3 +238,32 @@ def test_a_report_names_a_harmed_claim_in_words_and_explains_epsilon(tmp_path):
     assert "counts against H1 (superiority in grip strength)" in text
     assert "ε is an infinitesimal weight" in text
     assert any("H1 (y > 0)" in str(warning) for warning in test.warnings)
+
+
+@pytest.mark.filterwarnings("ignore::swald.SwaldWarning")
+def test_earlier_looks_and_jumps_are_reported_with_labels(tmp_path):
+    data = make_trial(400).rename(columns={"y": "score_column"})
+    data = data.assign(id=data.index, entry=data.index / 200, half=data.index % 2)
+    data.loc[data.index % 3 == 0, "score_column"] = np.nan
+    columns = {"id": "id", "treatment": "a", "time": "time", "status": "status"}
+    plan = {
+        "data": {"entry": "entry"},
+        "columns": {**columns, "score": "score_column"},
+        "analysis": {"landmark": 2},
+        "labels": {"names": {"score_column": "Grip strength (kg)"}},
+        "test": {"claims": ["score_column > 0"]},
+        "looks": [{"cut": 3.2, "information": 0.6}, {"cut": 9, "information": 1}],
+    }
+    analysis = truncscore.run_plan(plan, data)
+    analysis.to_report(tmp_path / "looks.html")
+    text = page_text(tmp_path / "looks.html").partition("To repeat this analysis")[0]
+    assert "At look 1: Grip strength was missing" in text
+    assert "score_column" not in text
+
+    jumped = analysis.fit.jump_to_reference("score_column")
+    levels = jumped.by_subgroup(["half"], "score_column")
+    jumped.to_report(tmp_path / "jump.html", jumped.test("score_column > 0"), by_subgroup=levels)
+    text = page_text(tmp_path / "jump.html")
+    assert "values of grip strength jump to reference" in text
+    assert "score_column" not in text
+    assert any("'score_column'" in note for note in levels.notes)

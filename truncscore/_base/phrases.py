@@ -75,6 +75,20 @@ class TimePoint:
 
 
 @dataclass(frozen=True)
+class Worded:
+    """Words that a message and a report put differently."""
+
+    in_message: str
+    in_report: str
+
+    def __str__(self) -> str:
+        return self.in_message
+
+    def reported(self, labels: Labels) -> str:
+        return self.in_report
+
+
+@dataclass(frozen=True)
 class Phrase:
     """Text with terms in it."""
 

@@ -16,6 +16,7 @@ from .._options.declared import Options
 from .conditions import Condition
 from .covariates.design import Covariates
 from .source_record import split_record
+from .sources.crowded_windows import crowded_derivation, crowded_note
 from .tables import plain_frame
 from .trial.baseline_guard import BaselineGuard
 from .trial.declarations import check_history_size, history_entries, named_conditions
@@ -44,8 +45,10 @@ def read_analysis_data(
             "with to_pandas, which a lazy frame has after collect()."
         )
     everyone, record = split_record(frame)
+    # A frame keeps its source's notes as plain text, so their types are restored here.
+    crowded = {crowded_note(str(name)): str(name) for name in everyone.columns}
     for note in record.notes:
-        notes.add(Derivation(note))
+        notes.add(crowded_derivation(crowded[note]) if note in crowded else Derivation(note))
     if options.history is None and options.method != "naive" and record.history:
         notes.add(
             "The earlier visits are not used. For that, set method='longitudinal' and history."

@@ -70,6 +70,7 @@ class Analysis(Summarised, Exportable):
     sweeps: tuple[Sweep | TippingMap, ...]
     provenance: Mapping[str, Any]
     _warnings: tuple[Warning, ...]
+    _earlier_notes: tuple[Mapping[str, str], ...]
     _inputs: tuple[Path, ...]
     _comparison: Comparison
     by_subgroup: SubgroupAnalysis | None = None
@@ -191,6 +192,7 @@ class Analysis(Summarised, Exportable):
             self._warnings,
             closing,
             self.by_subgroup,
+            self._earlier_notes,
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -23,6 +23,7 @@ from .._data.trial.strategy_checks import HypotheticalWarning
 from .._estimate import estimate
 from .._results.claims import NO_CLAIMS
 from .._results.fit import Fit, record_of
+from .._results.report.notes import earlier_notes
 from .._results.sensitivity.family import MainAnalysis
 from .._results.sensitivity.retest import Retest
 from .._results.subgroups.analysis import claimed_contrasts
@@ -310,6 +311,7 @@ def run_plan(
         test=test,
         sweeps=sweeps,
         _warnings=tuple(recorded),
+        _earlier_notes=earlier_notes([record_of(look) for look in (*fits[:-1], fit)]),
         provenance=_provenance(plan, version, files, data),
         _inputs=tuple(path.resolve() for path in files.values()),
         by_subgroup=by_subgroup,

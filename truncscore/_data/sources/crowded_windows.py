@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._base.findings import Derivation
+from ..._base.phrases import ColumnName, phrase
 from ..._base.types import Floats
 
 # If at most this share of subjects had an earlier visit in the window, those were unscheduled. They
@@ -35,3 +37,13 @@ def crowded_note(column: str) -> str:
         "no nearer visit can follow. If leavers are censored at their last visit, this loses what "
         "made them leave: narrow the window, and give each visit its own time in the history."
     )
+
+
+def crowded_derivation(column: str) -> Derivation:
+    """The note on a crowded window, with the words that a report has for it."""
+    in_report = phrase("Many subjects had several values of ", ColumnName(column), " in a window.")
+    consequence = (
+        "A value in such a window counted only once no nearer visit could follow. If subjects who "
+        "left were censored at their last visit, the value at that visit may therefore be unused."
+    )
+    return Derivation(crowded_note(column), in_report, consequence)

@@ -12,7 +12,7 @@ from swald import InputError
 from swald.plugin import listing, unknown
 
 from ..._base.arguments import as_list
-from ..._base.findings import Statement
+from ..._base.findings import Derivation, Statement, joined
 from ..._base.notes import DataWarning, Notes
 from ..._base.phrases import TimePoint, phrase
 from ..._base.types import Flags, Floats, Rows
@@ -216,7 +216,10 @@ def _censoring_labels(
         )
     elif has_words or len(labels) > 2:
         events = [label for position, label in enumerate(labels) if position not in positions]
-        notes.add(f"In {name!r}, the values that count as {event} are {listed_labels(events)}.")
+        sentence = f"In {name!r}, the values that count as {event} are {listed_labels(events)}."
+        codes = joined(sorted(f"“{label_text(label)}”" for label in events) or ["no value"], "or")
+        in_report = phrase(f"In the source variable {name}, {event} was recorded as {codes}.")
+        notes.add(Derivation(sentence, in_report))
     return positions
 
 

@@ -28,7 +28,8 @@ class Findings:
     """A fit with its test, and any further analyses that are reported with them.
 
     ``naive`` is the unadjusted analysis. ``warnings`` are all that the analysis issued, and
-    ``closing`` is content for the end of the report.
+    ``closing`` is content for the end of the report. ``earlier_notes`` has, for each earlier look,
+    the report's words for the notes of its fit.
     """
 
     record: FitRecord
@@ -39,6 +40,7 @@ class Findings:
     by_subgroup: SubgroupAnalysis | None = None
     closing: Sequence[Content] = ()
     comparison: Comparison | None = None
+    earlier_notes: Sequence[Mapping[str, str]] = ()
 
     @property
     def labels(self) -> Labels:

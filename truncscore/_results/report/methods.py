@@ -20,7 +20,7 @@ from ..words import number_text, words_for_claim
 from .claim_table import claim_table
 from .estimator_prose import paragraphs
 from .findings import Findings
-from .warnings import warning_texts
+from .warnings import warned_at_earlier_looks, warning_texts
 
 
 def testing(findings: Findings) -> list[Content]:
@@ -34,6 +34,7 @@ def testing(findings: Findings) -> list[Content]:
         *map(str, [*findings.warnings, *record.all_notes]),
         *(str(note) for population in (record, *record.subgroups) for note in population.notes),
         *companion_notes(record, findings.test),
+        *warned_at_earlier_looks(findings),
     }
     content: list[Content] = []
     for element in method_content(findings.test, names, claim_table(findings)):

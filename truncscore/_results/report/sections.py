@@ -6,7 +6,7 @@ if it does not apply. Tables with a caption, and all pictures, are numbered when
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -89,6 +89,7 @@ def fit_report(
     warned: Sequence[Warning] | None = None,
     closing: Sequence[Content] = (),
     by_subgroup: SubgroupAnalysis | None = None,
+    earlier_notes: Sequence[Mapping[str, str]] = (),
 ) -> Report:
     """Return the report of a fit and its test.
 
@@ -100,7 +101,15 @@ def fit_report(
         warned = [note.kind(str(note)) for note in record.all_notes if note.kind]
     test = test.annotated(better=known_directions(record))
     findings = Findings(
-        record, test, [*warned, *test.warnings], sweeps, naive, by_subgroup, closing, comparison
+        record,
+        test,
+        [*warned, *test.warnings],
+        sweeps,
+        naive,
+        by_subgroup,
+        closing,
+        comparison,
+        earlier_notes,
     )
     _check_same_estimates(findings)
 

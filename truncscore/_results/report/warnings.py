@@ -17,6 +17,8 @@ _AMONG_CONCLUSIONS = (HarmWarning, SelectionWarning)
 
 def section(findings: Findings) -> Iterator[Content]:
     reported = warning_texts(findings)
+    for look, notes in enumerate(findings.earlier_notes, 1):
+        reported |= {f"At look {look}: {note}": f"At look {look}: {notes[note]}" for note in notes}
     texts = [
         reported.get(str(warning)) or _with_claim_numbers(str(warning), findings)
         for warning in findings.warnings
@@ -32,6 +34,17 @@ def _with_claim_numbers(text: str, findings: Findings) -> str:
     for claim in findings.claims:
         text = text.replace(repr(claim.text), f"H{claim.number}")
     return text
+
+
+def warned_at_earlier_looks(findings: Findings) -> list[str]:
+    """The notes of earlier looks that the section on warnings states."""
+    warned = set(map(str, findings.warnings))
+    return [
+        note
+        for look, notes in enumerate(findings.earlier_notes, 1)
+        for note in notes
+        if f"At look {look}: {note}" in warned
+    ]
 
 
 def warning_texts(findings: Findings) -> dict[str, str]:

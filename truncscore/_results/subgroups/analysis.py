@@ -6,17 +6,28 @@ from collections.abc import Sequence
 from typing import Any
 
 from swald import InputError
-from swald.plugin import ClaimResult, listing, unknown
+from swald.plugin import ClaimResult, unknown
 
 from ..._base.arguments import as_list, finite_number
-from ..._base.notes import Notes
+from ..._base.findings import Finding, Statement
+from ..._base.notes import Note, Notes
+from ..._base.phrases import ColumnName, Worded, phrase
 from ..._estimands.base import EstimandResult
 from ..record import FitRecord
 from ..words import words_of
 from .effects import ContrastEffects, factor_effects, overall_effect
 from .factors import Factor, read_factors
+from .level_warning import LevelWarning
 from .levels import LevelFit, fit_level
 from .result import SubgroupAnalysis, names_of_contrast
+
+_UNCORRECTED = Statement(
+    phrase(
+        "The counts are small and ",
+        Worded("small_sample is off", "no small-sample correction was applied"),
+        ", so intervals can be too narrow and the test of interaction liberal.",
+    )
+)
 
 
 def by_subgroup(record: FitRecord, factors: Any, estimands: Any, level: float) -> SubgroupAnalysis:
@@ -46,14 +57,20 @@ def by_subgroup(record: FitRecord, factors: Any, estimands: Any, level: float) -
         decimals = words[result.estimand.contrast_names()[arm - 1]].decimals
         contrasts.append(ContrastEffects(result.estimand, arm, overall, by_factor, decimals))
     for score in record.settings.jumps:
-        notes.add(
-            f"As in the fit, unobserved scores in {score!r} jump to reference. The reference is "
-            "the control arm of the same level."
+        sentence = phrase(
+            Worded("As in the fit, unobserved scores in ", "Here too, unobserved values of "),
+            ColumnName(score),
+            " jump to reference. The reference is the control arm of the same level.",
         )
+        notes.add(Statement(sentence))
     for score in record.settings.shifts:
-        notes.add(f"As in the fit, the unobserved scores in {score!r} are shifted.")
-    sentences = (*map(str, notes.items), *_level_warnings(record, fits))
-    return SubgroupAnalysis(level, sentences, tuple(contrasts), record.labels)
+        opening = Worded(
+            "As in the fit, the unobserved scores in ", "Here too, unobserved values of "
+        )
+        notes.add(Statement(phrase(opening, ColumnName(score), " are shifted.")))
+    findings = (*map(_finding, notes.items), *_level_warnings(record, fits))
+    sentences = tuple(map(str, findings))
+    return SubgroupAnalysis(level, sentences, tuple(contrasts), record.labels, findings)
 
 
 def claimed_contrasts(record: FitRecord, claims: Sequence[ClaimResult]) -> list[str] | None:
@@ -95,20 +112,27 @@ def _chosen_contrasts(record: FitRecord, estimands: Any) -> list[tuple[EstimandR
     return list(dict.fromkeys(chosen))
 
 
-def _level_warnings(record: FitRecord, fits: dict[Factor, list[LevelFit]]) -> list[str]:
+def _finding(note: Note) -> Finding:
+    if note.finding is not None and str(note.finding) == note.sentence:
+        return note.finding
+    return Statement(phrase(note.sentence))
+
+
+def _level_warnings(record: FitRecord, fits: dict[Factor, list[LevelFit]]) -> list[LevelWarning]:
     """Say each warning that the whole fit lacks once, with the levels in which it arose."""
     said = {note.sentence for note in record.notes}
-    levels_of_sentence: dict[str, list[str]] = {}
+    findings: dict[str, Finding] = {}
+    levels_of_sentence: dict[str, list[tuple[str, str]]] = {}
     for factor, level_fits in fits.items():
         for level, fit in zip(factor.levels, level_fits, strict=True):
-            sentences = [note.sentence for note in fit.notes if note.kind and fit.results]
+            warned = [_finding(note) for note in fit.notes if note.kind and fit.results]
             if fit.lacks_correction:
-                sentences.append(
-                    "The counts are small and small_sample is off, so intervals can be too narrow "
-                    "and the test of interaction liberal."
-                )
-            for sentence in sentences:
+                warned.append(_UNCORRECTED)
+            for finding in warned:
+                sentence = str(finding)
                 if sentence not in said:
-                    where = f"{factor.name}: {level.name}"
-                    levels_of_sentence.setdefault(sentence, []).append(where)
-    return [f"In {listing(levels)}: {text}" for text, levels in levels_of_sentence.items()]
+                    findings.setdefault(sentence, finding)
+                    levels_of_sentence.setdefault(sentence, []).append((factor.name, level.name))
+    return [
+        LevelWarning(tuple(levels), findings[text]) for text, levels in levels_of_sentence.items()
+    ]

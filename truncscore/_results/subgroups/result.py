@@ -10,6 +10,7 @@ import pandas as pd
 
 from swald.plugin import Block, Bullets, Displayable, Exportable, Heading, record, unknown
 
+from ..._base.findings import Finding
 from ..._base.labels import Labels
 from ..._estimands.base import Estimand
 from . import wording
@@ -39,6 +40,7 @@ class SubgroupAnalysis(Displayable, Exportable):
     notes: tuple[str, ...]
     _contrasts: tuple[ContrastEffects, ...]
     _labels: Labels
+    _findings: tuple[Finding, ...]
 
     @property
     def interactions(self) -> pd.DataFrame:
@@ -143,6 +145,12 @@ def names_of_contrast(estimand: Estimand, arm: int) -> list[str]:
     if estimand.is_ratio:
         names += [name.removeprefix("log_") for name in names]
     return names
+
+
+def reported_notes_of(analysis: SubgroupAnalysis, labels: Labels) -> list[str]:
+    """The notes of a subgroup analysis, in the words of a report."""
+    texts = (f"{note.reported(labels)} {note.meaning()}".rstrip() for note in analysis._findings)
+    return list(dict.fromkeys(texts))
 
 
 def contrasts_of(analysis: SubgroupAnalysis) -> tuple[ContrastEffects, ...]:

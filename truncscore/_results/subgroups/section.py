@@ -16,7 +16,7 @@ from ..record import FitRecord
 from ..words import words_of
 from . import wording
 from .effects import ContrastEffects
-from .result import SubgroupAnalysis, contrasts_of
+from .result import SubgroupAnalysis, contrasts_of, reported_notes_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,9 +56,9 @@ def subgroup_section(
             "all subjects."
         )
         yield Picture(draw, forest_height(contrast), caption)
-        yield from wording.exclusions(contrast)
+        yield from wording.exclusions(contrast, record.labels)
     if analysis.notes:
-        yield Bullets(wording.shown_notes(analysis.notes))
+        yield Bullets(wording.shown_notes(reported_notes_of(analysis, record.labels)))
 
 
 def _better_direction(contrast: ContrastEffects, claims: Sequence[ClaimResult]) -> str:

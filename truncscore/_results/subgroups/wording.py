@@ -127,15 +127,19 @@ def shown_notes(notes: Sequence[str]) -> list[str]:
     return [*notes[:_MOST_NOTES_SHOWN], more]
 
 
-def exclusions(contrast: ContrastEffects) -> list[str]:
-    """Say which levels are left out of a contrast's tests of interaction, and why."""
+def exclusions(contrast: ContrastEffects, labels: Labels | None = None) -> list[str]:
+    """Say which levels are left out of a contrast's tests of interaction, and why.
+
+    A report gives the ``labels`` of the factors.
+    """
     levels_of_reason: dict[str, list[str]] = {}
     has_missing_level = False
     for factor in contrast.factors:
+        name = factor.factor if labels is None else labels.name(factor.factor)
         for effect in factor.levels:
             if effect.too_small:
                 levels = levels_of_reason.setdefault(effect.too_small, [])
-                levels.append(f"{factor.factor}: {effect.level}")
+                levels.append(f"{name}: {effect.level}")
             elif not effect.in_test:
                 has_missing_level = True
     sentences = [
