@@ -10,6 +10,7 @@ import pandas as pd
 from swald import SwaldWarning
 from swald.plugin import ClaimResult
 
+from .._base.findings import joined
 from .._base.labels import capital
 from .._estimands.base import EstimandResult
 from .._estimands.effect_bounds import monotonicity
@@ -20,7 +21,6 @@ from .words import (
     claim_numbers,
     claimed_contrasts,
     companion_of,
-    joined,
     latest_look,
     words_for_claim,
 )

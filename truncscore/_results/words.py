@@ -11,6 +11,7 @@ import pandas as pd
 
 from swald.plugin import ClaimResult
 
+from .._base.findings import joined
 from .._base.labels import Labels, capital
 from .._estimands.base import Estimand
 from .record import FitRecord
@@ -50,12 +51,6 @@ def number_text(value: float, decimals: int) -> str:
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
     return f"{value:z.{decimals}f}" if abs(value) < _LARGEST_IN_FULL else f"{value:.3g}"
-
-
-def joined(items: Iterable[str], conjunction: str = "and") -> str:
-    """Join items as a sentence lists them: "a", "a and b", or "a, b and c"."""
-    *others, last = items
-    return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 
 def subgroup_label(subgroup: str | None, labels: Labels) -> str:

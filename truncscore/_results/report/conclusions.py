@@ -8,11 +8,12 @@ from dataclasses import replace
 import swald
 from swald.plugin import Bullets, ClaimResult, Content, Heading, Verdict
 
+from ..._base.findings import joined
 from ..._base.labels import capital, plural
 from ..claims import safety_review
 from ..harm import SafetyReview
 from ..wording import percent
-from ..words import ContrastWords, claim_numbers, joined, latest_look, words_for_claim
+from ..words import ContrastWords, claim_numbers, latest_look, words_for_claim
 from .findings import Findings
 from .forest import forest_pictures
 

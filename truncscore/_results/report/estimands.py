@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 
 from swald.plugin import ClaimResult, Content, Heading, Table
 
+from ..._base.findings import joined
 from ..._base.labels import capital
 from ..._estimands.base import Estimand
-from ..words import ContrastWords, joined
+from ..words import ContrastWords
 from .findings import Findings
 from .intercurrent import counts_table, strategy_rows
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
+from ..._base.findings import joined
 from ..._base.labels import Labels, capital
 from ..._estimands.kinds.hazard_ratio import HazardRatio
 from ..._models.specs import ModelSpec
 from ..intercurrent import intercurrent_lines
 from ..unobserved_lines import unobserved_lines
-from ..words import joined
 from .findings import Findings
 from .notes import score_labels
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from swald.plugin import Bullets, Content, Heading, Picture, Table
 
+from ..._base.findings import joined
 from ..sensitivity import plots
 from ..sensitivity.assumption import Assumption, rounded
 from ..sensitivity.comparison import adjusted_pvalue_text, estimate_text
@@ -23,7 +24,7 @@ from ..sensitivity.tipping_map import (
     map_title,
 )
 from ..wording import percent
-from ..words import joined, words_for_claim
+from ..words import words_for_claim
 from .findings import Findings
 
 if TYPE_CHECKING:

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 
 from swald.plugin import ClaimResult
 
+from ..._base.findings import joined
 from ..._base.labels import Labels, capital
 from ..._data.trial.scores import Score
 from ..._estimands.utility import Utility
-from ..words import ContrastWords, joined, words_for_claim
+from ..words import ContrastWords, words_for_claim
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Generic, TypeVar
 
 from swald.plugin import ClaimResult
 
+from ..._base.findings import joined
 from ..._base.notes import AssumptionWarning, UtilityWarning
 from ..claims import Test
-from ..words import joined
 from .assumption import Assumption
 from .responders import NOT_REACHED, unreached_claims
 from .retest import claim_results, moved_claims

@@ -8,13 +8,14 @@ import numpy as np
 
 from swald import InputError
 
+from ..._base.findings import joined
 from ..._base.labels import capital, plural
 from ..._estimators.counts import count_by_arm
 from ..._estimators.unobserved.group import is_unobserved
 from ..not_yet_due import not_yet_due_lines, shifted_arms
 from ..record import FitRecord
 from ..unobserved_lines import jump_remarks
-from ..words import claim_numbers, joined, words_of
+from ..words import claim_numbers, words_of
 from .assumption import shift_text
 from .family import MainAnalysis, retest_family, unassessed_notes
 from .outcomes import Outcome, Variation
