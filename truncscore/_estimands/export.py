@@ -96,7 +96,7 @@ def _jump_cautions(estimand: Estimand) -> list[Caution]:
     if not estimand.settings.jumps or JUMP not in estimand.topics():
         return []
     warning = AssumptionWarning(
-        "A jump to reference brings the arms closer, so it favours non-inferiority and "
+        "A jump to reference tends to bring the arms closer, so it favours non-inferiority and "
         "equivalence. To test the sensitivity of such a claim, use tipping_points on the main fit."
     )
     tiny = np.finfo(float).tiny  # a margin of 0 is superiority
