@@ -40,7 +40,7 @@ def test_an_installed_copy_runs_the_demo_and_writes_a_report(source, tmp_path):
         in run(sys.executable, "-c", "import truncscore; print(truncscore.__file__)").stdout
     )
     first = run(site / "bin" / "truncscore", "demo", "--report", "report.html")
-    assert "3.133" in first.stdout
+    assert "2.30 to 3.97" in first.stdout
     assert "3.1 higher" in (tmp_path / "report.html").read_text()
     assert "compiling" in first.stderr
     second = run(site / "bin" / "swald", "truncscore", "demo")

@@ -25,7 +25,7 @@ def test_round_off_does_not_end_follow_up_early(error):
 
 def test_events_at_the_landmark_are_counted_in_a_warning():
     tied = ((TIED["time"] == 2) & (TIED["status"] > 0)).sum()
-    with pytest.warns(DataWarning, match=rf"\b{tied} subjects.*landmark 2"):
+    with pytest.warns(DataWarning, match=rf"\b{tied} subjects.*time 2"):
         fit(TIED)
 
 
