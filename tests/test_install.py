@@ -41,7 +41,7 @@ def test_an_installed_copy_runs_the_demo_and_writes_a_report(source, tmp_path):
     )
     first = run(site / "bin" / "truncscore", "demo", "--report", "report.html")
     assert "2.30 to 3.97" in first.stdout
-    assert "3.1 higher" in (tmp_path / "report.html").read_text()
+    assert "was 3.1 mL/min" in (tmp_path / "report.html").read_text()
     assert "compiling" in first.stderr
     second = run(site / "bin" / "swald", "truncscore", "demo")
     assert (second.stdout, second.stderr) == (first.stdout, "")

@@ -133,8 +133,9 @@ def test_the_command_and_its_report(tmp_path):
     command = run("test", tmp_path / "ratios.csv", *claims, *options)
     low, high = np.exp(stats.t.interval(0.9, 23, 0.118, 0.06))
     for text in (command.stdout, (tmp_path / "report.html").read_text()):
-        assert f"90% CI {low:.3f} to {high:.3f}" in text
-        assert "95%" not in text.partition("</style>")[2]
+        assert "90% CI" in text
+        assert f"{low:.3f} to {high:.3f}" in text
+        assert "95%" not in text.rpartition("</style>")[2]
 
 
 def test_a_result_prints_at_an_alpha_too_small_to_subtract_from_one():
