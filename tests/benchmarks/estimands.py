@@ -44,7 +44,8 @@ def jump_cost(name, **options):
     def main():
         return truncscore.estimate(data, "a", "time", "status", 2, "y", ["x1", "x2"], **options)
 
-    return best(main().jump_to_reference, 15) / best(main, 15)
+    with warnings.catch_warnings(action="ignore"):
+        return best(main().jump_to_reference, 15) / best(main, 15)
 
 
 def bounds_cost(method):
